@@ -1,0 +1,44 @@
+"""Checks on the arrays that users pass in."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_wrfcm._types import Array, LazyArray
+
+
+def as_real_array(data: Any, name: str) -> LazyArray:
+    """Return a NumPy array of real numbers, or a dask array as it is."""
+    array = data if hasattr(data, "dask") and not hasattr(data, "dims") else np.asarray(data)
+    if array.dtype.kind == "c":
+        raise ValueError(f"The {name} is complex. Take its magnitude first, with numpy.abs.")
+    if array.dtype.kind not in "buif":
+        raise ValueError(f"The {name} must hold real numbers, not {array.dtype}.")
+    if array.size == 0:
+        raise ValueError(f"The {name} is empty: its shape is {array.shape}.")
+    return array
+
+
+def require_shape(
+    array: LazyArray, name: str, shape: tuple[int, ...], other: str = "image"
+) -> LazyArray:
+    if array.shape != shape:
+        raise ValueError(
+            f"The shape of the {name}, {array.shape}, differs from that of the {other}, {shape}. "
+            "Put both on the same grid."
+        )
+    return array
+
+
+def marked(mask: LazyArray) -> LazyArray:
+    """Return where a mask is non-zero. NaN counts as zero."""
+    return abs(mask) > 0 if mask.dtype.kind == "f" else mask != 0
+
+
+def as_labels(array: Array, name: str) -> Array:
+    """Return whole numbers as integers, however they are stored."""
+    if array.dtype.kind in "iu":
+        return array
+    if not np.isfinite(array).all() or (np.rint(array, dtype=float) != array).any():
+        raise ValueError(f"The {name} must hold whole numbers. Round them first.")
+    return array.astype(np.int64)

@@ -1,0 +1,125 @@
+"""What every method is given and gives back, and the loop that runs it."""
+
+import dataclasses
+import difflib
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from napari_wrfcm._types import Array, Progress, silent
+from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.methods.options import Option, option
+
+WINDOW = "Width of the neighbourhood, in pixels."
+WINDOWS = (3, 5, 7, 9)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An image to cluster. Its values are centred, since squares cancel badly in float32."""
+
+    grid: Grid
+    x: Array  # field, one row per channel
+    start: Array  # (classes, channels)
+    leeway: Array  # (classes, channels): how far each prototype may move from its start
+    centre: Array  # (channels,): x * unit + centre is on the paper's scale of 0..255
+    unit: Array  # (channels,)
+    std: Array  # (channels,): of the whole image, on the paper's scale
+
+    def hold(self, prototypes: Array) -> Array:
+        """Keep prototypes within their leeway."""
+        return np.clip(prototypes, self.start - self.leeway, self.start + self.leeway)
+
+
+class Step(NamedTuple):
+    """The state after one iteration. The next iteration may overwrite the arrays."""
+
+    memberships: Array
+    prototypes: Array
+    residual: Array | None  # None where a method does not model the noise
+    objective: float
+    change: float
+
+
+class Solution(NamedTuple):
+    last: Step
+    objective: list[float]
+    change: list[float]
+    converged: bool
+
+
+def max_num_iter_option(default: int) -> Any:
+    return option(default, "Stop after this many iterations.", at_least=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A clustering method. Its fields are its options, and its docstring is shown to users."""
+
+    reconstructed: ClassVar[bool] = False
+    """True if it was written without its original paper, and so may differ from it."""
+
+    m: float = option(2.0, "Fuzziness. Higher values give softer memberships.", above=1)
+    max_num_iter: int = max_num_iter_option(100)
+    tol: float = option(1e-6, "Stop when no membership changes by this much.", at_least=0)
+
+    @abstractmethod
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        """Iterate without end."""
+
+    @property
+    def reach(self) -> int:
+        """How many pixels the window extends from its centre."""
+        return 1
+
+    def solve(self, problem: Problem, progress: Progress = silent) -> Solution:
+        objective: list[float] = []
+        change: list[float] = []
+        for step in itertools.islice(self.steps(problem), self.max_num_iter):
+            objective.append(step.objective)
+            change.append(step.change)
+            progress("Clustering", len(change) / self.max_num_iter)
+            if step.change < self.tol:
+                break
+        return Solution(step, objective, change, step.change < self.tol)
+
+    @classmethod
+    def summary(cls) -> str:
+        """Describe the method in a sentence or two."""
+        caveat = " Reconstructed without its original paper." if cls.reconstructed else ""
+        return (cls.__doc__ or "").partition("\n")[0] + caveat
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        return {field.name: field.metadata["option"] for field in dataclasses.fields(cls)}
+
+    @classmethod
+    def configure(cls, values: dict[str, Any]) -> Self:
+        """Check a user's options, and fill in the defaults."""
+        options = cls.options()
+        for name in values:
+            if name not in options:
+                raise ValueError(unknown("option", name, list(options)))
+        return cls(**{name: options[name].check(name, value) for name, value in values.items()})
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowedMethod(Method):
+    """A method that looks at each pixel's neighbours."""
+
+    window: int = option(3, WINDOW, choices=WINDOWS)
+
+    @property
+    def reach(self) -> int:
+        return self.window // 2
+
+
+def unknown(kind: str, name: object, known: list[str]) -> str:
+    """Say that a name is not known, and which might be meant."""
+    close = difflib.get_close_matches(str(name), known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}."

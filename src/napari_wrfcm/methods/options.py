@@ -1,0 +1,86 @@
+"""How a method declares its options, once, for the library, the widgets and the command line."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+
+PerChannel = float | tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Option:
+    """What an option means and which values it takes. A default of None means "measure it"."""
+
+    default: Any
+    help: str
+    kind: type = float
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    choices: tuple[Any, ...] = ()
+    per_channel: bool = False
+
+    def check(self, name: str, value: Any) -> Any:
+        """Return the value as a plain Python one, or say what is wrong with it."""
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if value is None:
+            return self.default
+        if self.per_channel and isinstance(value, list | tuple) and value:
+            return tuple(self._check_one(name, item) for item in value)
+        return self._check_one(name, value)
+
+    def _check_one(self, name: str, value: Any) -> Any:
+        if not self._allows(value):
+            raise ValueError(f"{name} must be {self.allowed}, not {value!r}.")
+        return self.kind(value)
+
+    def _allows(self, value: Any) -> bool:
+        if self.choices:
+            return value in self.choices
+        if self.kind is bool or isinstance(value, bool):
+            return self.kind is bool and isinstance(value, bool)
+        if not isinstance(value, Real) or not math.isfinite(number := float(value)):
+            return False
+        return (
+            (self.kind is float or number.is_integer())
+            and (self.above is None or number > self.above)
+            and (self.at_least is None or number >= self.at_least)
+            and (self.below is None or number < self.below)
+        )
+
+    @property
+    def allowed(self) -> str:
+        """The values that the option takes, in words."""
+        if self.choices:
+            return "one of " + ", ".join(map(repr, self.choices))
+        if self.kind is bool:
+            return "true or false"
+        bounds = {"above": self.above, "of at least": self.at_least, "below": self.below}
+        limits = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
+        return f"{'a whole number' if self.kind is int else 'a number'} {limits}".strip()
+
+
+def option(default: Any, help: str, **rules: Any) -> Any:
+    """Declare a field of a method's dataclass as an option."""
+    if default is not None:
+        rules.setdefault("kind", type(default))
+    return dataclasses.field(default=default, metadata={"option": Option(default, help, **rules)})
+
+
+def per_channel(name: str, value: PerChannel, channels: int) -> Array:
+    """Spread an option's value over the image's channels."""
+    if np.size(value) not in (1, channels):
+        raise ValueError(f"{name} needs one value, or one for each of the {channels} channels.")
+    return np.full(channels, value, float)
+
+
+def plain(values: Array) -> PerChannel:
+    """Return one value per channel as users write it."""
+    return float(values[0]) if len(values) == 1 else tuple(values.tolist())

@@ -1,0 +1,65 @@
+"""Kernels over each pixel's neighbours. ``grid.py`` describes the arguments.
+
+Inner loops run from zero over slices, since numba cannot vectorise an index that may be negative.
+"""
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.methods.jit import SPAN, f32, kernel
+
+
+@kernel
+def weighted_sum(
+    field: Array, offsets: Array, weights: Array, inside: Array, spans: Array, out: Array
+) -> None:
+    """out_j = sum_n k_nj field_n."""
+    last = len(offsets) - 1
+    for s in range(len(spans)):
+        start, stop = spans[s, 0], spans[s, 1]
+        keep = inside[start:stop]
+        for row in range(len(field)):
+            total = out[row, start:stop]
+            for j in range(stop - start):
+                total[j] = 0
+            for n in range(0, last + 1, 3):  # Three neighbours a pass saves loads and stores.
+                ka = weights[n]
+                kb = weights[n + 1] if n + 1 <= last else f32(0)
+                kc = weights[n + 2] if n + 2 <= last else f32(0)
+                a = field[row, start + offsets[n] :]
+                b = field[row, start + offsets[min(n + 1, last)] :]
+                c = field[row, start + offsets[min(n + 2, last)] :]
+                for j in range(stop - start):
+                    total[j] += keep[j] * (ka * a[j] + kb * b[j] + kc * c[j])
+
+
+@kernel
+def median_and_range(
+    field: Array, offsets: Array, inside: Array, spans: Array, median: Array, spread: Array
+) -> None:
+    """Sort the windows of a whole span at once. A pixel without neighbours keeps its value."""
+    ranked = np.empty((len(offsets), SPAN), np.float32)
+    present = np.empty(SPAN, np.float32)
+    for s in range(len(spans)):
+        start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
+        for row in range(len(field)):
+            for j in range(size):
+                present[j] = 0
+            for n in range(len(offsets)):
+                value, keep = field[row, start + offsets[n] :], inside[start + offsets[n] :]
+                carried = ranked[n]
+                for j in range(size):
+                    carried[j] = value[j] if keep[j] > 0 else f32(1e30)  # Absent ones go last.
+                    present[j] += keep[j]
+                for rank in range(n):
+                    lower = ranked[rank]
+                    for j in range(size):
+                        a, b = lower[j], carried[j]
+                        lower[j], carried[j] = min(a, b), max(a, b)
+            for j in range(size):
+                count, at = int(present[j]), start + j
+                if count and inside[at]:
+                    median[row, at] = (ranked[(count - 1) // 2, j] + ranked[count // 2, j]) / 2
+                    spread[row, at] = ranked[count - 1, j] - ranked[0, j]
+                else:
+                    median[row, at] = field[row, at]

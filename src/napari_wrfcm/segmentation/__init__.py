@@ -1,0 +1,1 @@
+"""``segment``, its result, and the stages around the clustering."""

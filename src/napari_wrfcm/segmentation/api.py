@@ -1,0 +1,111 @@
+"""The library's entry point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_wrfcm._types import Progress, silent
+from napari_wrfcm.methods.wrfcm import Wrfcm
+from napari_wrfcm.segmentation.model import Model
+from napari_wrfcm.segmentation.plain_run import run_plain
+from napari_wrfcm.segmentation.request import Request
+from napari_wrfcm.segmentation.result import Segmentation
+from napari_wrfcm.segmentation.tiling import apply_in_tiles
+
+
+def segment(
+    image: ArrayLike,
+    n_classes: int | str = 4,
+    *,
+    method: str = "wrfcm",
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    color_space: str = "native",
+    slice_axis: int | None = None,
+    spacing: Sequence[float] | None = None,
+    bias_correction: bool = False,
+    seeds: ArrayLike | None = None,
+    init: ArrayLike | None = None,
+    max_num_iter: int | None = None,
+    tol: float | None = None,
+    rng: int | np.random.Generator | None = 0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Segmentation:
+    """Divide an image into classes of like intensity or colour, and estimate its noise.
+
+    Parameters
+    ----------
+    image : ([Z,] Y, X) array, with an optional channel axis
+        Of any real dtype. NaN and infinite pixels are left out and get label 0.
+    n_classes : int or "auto"
+        The number of classes, counting the background unless ``mask`` leaves that out.
+    method : str
+        A name in :data:`METHODS`.
+    mask : ([Z,] Y, X) array, optional
+        Non-zero pixels are clustered; the rest get label 0.
+    channel_axis : int, optional
+        The axis of ``image`` that holds its channels.
+    color_space : "native" or "lab"
+        "lab" clusters an RGB image in CIELAB, which suits photographs.
+    slice_axis : int, optional
+        An axis of ``image`` that windows do not cross. The slices along it share their
+        prototypes, so a label means the same in each. By default a volume is segmented in 3-D.
+    spacing : sequence of float, optional
+        The pixel size along each spatial axis. Farther neighbours count for less.
+    bias_correction : bool
+        Fit and remove a smooth intensity non-uniformity, as MRI has.
+    seeds : ([Z,] Y, X) array, optional
+        Painted labels from 1 to ``n_classes``, with 0 for unpainted. Each fixes its class's
+        prototype and number. Classes without seeds are found as usual.
+    init : (n_classes, channels) array, optional
+        Starting prototypes, in the image's units.
+    max_num_iter, tol : optional
+        When to stop iterating. Each method has its own defaults.
+    rng : int or numpy.random.Generator
+        Seeds the search for starting prototypes.
+    progress : callable, optional
+        Called now and then as ``progress(stage, share_done)``. Raise from it to cancel.
+    **options
+        The method's own options, which ``METHODS[method].options()`` describes.
+
+    Returns
+    -------
+    Segmentation
+
+    Raises
+    ------
+    ValueError
+        If an argument is wrong, or the image cannot be divided into so many classes.
+
+    References
+    ----------
+    C. Wang, W. Pedrycz, Z. Li and M. Zhou, "Residual-driven Fuzzy C-Means Clustering for Image
+    Segmentation".
+    """
+    request = Request.of(
+        image,
+        n_classes,
+        method=method,
+        mask=mask,
+        channel_axis=channel_axis,
+        color_space=color_space,
+        slice_axis=slice_axis,
+        spacing=spacing,
+        bias_correction=bias_correction,
+        seeds=seeds,
+        init=init,
+        max_num_iter=max_num_iter,
+        tol=tol,
+        rng=rng,
+        **options,
+    ).in_memory()
+    progress = progress or silent
+    if isinstance(request.method, Wrfcm):
+        model = Model.of(request, request.method, progress)
+        fit, outputs = model.fit, apply_in_tiles(model, request.scene, progress)
+    else:
+        fit, outputs = run_plain(request, progress)
+    return fit.result(request.scene, outputs)

@@ -1,0 +1,107 @@
+"""Stage: measure the noise, as a Gaussian plus impulses, from each pixel's neighbours."""
+
+import math
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.segmentation.units import robust_limits
+
+MIN_SIGMA = 0.001  # of a channel's range: a clean image still needs a unit
+MIN_RATE = 0.001  # Fewer impulses than this are taken for detail.
+QUANTILES = (0.0, 1.0)
+MEDIAN_VARIANCE = 1.35  # of the median of n Gaussian values, times n
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise of each channel."""
+
+    sigma: Array
+    rate: Array  # of all impulses
+    extreme_rate: Array  # of those at either end of the range: salt and pepper
+    low: Array
+    high: Array
+
+    def in_units(self, centre: Array, scale: Array) -> "Noise":
+        low, high = (self.low - centre) / scale, (self.high - centre) / scale
+        return Noise(self.sigma / scale, self.rate, self.extreme_rate, low, high)
+
+
+def measure_noise(grid: Grid, x: Array) -> Noise:
+    values = grid.pick(x)
+    low, high = robust_limits(values)
+    median, spread = (grid.pick(field) for field in grid.ring.median_and_range(x))
+    channels = zip(values, median, spread, low.tolist(), high.tolist(), strict=True)
+    width, rate, extreme_rate = np.array([_measure(*channel) for channel in channels]).T
+    neighbours = len(grid.ring.offsets) * (1 - rate)
+    return Noise(width / np.sqrt(1 + MEDIAN_VARIANCE / neighbours), rate, extreme_rate, low, high)
+
+
+def _measure(
+    x: Array, median: Array, spread: Array, low: float, high: float
+) -> tuple[float, float, float]:
+    """Return the Gaussian width of x - median, the rate of impulses, and that of extreme ones."""
+    span = high - low
+    if span == 0:
+        return 0, 0, 0
+    # Only deviations towards the far end of the range are used, since clipping spares those.
+    upward = median < (low + high) / 2 + 1e-4 * span
+    deviation = np.where(upward, x - median, median - x)
+    room = np.where(upward, high - median, median - low)
+    ranked = np.sort(deviation)
+    # An impulse strikes whatever its neighbours are, but detail is absent where they agree.
+    calm = spread <= np.sort(spread)[len(x) // 4] + 1e-5 * span
+    calm_deviation, calm_room = deviation[calm], room[calm]
+    typical_room = np.sort(calm_room)[np.linspace(0, len(calm_room) - 1, 64).astype(int)]
+    extreme = calm_deviation >= calm_room - 1e-4 * span
+
+    width = uniform_rate = extreme_rate = 0.0
+    for _ in range(4):
+        gaussian = 1 - uniform_rate - extreme_rate
+        # The distance between two quantiles, since impulses shift the median towards the middle.
+        quantiles = []
+        for deviations in QUANTILES:
+            beyond = gaussian * ndtr(-deviations) + extreme_rate / 2
+            beyond += uniform_rate * np.maximum(typical_room - deviations * width, 0).mean() / span
+            quantiles.append(float(ranked[int((1 - beyond) * (len(x) - 1))]))
+        width = (quantiles[1] - quantiles[0]) / (QUANTILES[1] - QUANTILES[0])
+
+        cut = float(np.clip(3.5 * width, 0.1001 * span, 0.5501 * span))
+        at_end = ndtr(-typical_room / max(width, 1e-9))
+        past_cut = np.maximum(ndtr(-cut / max(width, 1e-9)) - at_end, 0)
+        reachable = max(np.maximum(typical_room - cut, 0).mean() / span, 0.02)
+        far = (calm_deviation > cut) & ~extreme
+        uniform_rate = min(_excess(far, gaussian * past_cut.mean()) / reachable, 0.6)
+        extreme_rate = min(2 * _excess(extreme, gaussian * at_end.mean()), 0.7 - uniform_rate)
+        if uniform_rate + extreme_rate < MIN_RATE:
+            return width, 0, 0
+    return width, uniform_rate + extreme_rate, extreme_rate
+
+
+def _excess(seen: Array, expected_share: float) -> float:
+    """Return the share of pixels seen beyond those expected, or 0 if chance explains them."""
+    expected = expected_share * len(seen)
+    excess = np.count_nonzero(seen) - expected
+    return excess / len(seen) if excess > 4 + 4 * math.sqrt(expected) + expected / 2 else 0
+
+
+def remove_impulses(grid: Grid, x: Array, noise: Noise) -> Array:
+    """Move each pixel to its neighbours' median, as far as it is likely to be an impulse."""
+    if not noise.rate.any():
+        return x
+    sigma, rate, extreme_rate, low, high = (np.float32(a)[:, None] for a in astuple(noise))
+    span = np.maximum(high - low, 1e-3)
+    sigma = np.maximum(sigma, MIN_SIGMA * span)
+    extreme = np.abs(x - (low + high) / 2) >= 0.4999 * span
+    impulse = rate * sigma / span + extreme * extreme_rate / 2
+    repaired = x
+    for width in (1.5, 1.25):  # The second round judges by neighbours that are repaired already.
+        median = grid.ring.median(repaired)
+        square = np.minimum(np.square((x - median) / (width * sigma)), 100)
+        genuine = (1 - rate) / (width * math.sqrt(2 * math.pi)) * np.exp(-square / 2)
+        repaired = median + (x - median) * (genuine / (genuine + impulse))
+    return repaired

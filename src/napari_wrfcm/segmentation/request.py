@@ -1,0 +1,112 @@
+"""The arguments of a call to ``segment``, checked."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from napari_wrfcm._arrays import as_real_array
+from napari_wrfcm._types import Array
+from napari_wrfcm.methods import METHODS
+from napari_wrfcm.methods.base import Method, unknown
+from napari_wrfcm.segmentation.scene import Scene
+
+MOST_CLASSES = 255  # Labels are uint8.
+SCENE_ARGUMENTS = ("mask", "seeds", "channel_axis", "color_space", "slice_axis", "spacing")
+
+
+@dataclass(frozen=True)
+class Request:
+    scene: Scene
+    n_classes: int | None  # None: choose
+    method_name: str
+    method: Method
+    bias_correction: bool
+    init: Array | None
+    seed: int
+    geometry: dict[str, Any]  # the arguments that describe the image, for the record
+
+    @classmethod
+    def of(
+        cls,
+        image: Any,
+        n_classes: int | str = 4,
+        *,
+        method: str = "wrfcm",
+        bias_correction: bool = False,
+        init: Any = None,
+        rng: int | np.random.Generator | None = 0,
+        **options: Any,
+    ) -> Self:
+        given = {name: options.pop(name) for name in SCENE_ARGUMENTS if name in options}
+        scene = Scene.of(image, **given)
+        configured = configure(method, options)
+        classes = check_class_count(n_classes)
+        if init is not None:
+            init = _check_init(init, classes, len(scene.channels))
+        geometry = {
+            name: np.asarray(given.get(name)).tolist()
+            for name in ("channel_axis", "slice_axis", "spacing")
+        } | {"color_space": "lab" if scene.lab else "native"}
+        return cls(
+            scene, classes, method, configured, bool(bias_correction), init, _seed(rng), geometry
+        )
+
+    def in_memory(self) -> Self:
+        """Read lazy arrays once, rather than for every tile."""
+        arrays = {name: getattr(self.scene, name) for name in ("channels", "mask", "seeds")}
+        read: dict[str, Any] = {name: np.asarray(a) for name, a in arrays.items() if a is not None}
+        return replace(self, scene=replace(self.scene, **read))
+
+    def classes_given(self, seeded: Array) -> int | None:
+        """Return the class count, if the arguments or the seeds' labels settle it."""
+        classes = self.n_classes if self.init is None else len(self.init)
+        if not len(seeded):
+            return classes
+        if seeded.max() > (classes or MOST_CLASSES):
+            raise ValueError(
+                f"The seeds hold the label {seeded.max()}, but there are only "
+                f"{classes or MOST_CLASSES} classes. Raise n_classes, or number the seeds from 1."
+            )
+        return classes or max(2, int(seeded.max()))
+
+
+def configure(method: str, options: dict[str, Any]) -> Method:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(unknown("method", method, list(METHODS)))
+    return METHODS[method].configure(options)
+
+
+def check_class_count(n_classes: object) -> int | None:
+    if isinstance(n_classes, str) and n_classes == "auto":
+        return None
+    if not isinstance(n_classes, Integral) or not 2 <= int(n_classes) <= MOST_CLASSES:
+        raise ValueError(
+            f"n_classes must be 'auto' or a whole number from 2 to {MOST_CLASSES}, "
+            f"not {n_classes!r}."
+        )
+    return int(n_classes)
+
+
+def _check_init(init: Any, classes: int | None, channels: int) -> Array:
+    start = np.array(as_real_array(init, "init"), float)
+    start = start[:, None] if start.ndim == 1 else start
+    if start.ndim != 2 or start.shape != (classes or max(len(start), 2), channels):
+        raise ValueError(
+            f"init must have one row per class and one column per channel, "
+            f"({classes or 'n_classes'}, {channels}), not {np.shape(init)}."
+        )
+    if not np.isfinite(start).all() or len(np.unique(start, axis=0)) < len(start):
+        raise ValueError("The prototypes in init must be finite, and differ from one another.")
+    check_class_count(len(start))
+    return start
+
+
+def _seed(rng: object) -> int:
+    """Return a plain seed, which can be recorded."""
+    if rng is None or isinstance(rng, np.random.Generator):
+        return int(np.random.default_rng(rng).integers(2**32))
+    if not isinstance(rng, Integral) or int(rng) < 0:
+        raise ValueError(f"rng must be a seed of 0 or more, or a NumPy Generator, not {rng!r}.")
+    return int(rng)

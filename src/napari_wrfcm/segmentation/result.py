@@ -1,0 +1,46 @@
+"""What a segmentation gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from napari_wrfcm._types import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Segmentation:
+    """The result of :func:`napari_wrfcm.segment`.
+
+    Attributes
+    ----------
+    labels : uint8, (*spatial)
+        1..c from dark to bright, unless seeds number them. 0 where nothing was clustered.
+    memberships : float32, (c, *spatial)
+        They sum to 1 at each labelled pixel, and are 0 elsewhere.
+    prototypes : (c, channels)
+        The value of each class, in the image's units.
+    residual : float32, the image's shape
+        The estimated noise, in the image's units. 0 where nothing was clustered.
+    denoised : the image's shape
+        ``image - residual``.
+    bias_field : float32, the image's shape, or None
+        With ``bias_correction``, the gain: ``image / bias_field`` is the corrected image.
+    n_iter, converged
+        How many iterations the clustering took, and whether it then met ``tol``.
+    objective, membership_change : (n_iter,)
+        The objective, and the change that ``tol`` is compared with, at each iteration.
+    parameters : dict
+        All that was given, measured or chosen, ready for JSON. Each key is an argument of
+        ``segment``.
+    """
+
+    labels: Array = field(repr=False)
+    memberships: Array = field(repr=False)
+    prototypes: Array
+    residual: Array = field(repr=False)
+    denoised: Array = field(repr=False)
+    bias_field: Array | None = field(repr=False)
+    n_iter: int
+    converged: bool
+    objective: Array = field(repr=False)
+    membership_change: Array = field(repr=False)
+    parameters: dict[str, Any]

@@ -1,0 +1,91 @@
+"""Stage: relabel flat classes from each pixel's own value and its neighbours' labels.
+
+Equation 13 labels a pixel by its window's mean, so a rim of a middle class grows wherever a dark
+class touches a bright one. A Potts model, solved by mean-field steps, has no such rim.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.methods.grid import Grid, Window
+from napari_wrfcm.segmentation import kernels
+from napari_wrfcm.segmentation.clustering import Clustering
+from napari_wrfcm.segmentation.labelling import strongest, weighted_rows
+from napari_wrfcm.segmentation.likelihood import Likelihood
+
+GENTLE = 6.5  # a smoothness that keeps lines one pixel wide
+SMOOTHNESSES = np.arange(1.0, 15)
+DAMPING = 0.9  # All pixels move at once, and full steps could make them oscillate.
+
+
+@dataclass(frozen=True)
+class SharpEdges:
+    likelihood: Likelihood
+    smoothness: float
+    halo = 10
+
+    @classmethod
+    def fit(cls, clustering: Clustering, smoothness: float | None) -> Self:
+        voters, x = _voters(clustering.problem.grid), clustering.problem.x
+        u = clustering.memberships.copy()
+        likelihood = _likelihood(clustering, voters, u)
+        _relax(voters, likelihood.evidence(x), u, GENTLE, steps=4)
+        likelihood = _likelihood(clustering, voters, u)
+        if smoothness is None:
+            evidence, smoothness = likelihood.evidence(x), GENTLE
+            for _ in range(2):
+                # Specks that are still unsettled would pass for detail, so try a higher value.
+                _relax(voters, evidence, u, 1.5 * smoothness, steps=3)
+                smoothness = _best_smoothness(voters, evidence, u)
+        return cls(likelihood, smoothness)
+
+    @property
+    def levels(self) -> Array:
+        return self.likelihood.levels
+
+    def refine(self, clustering: Clustering) -> tuple[Array, Array]:
+        """Return the memberships and the denoised image."""
+        voters = _voters(clustering.problem.grid)
+        evidence, u = self.likelihood.evidence(clustering.problem.x), clustering.memberships.copy()
+        # Gentle steps first let thin structures come back that the clustering has blurred away.
+        _relax(voters, evidence, u, min(GENTLE, self.smoothness), steps=4)
+        _relax(voters, evidence, u, self.smoothness, steps=10)
+        return u, weighted_rows(self.levels.T, u)
+
+
+def _voters(grid: Grid) -> Window:
+    return grid.window(lambda distance: 1 / np.maximum(distance, 1), centre=0)
+
+
+def _relax(voters: Window, evidence: Array, u: Array, smoothness: float, steps: int) -> None:
+    grid = voters.grid
+    pull = grid.inside * np.float32(max(smoothness, 1e-9)) / np.maximum(voters.total, 1e-6)
+    votes = grid.zeros(len(u))
+    for _ in range(steps):
+        voters.sum(u, votes)
+        kernels.follow_neighbours(evidence, votes, pull, np.float32(DAMPING), grid.spans, u)
+
+
+def _likelihood(clustering: Clustering, voters: Window, u: Array) -> Likelihood:
+    """Fit the classes mostly where the neighbours leave no doubt."""
+    grid, owner = voters.grid, strongest(u)
+    support = voters.mean(u)[grid.pick(owner), grid.index]
+    weight = np.square(np.square(support)) + 1e-3
+    x, levels = grid.pick(clustering.problem.x), clustering.prototypes
+    return Likelihood.fit(x, grid.pick(owner), weight, levels, clustering.noise)
+
+
+def _best_smoothness(voters: Window, evidence: Array, u: Array) -> float:
+    """Return the smoothness with which the neighbours best predict each pixel's value."""
+    votes = voters.grid.pick(voters.mean(u))
+    evidence = voters.grid.pick(evidence)
+    likelihood = np.exp(np.maximum(evidence - evidence.max(axis=0), -40))
+    growth, prior, fits = np.exp(votes), np.ones_like(votes), []
+    for _ in SMOOTHNESSES:
+        prior *= growth
+        predicted = np.einsum("ij,ij->j", prior, likelihood) / prior.sum(axis=0)
+        fits.append(np.log(predicted).sum(dtype=float))
+    return float(SMOOTHNESSES[np.argmax(fits)])

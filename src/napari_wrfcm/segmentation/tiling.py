@@ -1,0 +1,80 @@
+"""Apply a model tile by tile, on threads. The tiles do not depend on the number of threads."""
+
+import itertools
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+
+from napari_wrfcm._types import Progress, silent
+from napari_wrfcm.segmentation.model import Model
+from napari_wrfcm.segmentation.outputs import Outputs, float_type
+from napari_wrfcm.segmentation.scene import Box, Scene
+
+TILE_PIXELS = 2**19
+MOST_THREADS = 8  # Each one holds a tile's working memory.
+
+
+def apply_in_tiles(model: Model, scene: Scene, progress: Progress) -> Outputs:
+    if np.prod(scene.shape) <= TILE_PIXELS:
+        return solve_tile(model, scene, scene.box, progress)
+    channels = scene.channels.shape
+    outputs = Outputs(
+        np.zeros((1, *scene.shape), np.uint8),
+        np.zeros((len(model.fit.numbers), *scene.shape), np.float32),
+        np.zeros(channels, np.float32),
+        np.array(scene.channels, float_type(scene.channels)),
+        model.fit.survey.calibration.gain(tuple(np.arange(n) for n in scene.shape)),
+    )
+    tiles = list(split(model.box, tile_shape(model.box, scene.spacing, TILE_PIXELS)))
+
+    def fill(tile: Box) -> None:
+        for whole, part in zip(outputs[:-1], solve_tile(model, scene, tile), strict=False):
+            whole[:, *tile] = part
+
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        for done, _ in enumerate(pool.map(fill, tiles), 1):
+            progress("Labelling", done / len(tiles))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return outputs
+
+
+def solve_tile(model: Model, scene: Scene, tile: Box, progress: Progress = silent) -> Outputs:
+    """Solve a tile with a margin around it, so that it joins its neighbours without a seam."""
+    outer = with_halo(tile, scene, model.halo)
+    core = [slice(t.start - o.start, t.stop - o.start) for t, o in zip(tile, outer, strict=True)]
+    outputs = model.apply(scene.crop(outer), progress)
+    return Outputs._make(None if part is None else part[:, *core] for part in outputs)
+
+
+def with_halo(tile: Box, scene: Scene, halo: int) -> Box:
+    return tuple(
+        part if step is None else slice(max(part.start - halo, 0), min(part.stop + halo, size))
+        for part, step, size in zip(tile, scene.spacing, scene.shape, strict=True)
+    )
+
+
+def tile_shape(box: Box, spacing: tuple[float | None, ...], pixels: int) -> tuple[int, ...]:
+    """Cut a box into tiles of at most so many pixels: between slices if it can, else into cubes."""
+    sizes = np.array([part.stop - part.start for part in box])
+    cuts = np.ones_like(sizes)
+    while np.prod(shape := -(-sizes // cuts), dtype=float) > pixels:
+        free = np.array([step is None for step in spacing]) & (shape > 1)
+        cuts[np.argmax(free if free.any() else shape)] += 1
+    return tuple(shape.tolist())
+
+
+def split(box: Box, shape: tuple[int, ...]) -> Iterator[Box]:
+    axes = [
+        [slice(at, min(at + step, part.stop)) for at in range(part.start, part.stop, step)]
+        for part, step in zip(box, shape, strict=True)
+    ]
+    return itertools.product(*axes)
+
+
+def thread_count() -> int:
+    """Follow ``NUMBA_NUM_THREADS``, which defaults to the cores that the process may use."""
+    return min(int(numba.config.NUMBA_NUM_THREADS), MOST_THREADS)
