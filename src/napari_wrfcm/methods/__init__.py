@@ -10,6 +10,17 @@ if TYPE_CHECKING:
 _CLASSES = {
     "wrfcm": "wrfcm:Wrfcm",
     "wrfcm-paper": "wrfcm_paper:WrfcmPaper",
+    "rfcm-l2": "rfcm_l2:RfcmL2",
+    "rfcm-l1": "rfcm_l1:RfcmL1",
+    "rfcm-poisson": "rfcm_poisson:RfcmPoisson",
+    "fcm": "fcm:Fcm",
+    "fcm-s1": "fcm_s:FcmS1",
+    "fcm-s2": "fcm_s:FcmS2",
+    "flicm": "flicm:Flicm",
+    "kwflicm": "kwflicm:Kwflicm",
+    "frfcm": "frfcm:Frfcm",
+    "wfcm": "wfcm:Wfcm",
+    "dsfcm-n": "dsfcm_n:DsfcmN",
 }
 
 

@@ -30,6 +30,11 @@ class Problem:
     unit: Array  # (channels,)
     std: Array  # (channels,): of the whole image, on the paper's scale
 
+    @property
+    def floor(self) -> Array:
+        """The x that stands for no light, as (channels, 1): 0, or a signed channel's least value."""
+        return np.minimum(-self.centre / self.unit, self.grid.pick(self.x).min(axis=1))[:, None]
+
     def hold(self, prototypes: Array) -> Array:
         """Keep prototypes within their leeway."""
         return np.clip(prototypes, self.start - self.leeway, self.start + self.leeway)

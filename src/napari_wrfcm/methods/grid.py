@@ -74,6 +74,9 @@ class Grid:
         """Return the paper's window, k = 1 / (1 + distance)."""
         return self.window(lambda d: neighbour_weight / (1 + d), centre, size // 2)
 
+    def box_window(self, size: int) -> "Window":
+        return self.window(np.ones_like, 1, size // 2)
+
     @cached_property
     def ring(self) -> "Window":
         """The nearest neighbours, without the centre: 8 in a plane, 18 in an isotropic volume."""

@@ -1,5 +1,7 @@
 """The fuzzy c-means step that most methods share."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from napari_wrfcm._types import Array
@@ -37,6 +39,13 @@ class Partition:
     @property
     def _levels(self) -> Array:
         return np.ascontiguousarray(self.prototypes, np.float32)
+
+
+def fuzzy_c_means(problem: Problem, m: float, moments: Array, weight: float = 1) -> Iterator[Step]:
+    """Iterate on data that stay the same, with the same total ``weight`` at every pixel."""
+    partition, total = Partition(problem, m), np.float32(weight) * problem.grid.inside
+    while True:
+        yield partition.update(moments, total)
 
 
 def moments_of(field: Array) -> Array:

@@ -12,6 +12,9 @@ from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
 from napari_wrfcm.methods.grid import Window
 from napari_wrfcm.methods.partition import Partition
 
+PHI = "Penalty on the residual, in percent of the image's standard deviation."
+XI = "How fast a residual's weight falls with its size. Higher values reject more outliers."
+
 Fidelity = Callable[[Array, Array], float]
 """Given ``pull`` and ``r``, update ``r`` in place and return the objective's fidelity term.
 

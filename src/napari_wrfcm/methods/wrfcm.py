@@ -7,8 +7,7 @@ from typing import Any
 from napari_wrfcm.methods.base import WINDOW, WINDOWS, Problem, Step, Method, max_num_iter_option
 from napari_wrfcm.methods.options import PerChannel, option, per_channel
 from napari_wrfcm.methods.partition import Partition
-from napari_wrfcm.methods.residual_driven import alternate, weighted_l2
-from napari_wrfcm.methods.wrfcm_paper import PHI, XI
+from napari_wrfcm.methods.residual_driven import PHI, XI, alternate, weighted_l2
 
 
 def _measured(help: str, **rules: Any) -> Any:

@@ -5,10 +5,7 @@ import numpy as np
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.grid import Window
 from napari_wrfcm.methods.options import option
-from napari_wrfcm.methods.residual_driven import Fidelity, ResidualDriven, weighted_l2
-
-PHI = "Penalty on the residual, in percent of the image's standard deviation."
-XI = "How fast a residual's weight falls with its size. Higher values reject more outliers."
+from napari_wrfcm.methods.residual_driven import PHI, XI, Fidelity, ResidualDriven, weighted_l2
 
 
 @dataclass(frozen=True, kw_only=True)
