@@ -4,3 +4,6 @@ from .segmentation.result import Segmentation as Segmentation
 from .metrics import Scores as Scores
 from .metrics import evaluate as evaluate
 from .noise import add_noise as add_noise
+from .io.volume import Volume as Volume
+from .io.volumes import read_volume as read_volume
+from .io.volumes import write_volume as write_volume

@@ -24,6 +24,7 @@ def segment(
     channel_axis: int | None = None,
     color_space: str = "native",
     slice_axis: int | None = None,
+    time_axis: int | None = None,
     spacing: Sequence[float] | None = None,
     bias_correction: bool = False,
     seeds: ArrayLike | None = None,
@@ -53,6 +54,9 @@ def segment(
     slice_axis : int, optional
         An axis of ``image`` that windows do not cross. The slices along it share their
         prototypes, so a label means the same in each. By default a volume is segmented in 3-D.
+    time_axis : int, optional
+        An extra axis of ``image``, treated as ``slice_axis`` is. The results keep it; ``mask``
+        and ``seeds`` may leave it out.
     spacing : sequence of float, optional
         The pixel size along each spatial axis. Farther neighbours count for less.
     bias_correction : bool
@@ -93,6 +97,7 @@ def segment(
         channel_axis=channel_axis,
         color_space=color_space,
         slice_axis=slice_axis,
+        time_axis=time_axis,
         spacing=spacing,
         bias_correction=bias_correction,
         seeds=seeds,

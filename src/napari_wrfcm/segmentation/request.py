@@ -13,7 +13,8 @@ from napari_wrfcm.methods.base import Method, unknown
 from napari_wrfcm.segmentation.scene import Scene
 
 MOST_CLASSES = 255  # Labels are uint8.
-SCENE_ARGUMENTS = ("mask", "seeds", "channel_axis", "color_space", "slice_axis", "spacing")
+GEOMETRY = ("channel_axis", "slice_axis", "time_axis", "spacing")
+SCENE_ARGUMENTS = ("mask", "seeds", "color_space", *GEOMETRY)
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,9 @@ class Request:
         classes = check_class_count(n_classes)
         if init is not None:
             init = _check_init(init, classes, len(scene.channels))
-        geometry = {
-            name: np.asarray(given.get(name)).tolist()
-            for name in ("channel_axis", "slice_axis", "spacing")
-        } | {"color_space": "lab" if scene.lab else "native"}
+        geometry = {name: np.asarray(given.get(name)).tolist() for name in GEOMETRY} | {
+            "color_space": "lab" if scene.lab else "native"
+        }
         return cls(
             scene, classes, method, configured, bool(bias_correction), init, _seed(rng), geometry
         )

@@ -39,7 +39,7 @@ class Scene:
     channels: LazyArray  # (channels, *shape)
     mask: LazyArray | None
     seeds: LazyArray | None
-    spacing: tuple[float | None, ...]  # None along the slice axis
+    spacing: tuple[float | None, ...]  # None along an axis that windows do not cross
     channel_axis: int | None
     lab: bool
 
@@ -53,19 +53,19 @@ class Scene:
         channel_axis: int | None = None,
         color_space: str = "native",
         slice_axis: int | None = None,
+        time_axis: int | None = None,
         spacing: Sequence[float] | None = None,
     ) -> Self:
         image = as_real_array(image, "image")
-        if channel_axis is None:
-            channels = image[None]
-        else:
-            channel_axis = _axis(channel_axis, image.ndim, "channel_axis")
-            channels = np.moveaxis(image, channel_axis, 0)
-        shape = channels.shape[1:]
-        if len(shape) not in (2, 3):
+        channel_axis, time_axis, slice_axis = _distinct_axes(
+            image.ndim, channel_axis=channel_axis, time_axis=time_axis, slice_axis=slice_axis
+        )
+        channels = image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
+        spatial = [axis for axis in range(image.ndim) if axis not in (channel_axis, time_axis)]
+        if len(spatial) not in (2, 3):
             raise ValueError(
-                f"The image must have 2 or 3 spatial axes, but has {len(shape)}: {shape}. "
-                "Name a colour axis with channel_axis, or segment one time point at a time."
+                f"The image must have 2 or 3 spatial axes, but its shape is {image.shape}. "
+                "Name any other axis with channel_axis or time_axis."
             )
         if color_space not in COLOR_SPACES:
             raise ValueError(f"color_space must be 'native' or 'lab', not {color_space!r}.")
@@ -74,16 +74,16 @@ class Scene:
                 f"color_space='lab' needs 3 channels (RGB), not {len(channels)}. "
                 "Give channel_axis and drop any alpha channel, or use 'native'."
             )
-        steps: list[float | None] = list(_spacing(spacing, len(shape)))
-        if slice_axis is not None:
-            slice_axis = _axis(slice_axis, image.ndim, "slice_axis")
-            if slice_axis == channel_axis:
-                raise ValueError("slice_axis and channel_axis must be different axes.")
-            steps[slice_axis - (channel_axis is not None and channel_axis < slice_axis)] = None
-        if len(shape) == 3 and None not in steps and 1 in shape:
-            steps[shape.index(1)] = None  # A volume of one slice is that slice.
-        mask, seeds = _companion(mask, "mask", shape), _companion(seeds, "seeds", shape)
-        return cls(channels, mask, seeds, tuple(steps), channel_axis, color_space == "lab")
+        step_of = dict(zip(spatial, _spacing(spacing, len(spatial)), strict=True))
+        crossed = [axis for axis in spatial if axis != slice_axis]
+        # A volume of one slice is that slice.
+        crossed = [axis for axis in crossed if image.shape[axis] > 1] or crossed
+        axes = [axis for axis in range(image.ndim) if axis != channel_axis]
+        steps = tuple(step_of[axis] if axis in crossed else None for axis in axes)
+        frames = None if time_axis is None else axes.index(time_axis)
+        mask = _companion(mask, "mask", channels.shape[1:], frames)
+        seeds = _companion(seeds, "seeds", channels.shape[1:], frames)
+        return cls(channels, mask, seeds, steps, channel_axis, color_space == "lab")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -113,14 +113,26 @@ class Scene:
         return planes[0] if self.channel_axis is None else np.moveaxis(planes, 0, self.channel_axis)
 
 
-def _companion(array: Any, name: str, shape: tuple[int, ...]) -> LazyArray | None:
-    return None if array is None else require_shape(as_real_array(array, name), name, shape)
+def _companion(array: Any, name: str, shape: tuple[int, ...], time_axis: int | None) -> LazyArray:
+    """Check a mask or seeds. One without the time axis serves every time point."""
+    if array is None:
+        return None
+    array = as_real_array(array, name)
+    if time_axis is not None and array.shape == shape[:time_axis] + shape[time_axis + 1 :]:
+        return np.broadcast_to(array[(slice(None),) * time_axis + (None,)], shape)
+    return require_shape(array, name, shape)
 
 
-def _axis(axis: int, ndim: int, name: str) -> int:
-    if not isinstance(axis, Integral) or isinstance(axis, bool) or not -ndim <= axis < ndim:
-        raise ValueError(f"{name} must be an axis of this {ndim}-D image, not {axis!r}.")
-    return int(axis) % ndim
+def _distinct_axes(ndim: int, **axes: int | None) -> list[int | None]:
+    taken: dict[int, str] = {}
+    for name, axis in axes.items():
+        if axis is None:
+            continue
+        if not isinstance(axis, Integral) or isinstance(axis, bool) or not -ndim <= axis < ndim:
+            raise ValueError(f"{name} must be an axis of this {ndim}-D image, not {axis!r}.")
+        if (other := taken.setdefault(axis % ndim, name)) != name:
+            raise ValueError(f"{other} and {name} must be different axes.")
+    return [None if axis is None else int(axis) % ndim for axis in axes.values()]
 
 
 def _spacing(spacing: Sequence[float] | None, ndim: int) -> list[float]:

@@ -1,0 +1,1 @@
+"""Files: volumes and their geometry, pictures, parameter files, tables and BrainWeb."""

@@ -1,0 +1,111 @@
+"""NIfTI, with its forerunner Analyze and FreeSurfer's MGH, which nibabel reads alike."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel.freesurfer import mghformat
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.io.files import AnyPath, replacing, require_memory, unpack
+from napari_wrfcm.io.formats import split_name
+from napari_wrfcm.io.volume import Stored
+
+MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code: metres and microns
+HEADER_BYTES = 544
+
+
+def read_nifti(path: Path) -> Stored:
+    header_path = image_path = path
+    if split_name(path)[1] != "nii":
+        header_path, image_path = _partner(path, "hdr"), _partner(path, "img")
+    block = unpack(header_path, HEADER_BYTES)
+    kinds: list[Any] = [nib.Nifti2Header, nib.Nifti1Header, nib.Spm2AnalyzeHeader]
+    for kind in kinds:
+        if kind.may_contain_header(block):
+            header = kind(block[: kind.sizeof_hdr], check=False)
+            break
+    else:
+        raise ValueError("it has no NIfTI header, so it is truncated or of another format.")
+    if image_path == header_path and header.get_data_offset() < header.sizeof_hdr:
+        header.set_data_offset(header.sizeof_hdr + 4)
+    # Repair what nibabel would, without its log.
+    header["pixdim"][0] = -1 if header["pixdim"][0] == -1 else 1
+    header["pixdim"][1:4] = [abs(step) or 1 for step in header["pixdim"][1:4]]
+    data = _voxels(header, _content(header, image_path))
+    if not isinstance(header, nib.Nifti1Header):
+        return Stored(data, header.get_best_affine())
+    unit = MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1)
+    return Stored(data, header.get_best_affine(), header, unit)
+
+
+def read_mgh(path: Path) -> Stored:
+    block = unpack(path, mghformat.DATA_OFFSET)
+    header = mghformat.MGHHeader(block[: mghformat.header_dtype.itemsize])
+    return Stored(_voxels(header, _content(header, path)), header.get_affine().astype(float))
+
+
+def _partner(path: Path, ending: str) -> Path:
+    stem, own = split_name(path)
+    if own == ending:
+        return path
+    for other in sorted(path.parent.iterdir()):
+        if split_name(other) == (stem, ending):
+            return other
+    raise ValueError(f"its other half, {stem}.{ending}, is missing. Put both in one folder.")
+
+
+def _content(header: Any, path: Path) -> bytes:
+    shape = tuple(map(int, header.get_data_shape()))
+    size = require_memory(shape, header.get_data_dtype().itemsize)
+    if header.get_slope_inter() not in ((None, None), (1, 0), (1, None)):
+        require_memory(shape, 8)  # Scaled values are floats.
+    size += require_memory((header.get_data_offset() + 1,), 1) - 1
+    content = unpack(path, size)
+    if len(content) < size:
+        raise ValueError(
+            f"it is truncated: it holds {len(content):,} of {size:,} bytes. "
+            "Download or copy it again."
+        )
+    return content
+
+
+def _voxels(header: Any, content: bytes) -> Array:
+    data = np.asarray(header.data_from_fileobj(io.BytesIO(content)))
+    data = data.reshape(data.shape + (1,) * (3 - data.ndim))
+    return structured_to_unstructured(data) if data.dtype.names else data
+
+
+def write_nifti(path: AnyPath, stored: Stored) -> None:
+    if not str(path).lower().endswith((".nii", ".nii.gz")):
+        raise ValueError(f"Cannot write {Path(path).name}: its name must end in .nii or .nii.gz.")
+    data = _portable(stored.data)
+    kind: Any = nib.Nifti1Image if max(data.shape) < 2**15 else nib.Nifti2Image
+    if stored.header is None:
+        image = kind(data, stored.affine, dtype=data.dtype)
+        image.set_qform(stored.affine, "scanner")
+        image.set_sform(stored.affine, "scanner")
+        image.header.set_xyzt_units("mm")
+    else:
+        # Viewers differ in which of the two transforms they trust, so both are kept as they are.
+        image = kind(data, None, dtype=data.dtype)
+        for name in stored.header:
+            if name.startswith(("qform", "sform", "quatern", "qoffset", "srow", "pixdim", "xyzt")):
+                image.header[name] = stored.header[name]
+        image.header["pixdim"][4:] = [step or 1 for step in stored.header["pixdim"][4:]]
+    with replacing(path) as temporary:
+        image.to_filename(temporary)
+
+
+def _portable(data: Array) -> Array:
+    """Use a type that every viewer knows, where that loses nothing."""
+    if data.dtype == bool:
+        return data.astype(np.uint8)
+    if data.dtype == np.float16:
+        return data.astype(np.float32)
+    if data.dtype.kind in "iu" and data.itemsize == 8 and (data == data.astype(np.int32)).all():
+        return data.astype(np.int32)
+    return data

@@ -1,0 +1,138 @@
+"""What a user asks for, as the widgets and the command line share it, and its file."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from napari_wrfcm.io.files import AnyPath, replacing
+from napari_wrfcm.methods.base import unknown
+from napari_wrfcm.methods.options import Option
+from napari_wrfcm.segmentation.request import check_class_count, configure
+from napari_wrfcm.segmentation.scene import COLOR_SPACES
+
+PARAMETERS, RECORD = "napari-wrfcm parameters", "napari-wrfcm result"
+VERSION = 1  # of both formats
+LARGEST_FILE = 2**22
+
+_RULES = {
+    "color_space": Option(None, "", kind=str, choices=COLOR_SPACES),
+    "bias_correction": Option(None, "", kind=bool),
+    "channel_axis": Option(None, "", kind=int),
+    "slice_axis": Option(None, "", kind=int, at_least=0, below=3),
+    "rng": Option(0, "", kind=int, at_least=0),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Choices that carry over from image to image. None leaves a choice to the image."""
+
+    method: str = "wrfcm"
+    n_classes: int | str = 4
+    color_space: str | None = None
+    bias_correction: bool | None = None
+    channel_axis: int | None = None
+    slice_axis: int | None = None  # among the spatial axes of a volume; None segments it in 3-D
+    rng: int = 0
+    options: dict[str, Any] = field(default_factory=dict)  # the method's own
+
+    def __post_init__(self) -> None:
+        check_class_count(self.n_classes)
+        for name, rule in _RULES.items():
+            object.__setattr__(self, name, rule.check(name, getattr(self, name)))
+        if not isinstance(self.options, dict):
+            raise ValueError(f"options must map names to values, not be {self.options!r}.")
+        configure(self.method, self.options)
+
+    def arguments(
+        self,
+        ndim: int,
+        *,
+        channel_axis: int | None,
+        spacing: Sequence[float] | None,
+        is_rgb: bool,
+        is_mri: bool,
+    ) -> dict[str, Any]:
+        """Return ``segment``'s arguments for an image whose axes are ([t,] [z,] y, x) and channels."""
+        axes = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim]
+        sliced = self.slice_axis is not None and len(axes) > 2
+        return {
+            "n_classes": self.n_classes,
+            "method": self.method,
+            "channel_axis": channel_axis,
+            "time_axis": axes[0] if len(axes) == 4 else None,
+            "slice_axis": axes[-3:][self.slice_axis or 0] if sliced else None,
+            "spacing": None if spacing is None else tuple(spacing)[-min(len(axes), 3) :],
+            "color_space": self.color_space or ("lab" if is_rgb else "native"),
+            "bias_correction": is_mri if self.bias_correction is None else self.bias_correction,
+            "rng": self.rng,
+            **self.options,
+        }
+
+    def save(self, path: AnyPath) -> None:
+        write_json(path, {"format": PARAMETERS, "version": VERSION, **dataclasses.asdict(self)})
+
+    def record(self, **facts: Any) -> dict[str, Any]:
+        """Return the record of a run, which can be loaded as a parameter file too."""
+        header = {"format": RECORD, "version": VERSION, "software": software()}
+        return {**header, "settings": dataclasses.asdict(self), **facts}
+
+    @classmethod
+    def load(cls, path: AnyPath) -> Self:
+        path = Path(path)
+        try:
+            content = read_json(path)
+            kind, number = content.pop("format", PARAMETERS), content.pop("version", VERSION)
+            if kind not in (PARAMETERS, RECORD):
+                raise ValueError(f"its format is {kind!r}, not {PARAMETERS!r}.")
+            if number != VERSION:
+                raise ValueError(f"its version is {number!r}, not {VERSION}. Update napari-wrfcm.")
+            content = content.get("settings") if kind == RECORD else content
+            if not isinstance(content, dict):
+                raise ValueError("it holds no settings.")
+            keys = [f.name for f in dataclasses.fields(cls)]
+            for key in content:
+                if key not in keys:
+                    raise ValueError(unknown("key", key, keys) + " A method's own go in 'options'.")
+            return cls(**content)
+        except ValueError as error:
+            raise ValueError(f"Cannot use {path.name}: {error}") from error
+
+
+def software() -> str:
+    return f"napari-wrfcm {version('napari-wrfcm')}"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Read a JSON object in UTF-8, 16 or 32, with or without a byte-order mark."""
+    if path.stat().st_size > LARGEST_FILE:
+        raise ValueError("it is far too large to be a parameter file.")
+    try:
+        content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg})."
+        ) from None
+    except (UnicodeDecodeError, RecursionError):
+        raise ValueError("it is not JSON text. Save it as UTF-8.") from None
+    if not isinstance(content, dict):
+        raise ValueError("it must hold one JSON object, in braces.")
+    return content
+
+
+def write_json(path: AnyPath, content: dict[str, Any]) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise ValueError(f"the key {key!r} appears twice. Keep one.")
+        content[key] = value
+    return content

@@ -1,0 +1,76 @@
+"""Tables of results, and CSV files that a spreadsheet opens safely."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.io.files import AnyPath, replacing
+from napari_wrfcm.metrics import Scores
+
+Row = dict[str, Any]
+
+
+def write_csv(path: AnyPath, rows: Sequence[Row]) -> None:
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    # The byte-order mark is how Excel knows UTF-8.
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8-sig") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_as_text, columns))
+        writer.writerows([_as_text(row.get(column, "")) for column in columns] for row in rows)
+
+
+def _as_text(cell: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r", "\n")
+    ):
+        return f"'{cell}"
+    return cell
+
+
+def percentages(sa: float, sds: float, mcc: float) -> Row:
+    scores = {"SA %": sa, "SDS %": sds, "MCC %": mcc}
+    return {name: round(100 * float(score), 3) for name, score in scores.items()}
+
+
+def score_rows(scores: Scores, names: Mapping[int, str] | None = None) -> list[Row]:
+    """Return a row for all classes together, then one for each."""
+    sizes = scores.confusion.sum(axis=1).tolist()
+    rows = [
+        {"class": "all", **percentages(scores.sa, scores.sds, scores.mcc), "pixels": sum(sizes)}
+    ]
+    for i, name in enumerate(class_names(scores, names)):
+        own = percentages(scores.class_sa[i], scores.class_sds[i], scores.class_mcc[i])
+        rows.append({"class": name, **own, "pixels": sizes[i]})
+    return rows
+
+
+def class_names(scores: Scores, names: Mapping[int, str] | None) -> list[str]:
+    return [(names or {}).get(label, str(label)) for label in scores.classes.tolist()]
+
+
+def class_sizes(labels: Array, classes: int) -> list[int]:
+    """Count the pixels of the labels 1..classes."""
+    return [int(np.count_nonzero(labels == label)) for label in range(1, classes + 1)]
+
+
+def class_rows(prototypes: Array, sizes: Sequence[int], pixel: float, unit: str) -> list[Row]:
+    """Describe each class. ``pixel`` is the volume of one pixel, in ``unit``."""
+    return [
+        {
+            "label": label,
+            "prototype": float(f"{v[0]:.5g}")
+            if len(v) == 1
+            else f"({', '.join(f'{a:.4g}' for a in v)})",
+            "pixels": size,
+            "volume": float(f"{size * pixel:.7g}"),
+            "unit": unit,
+        }
+        for label, (v, size) in enumerate(zip(prototypes, sizes, strict=True), 1)
+    ]
