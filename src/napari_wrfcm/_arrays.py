@@ -35,6 +35,13 @@ def marked(mask: LazyArray) -> LazyArray:
     return abs(mask) > 0 if mask.dtype.kind == "f" else mask != 0
 
 
+def within(mask: LazyArray | None, region: Array | None) -> LazyArray | None:
+    """Narrow a mask to a region. Either may be None, for everywhere."""
+    if mask is None or region is None:
+        return region if mask is None else mask
+    return marked(require_shape(mask, "mask", region.shape)) & region
+
+
 def as_labels(array: Array, name: str) -> Array:
     """Return whole numbers as integers, however they are stored."""
     if array.dtype.kind in "iu":

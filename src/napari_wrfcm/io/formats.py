@@ -15,3 +15,7 @@ def split_name(path: Path) -> tuple[str, str]:
     match = _NAME.fullmatch(path.name)
     assert match
     return match["stem"], (match["ending"] or "").lower()
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))

@@ -7,18 +7,20 @@ import numpy as np
 import tifffile
 from PIL import Image, ImageSequence
 
-from napari_wrfcm._types import Array
+from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.io.files import reading, replacing, require_memory
 from napari_wrfcm.io.formats import split_name
 
 
 @dataclass(frozen=True)
 class Picture:
-    data: Array
+    data: LazyArray
     channel_axis: int | None = None
     is_rgb: bool = False
     opaque: Array | None = None  # False where the file is wholly transparent
     spacing: tuple[float, ...] | None = None  # of the last axes that are not channels
+    unit: str | None = None  # of the spacing
+    is_series: bool = False  # whether the first axis that is not channels is time
 
 
 def read_picture(path: Path, *, as_labels: bool = False) -> Picture:
@@ -61,7 +63,7 @@ def _read_with_pillow(path: Path, as_labels: bool) -> Picture:
             keep = plain or (as_labels and frame.mode == "P")
             frames.append(np.array(frame if keep else frame.convert("RGBA")))
     data = frames[0] if count == 1 else np.stack(frames)
-    return Picture(data) if keep else _from_samples(data)
+    return Picture(data) if keep else from_samples(data)
 
 
 def _read_tiff(path: Path, as_labels: bool) -> Picture:
@@ -78,15 +80,15 @@ def _read_tiff(path: Path, as_labels: bool) -> Picture:
             and not as_labels
             and page.colormap is not None
         ):
-            return _from_samples(page.colormap.T[data], spacing)
+            return from_samples(page.colormap.T[data], spacing)
     if (
         "S" in axes
         and "C" not in axes
         and (page.photometric == tifffile.PHOTOMETRIC.RGB or page.extrasamples[:1] in ((1,), (2,)))
     ):
-        return _from_samples(np.moveaxis(data, axes.index("S"), -1), spacing)
+        return from_samples(np.moveaxis(data, axes.index("S"), -1), spacing)
     channel_axis = next((axes.index(name) for name in "CS" if name in axes), None)
-    return Picture(data, channel_axis, spacing=spacing)
+    return Picture(data, channel_axis, spacing=spacing, is_series=axes.startswith("T"))
 
 
 def _tiff_spacing(
@@ -97,7 +99,7 @@ def _tiff_spacing(
     return (float(depth), 1 / y, 1 / x) if "Z" in axes and depth and x and y else None
 
 
-def _from_samples(data: Array, spacing: tuple[float, ...] | None = None) -> Picture:
+def from_samples(data: Array, spacing: tuple[float, ...] | None = None) -> Picture:
     """Make sense of a last axis of grey or RGB, with or without alpha."""
     opaque = None
     if data.shape[-1] in (2, 4):

@@ -56,18 +56,21 @@ class Settings:
         spacing: Sequence[float] | None,
         is_rgb: bool,
         is_mri: bool,
+        is_series: bool = False,
     ) -> dict[str, Any]:
         """Return ``segment``'s arguments for an image whose axes are ([t,] [z,] y, x) and channels."""
         axes = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim]
+        time_axis = axes.pop(0) if len(axes) > (2 if is_series else 3) else None
         sliced = self.slice_axis is not None and len(axes) > 2
+        color_space = self.color_space or ("lab" if is_rgb else "native")
         return {
             "n_classes": self.n_classes,
             "method": self.method,
             "channel_axis": channel_axis,
-            "time_axis": axes[0] if len(axes) == 4 else None,
-            "slice_axis": axes[-3:][self.slice_axis or 0] if sliced else None,
-            "spacing": None if spacing is None else tuple(spacing)[-min(len(axes), 3) :],
-            "color_space": self.color_space or ("lab" if is_rgb else "native"),
+            "time_axis": time_axis,
+            "slice_axis": axes[self.slice_axis or 0] if sliced else None,
+            "spacing": None if spacing is None else tuple(spacing)[-len(axes) :],
+            "color_space": "native" if channel_axis is None else color_space,
             "bias_correction": is_mri if self.bias_correction is None else self.bias_correction,
             "rng": self.rng,
             **self.options,

@@ -1,5 +1,6 @@
 """How a method declares its options, once, for the library, the widgets and the command line."""
 
+import contextlib
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -65,6 +66,19 @@ class Option:
         bounds = {"above": self.above, "of at least": self.at_least, "below": self.below}
         limits = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
         return f"{'a whole number' if self.kind is int else 'a number'} {limits}".strip()
+
+
+def parse_value(text: str) -> Any:
+    """Read a typed value: a number, numbers with commas between, true, false, a word or nothing."""
+    word = text.strip().lower()
+    if word in ("", "auto"):
+        return None
+    if "," in word:
+        return [parse_value(part) for part in word.split(",") if part.strip()]
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(word)
+    return {"true": True, "false": False}.get(word, word)
 
 
 def option(default: Any, help: str, **rules: Any) -> Any:

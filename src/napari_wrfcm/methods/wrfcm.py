@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from napari_wrfcm.methods.base import WINDOW, WINDOWS, Problem, Step, Method, max_num_iter_option
+from napari_wrfcm.methods.base import WINDOW, WINDOWS, Method, Problem, Step, max_num_iter_option
 from napari_wrfcm.methods.options import PerChannel, option, per_channel
 from napari_wrfcm.methods.partition import Partition
 from napari_wrfcm.methods.residual_driven import PHI, XI, alternate, weighted_l2

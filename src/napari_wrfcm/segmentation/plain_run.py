@@ -42,9 +42,6 @@ def run_plain(request: Request, progress: Progress) -> tuple[Fit, Outputs]:
     solution = method.solve(problem, progress)
 
     u, prototypes, residual, _, _ = solution.last
-    if residual is None:
-        denoised = weighted_rows(prototypes.T, u)
-    else:
-        denoised = x - residual
+    denoised = weighted_rows(prototypes.T, u) if residual is None else x - residual
     fit = Fit.of(request, method, replace(found, start=start), prototypes / scale, solution)
     return fit, assemble(fit, patch, prepared, u, denoised / np.float32(scale)[:, None])

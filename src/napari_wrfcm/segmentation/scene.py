@@ -42,6 +42,7 @@ class Scene:
     spacing: tuple[float | None, ...]  # None along an axis that windows do not cross
     channel_axis: int | None
     lab: bool
+    zoom: tuple[float, ...] = (1,)  # for a shrunken copy: full-size pixels per pixel, by axis
 
     @classmethod
     def of(
@@ -93,11 +94,15 @@ class Scene:
     def box(self) -> Box:
         return tuple(slice(0, n) for n in self.shape)
 
+    def halos(self, halo: int) -> tuple[int, ...]:
+        return tuple(0 if step is None else halo for step in self.spacing)
+
     def crop(self, box: Box) -> Patch:
-        mask = None if self.mask is None else self.mask[box]
-        positions = tuple(np.arange(part.start, part.stop) for part in box)
-        patch = self.patch(self.channels[:, *box], mask, positions)
-        return patch if self.seeds is None else replace(patch, seeds=np.asarray(self.seeds[box]))
+        mask = None if self.mask is None else _read(self.mask[box])
+        zooms = np.broadcast_to(self.zoom, len(box))
+        positions = [np.arange(p.start, p.stop) * z for p, z in zip(box, zooms, strict=True)]
+        patch = self.patch(_read(self.channels[:, *box]), mask, positions)
+        return patch if self.seeds is None else replace(patch, seeds=_read(self.seeds[box]))
 
     def patch(self, values: LazyArray, mask: LazyArray | None, positions: Sequence[Array]) -> Patch:
         values = np.asarray(values)
@@ -111,6 +116,11 @@ class Scene:
     def like_image(self, planes: LazyArray) -> LazyArray:
         """Arrange ``(channels, *shape)`` as the user's image is."""
         return planes[0] if self.channel_axis is None else np.moveaxis(planes, 0, self.channel_axis)
+
+
+def _read(array: LazyArray) -> Array:
+    """Read on this thread: tiles are already solved in parallel, perhaps inside dask's tasks."""
+    return np.asarray(array.compute(scheduler="synchronous") if hasattr(array, "dask") else array)
 
 
 def _companion(array: Any, name: str, shape: tuple[int, ...], time_axis: int | None) -> LazyArray:

@@ -7,12 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 
-from napari_wrfcm._types import Progress, silent
+from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.outputs import Outputs, float_type
-from napari_wrfcm.segmentation.scene import Box, Scene
+from napari_wrfcm.segmentation.scene import Box, Patch, Scene
 
 TILE_PIXELS = 2**19
+READ_COST = 0.01  # of a pixel, relative to solving it
 MOST_THREADS = 8  # Each one holds a tile's working memory.
 
 
@@ -27,7 +28,7 @@ def apply_in_tiles(model: Model, scene: Scene, progress: Progress) -> Outputs:
         np.array(scene.channels, float_type(scene.channels)),
         model.fit.survey.calibration.gain(tuple(np.arange(n) for n in scene.shape)),
     )
-    tiles = list(split(model.box, tile_shape(model.box, scene.spacing, TILE_PIXELS)))
+    tiles = list(split(model.box, tile_shape(model.box, scene.halos(model.halo), TILE_PIXELS)))
 
     def fill(tile: Box) -> None:
         for whole, part in zip(outputs[:-1], solve_tile(model, scene, tile), strict=False):
@@ -45,25 +46,44 @@ def apply_in_tiles(model: Model, scene: Scene, progress: Progress) -> Outputs:
 def solve_tile(model: Model, scene: Scene, tile: Box, progress: Progress = silent) -> Outputs:
     """Solve a tile with a margin around it, so that it joins its neighbours without a seam."""
     outer = with_halo(tile, scene, model.halo)
+    return solve_patch(model, scene.crop(outer), outer, tile, progress)
+
+
+def solve_patch(
+    model: Model, patch: Patch, outer: Box, tile: Box, progress: Progress = silent
+) -> Outputs:
     core = [slice(t.start - o.start, t.stop - o.start) for t, o in zip(tile, outer, strict=True)]
-    outputs = model.apply(scene.crop(outer), progress)
+    outputs = model.apply(patch, progress)
     return Outputs._make(None if part is None else part[:, *core] for part in outputs)
 
 
 def with_halo(tile: Box, scene: Scene, halo: int) -> Box:
     return tuple(
-        part if step is None else slice(max(part.start - halo, 0), min(part.stop + halo, size))
-        for part, step, size in zip(tile, scene.spacing, scene.shape, strict=True)
+        slice(max(part.start - margin, 0), min(part.stop + margin, size))
+        for part, margin, size in zip(tile, scene.halos(halo), scene.shape, strict=True)
     )
 
 
-def tile_shape(box: Box, spacing: tuple[float | None, ...], pixels: int) -> tuple[int, ...]:
-    """Cut a box into tiles of at most so many pixels: between slices if it can, else into cubes."""
+def tile_shape(
+    box: Box, halos: tuple[int, ...], pixels: int, stored: tuple[int, ...] | int = 1
+) -> tuple[int, ...]:
+    """Cut a box into tiles of at most so many pixels, repeating as little work as possible.
+
+    Halos are solved twice, and a ``stored`` chunk is read by every tile that touches it.
+    """
     sizes = np.array([part.stop - part.start for part in box])
+
+    def work(cuts: Array) -> float:
+        solved = sizes + 2 * np.array(halos) * (cuts - 1)
+        read = np.minimum(solved + (np.array(stored) - 1) * (cuts - 1), sizes * cuts)
+        return float(np.prod(solved / sizes) + READ_COST * np.prod(read / sizes))
+
     cuts = np.ones_like(sizes)
     while np.prod(shape := -(-sizes // cuts), dtype=float) > pixels:
-        free = np.array([step is None for step in spacing]) & (shape > 1)
-        cuts[np.argmax(free if free.any() else shape)] += 1
+        # The least added work for the shrinking gained. Ties go to the outer axis.
+        options = [cuts + (np.arange(len(cuts)) == axis) for axis in np.flatnonzero(shape > 1)]
+        before, count = work(cuts), np.prod(cuts)
+        cuts = min(options, key=lambda c: (work(c) - before) / np.log(np.prod(c) / count))
     return tuple(shape.tolist())
 
 

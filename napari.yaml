@@ -1,0 +1,1 @@
+src/napari_wrfcm/napari.yaml

@@ -1,0 +1,3 @@
+from napari_wrfcm.cli import main
+
+main()

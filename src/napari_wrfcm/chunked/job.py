@@ -1,0 +1,158 @@
+"""Segment an image into a Zarr store, on this machine or on a cluster."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.threaded
+import numpy as np
+import zarr
+
+from napari_wrfcm._types import Progress, silent
+from napari_wrfcm.chunked import store as stores
+from napari_wrfcm.chunked.plan import Plan
+from napari_wrfcm.io.files import AnyPath, replacing
+from napari_wrfcm.io.settings import software
+from napari_wrfcm.io.tables import class_sizes
+from napari_wrfcm.segmentation.scene import Box
+from napari_wrfcm.segmentation.tiling import solve_patch, split, thread_count, with_halo
+
+
+def segment_chunked(
+    image: Any,
+    store: AnyPath,
+    n_classes: int | str = 4,
+    *,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **arguments: Any,
+) -> stores.StoredSegmentation:
+    """Segment an image larger than memory, and write its labels and residual to Zarr.
+
+    An interrupted job leaves ``<store>.partial``, and the same call resumes it.
+
+    Parameters
+    ----------
+    image : dask, Zarr or NumPy array
+    store : str or path
+        The folder to create. On a cluster, every worker must see it at this path.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler. By default this machine's threads are used.
+    overwrite : bool
+        Replace an earlier result, once the new one is whole.
+    n_classes, progress, **arguments
+        As for :func:`napari_wrfcm.segment`, whose default method is the only one that works here.
+        ``mask`` and ``seeds`` may be dask or Zarr arrays too.
+    """
+    path, progress = Path(store).resolve(), progress or silent
+    stores.check_target(path, overwrite=overwrite)
+    plan = Plan.of(image, {"n_classes": n_classes, **arguments}, progress)
+    writer = _ChunkWriter(
+        plan, stores.begin(path, _facts(plan), _arrays(plan), overwrite=overwrite)
+    )
+    tiles = list(split(plan.scene.box, plan.chunk))
+    done = iter(range(1, len(tiles) + 1))
+
+    def advance() -> None:
+        progress("Labelling", next(done) / len(tiles))
+
+    if scheduler is None:
+        sizes = _run_here(writer, tiles, advance)
+    else:
+        sizes = _run_on_cluster(writer, tiles, advance, scheduler)
+    stores.finish(path, np.sum(sizes, axis=0).tolist())
+    return stores.open_segmentation(path)
+
+
+@dataclass(frozen=True, eq=False)
+class _ChunkWriter:
+    """Reads its own input, so a task has no dependencies, holds little memory and can be rerun."""
+
+    plan: Plan
+    work: Path
+
+    def __call__(self, tile: Box) -> list[int]:
+        """Write one chunk, unless that was done before from the same pixels. Returns class sizes."""
+        model, scene = self.plan.model, self.plan.scene
+        patch = scene.crop(outer := with_halo(tile, scene, model.halo))
+        digest = hashlib.sha256()
+        for array in (patch.values, patch.inside, patch.seeds):
+            digest.update(b"" if array is None else array.tobytes())
+        note = self.work / "done" / "-".join(str(part.start) for part in tile)
+        if (
+            note.exists()
+            and (earlier := json.loads(note.read_text()))["input"] == digest.hexdigest()
+        ):
+            return list(earlier["sizes"])
+        note.unlink(missing_ok=True)
+
+        outputs = solve_patch(model, patch, outer, tile)
+        zarr.open_array(self.work / "labels", mode="r+")[tile] = outputs.labels[0]
+        region = _with_channels(self.plan, tile, slice(None))
+        zarr.open_array(self.work / "residual", mode="r+")[region] = scene.like_image(
+            outputs.residual
+        )
+        sizes = class_sizes(outputs.labels, len(model.fit.numbers))
+        with replacing(note) as temporary:
+            temporary.write_text(json.dumps({"input": digest.hexdigest(), "sizes": sizes}))
+        return sizes
+
+
+def _run_here(writer: _ChunkWriter, tiles: list[Box], advance: Callable[[], None]) -> Any:
+    graph = {f"chunk-{i}": (functools.partial(writer, tile),) for i, tile in enumerate(tiles)}
+    callbacks = [(None, None, None, lambda *_: advance(), None)]
+    with ThreadPoolExecutor(thread_count()) as pool:  # Ours, so that a cancel waits for its tasks.
+        return dask.threaded.get(graph, list(graph), pool=pool, callbacks=callbacks)
+
+
+def _run_on_cluster(
+    writer: _ChunkWriter, tiles: list[Box], advance: Callable[[], None], address: str
+) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("A cluster needs dask's distributed: pip install distributed.") from None
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except OSError as error:
+        raise ValueError(f"No dask scheduler answers at {address}: {error}") from error
+    with client:
+        # A task, unlike scattered data, is made again if the worker that holds it dies.
+        shared = client.submit(lambda: writer, pure=False)
+        futures = client.map(lambda tile, write: write(tile), tiles, write=shared, pure=False)
+        sizes = []
+        for future in distributed.as_completed(futures, loop=client.loop):
+            sizes.append(future.result())
+            advance()
+        return sizes
+
+
+def _facts(plan: Plan) -> dict[str, Any]:
+    fit = plan.model.fit
+    return {
+        "software": software(),
+        "shape": list(plan.scene.shape),
+        "chunks": list(plan.chunk),
+        "parameters": fit.parameters,
+        "prototypes": fit.prototypes.tolist(),
+        "n_iter": len(fit.change),
+        "converged": fit.converged,
+    }
+
+
+def _arrays(plan: Plan) -> dict[str, Any]:
+    labels = {"shape": plan.scene.shape, "chunks": plan.chunk}
+    channels = len(plan.scene.channels)
+    residual = {name: _with_channels(plan, sizes, channels) for name, sizes in labels.items()}
+    return {"labels": {**labels, "dtype": "uint8"}, "residual": {**residual, "dtype": "float32"}}
+
+
+def _with_channels(plan: Plan, spatial: tuple[Any, ...], entry: Any) -> tuple[Any, ...]:
+    axis = plan.scene.channel_axis
+    return spatial if axis is None else (*spatial[:axis], entry, *spatial[axis:])

@@ -1,0 +1,62 @@
+"""A fitted model and the chunks that it is applied to."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import dask.array as da
+import numpy as np
+import zarr
+
+from napari_wrfcm._types import LazyArray, Progress
+from napari_wrfcm.methods.wrfcm import Wrfcm
+from napari_wrfcm.segmentation.model import Model
+from napari_wrfcm.segmentation.request import Request
+from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.segmentation.tiling import tile_shape
+
+CHUNK_PIXELS = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    model: Model
+    scene: Scene
+    chunk: tuple[int, ...]
+
+    @classmethod
+    def of(cls, image: Any, arguments: dict[str, Any], progress: Progress) -> Self:
+        """``arguments`` are those of ``segment``."""
+        companions = {name: as_lazy(arguments.get(name)) for name in ("mask", "seeds")}
+        request = Request.of(as_lazy(image), **arguments | companions)
+        if not isinstance(request.method, Wrfcm):
+            raise ValueError(
+                f"Only the method 'wrfcm' works chunk by chunk, not {request.method_name!r}. "
+                "Use that, or segment a part that fits in memory."
+            )
+        progress("Sampling", 0)
+        model, scene = Model.of(request, request.method, progress), request.scene
+        stored = getattr(scene.channels, "chunksize", (1, *[1] * len(scene.shape)))[1:]
+        pixels = CHUNK_PIXELS // len(scene.channels)
+        return cls(model, scene, tile_shape(scene.box, scene.halos(model.halo), pixels, stored))
+
+    def overview(self, image: LazyArray) -> Self:
+        """Return a plan for a shrunken copy of the image, to show while zoomed out."""
+        scene = self.scene
+        channels = (
+            image[None] if scene.channel_axis is None else np.moveaxis(image, scene.channel_axis, 0)
+        )
+        zoom = np.divide(scene.shape, channels.shape[1:])
+
+        def shrunk(array: LazyArray | None) -> LazyArray | None:
+            for axis, size in enumerate(channels.shape[1:] if array is not None else ()):
+                array = da.take(da.asarray(array), (np.arange(size) * zoom[axis]).astype(int), axis)
+            return array
+
+        small = replace(
+            scene, channels=channels, mask=shrunk(scene.mask), seeds=None, zoom=tuple(zoom)
+        )
+        return replace(self, scene=small)
+
+
+def as_lazy(array: Any) -> LazyArray:
+    return da.from_zarr(array) if isinstance(array, zarr.Array) else array

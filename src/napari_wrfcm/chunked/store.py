@@ -1,0 +1,111 @@
+"""The Zarr store of a result. It has another name until its last chunk is written."""
+
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.io.files import AnyPath, reading
+
+KEY = "napari-wrfcm"
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StoredSegmentation:
+    """The result of :func:`napari_wrfcm.segment_chunked`.
+
+    Attributes
+    ----------
+    labels, residual : zarr.Array
+    prototypes, n_iter, converged, parameters
+        As in :class:`napari_wrfcm.Segmentation`.
+    class_sizes : list of int
+        The number of pixels with each label from 1 up.
+    """
+
+    labels: Any = field(repr=False)
+    residual: Any = field(repr=False)
+    prototypes: Array
+    n_iter: int
+    converged: bool
+    parameters: dict[str, Any]
+    class_sizes: list[int]
+
+
+def open_segmentation(store: AnyPath) -> StoredSegmentation:
+    """Open what :func:`napari_wrfcm.segment_chunked` wrote. An unfinished store is refused."""
+    path = Path(store)
+    with reading(path if path.exists() or not unfinished(path).exists() else unfinished(path)):
+        facts = read_facts(path if path.exists() else unfinished(path))
+        if facts is None:
+            raise ValueError("it is not a result of napari-wrfcm.")
+        if facts["version"] != VERSION:
+            raise ValueError(f"its version is {facts['version']}. Update napari-wrfcm.")
+        if not path.exists() or "class_sizes" not in facts:
+            raise ValueError("it is unfinished. Run the same job again to resume it.")
+        group = zarr.open_group(path, mode="r")
+        return StoredSegmentation(
+            labels=group["labels"],
+            residual=group["residual"],
+            prototypes=np.array(facts["prototypes"]),
+            **{name: facts[name] for name in ("n_iter", "converged", "parameters", "class_sizes")},
+        )
+
+
+def unfinished(path: Path) -> Path:
+    return path.with_name(f"{path.name}.partial")
+
+
+def read_facts(path: Path) -> dict[str, Any] | None:
+    if not (path / "zarr.json").is_file():
+        return None
+    facts = zarr.open_group(path, mode="r").attrs.get(KEY)
+    return facts if isinstance(facts, dict) else None
+
+
+def check_target(path: Path, *, overwrite: bool) -> None:
+    if not path.exists():
+        return
+    if not overwrite:
+        raise ValueError(f"{path} exists. Choose another name, or ask to overwrite it.")
+    if read_facts(path) is None:
+        raise ValueError(f"{path} is not a result of napari-wrfcm, so it is not overwritten.")
+
+
+def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrite: bool) -> Path:
+    """Create the unfinished store, or take up the one that the same job left."""
+    work, facts = unfinished(path), {"version": VERSION, **facts}
+    earlier = read_facts(work)
+    if earlier is not None:
+        if all(earlier.get(name) == value for name, value in facts.items()):
+            (work / "done").mkdir(exist_ok=True)
+            return work
+        if not overwrite:
+            raise ValueError(
+                f"{work} is an unfinished run with other data or settings. "
+                "Run it as before to resume it, or ask to overwrite it."
+            )
+    group = zarr.open_group(work, mode="w", zarr_format=3)
+    for name, layout in arrays.items():
+        group.create_array(name, fill_value=0, **layout)
+    (work / "done").mkdir()
+    group.attrs[KEY] = facts  # Last, so that a store with facts has its arrays.
+    return work
+
+
+def finish(path: Path, class_sizes: list[int]) -> None:
+    work = unfinished(path)
+    group = zarr.open_group(work, mode="r+")
+    group.attrs[KEY] = {**(read_facts(work) or {}), "class_sizes": class_sizes}
+    shutil.rmtree(work / "done")
+    old = path.with_name(f"{path.name}.replaced")
+    if replaces := path.exists():
+        path.rename(old)
+    work.rename(path)
+    if replaces:
+        shutil.rmtree(old)

@@ -1,0 +1,93 @@
+"""What the commands share: options, messages, progress, and care for existing files."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import rich.progress
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from napari_wrfcm._types import Progress
+from napari_wrfcm.methods.options import parse_value
+
+USER_ERRORS = (ValueError, OSError, MemoryError)
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+Classes = Annotated[
+    str | None,
+    typer.Option("--classes", "-c", metavar="N|auto", help="The number of classes. 4 by default."),
+]
+Mask = Annotated[
+    Path | None,
+    typer.Option(help="Use only its non-zero pixels. A BrainWeb phantom stands for its brain."),
+]
+RawShape = Annotated[
+    tuple[int, int, int] | None,
+    typer.Option(metavar="Z Y X", help="The shape of raw files that are not BrainWeb's."),
+]
+Csv = Annotated[Path | None, typer.Option(help="Write the table to this file too.")]
+
+
+def class_count(text: str | None) -> Any:
+    return text and (parse_value(text) or text.strip().lower())
+
+
+def report_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """End with a message, not a traceback, where the user can put the fault right."""
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except USER_ERRORS as error:
+            complain(error)
+            raise typer.Exit(1) from None
+
+    return guarded
+
+
+def complain(error: BaseException, about: Path | None = None) -> None:
+    cause = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
+    prefix = f"{about}: " if about and about.name not in cause else ""
+    typer.echo(f"Error: {prefix}{cause}", err=True)
+
+
+def check_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, overwrite: bool
+) -> None:
+    """Refuse, before any work is done, to replace an input, or any file unasked."""
+    protected = [path for path in inputs if path and path.exists()]
+    for path in outputs:
+        if path is None or not path.exists():
+            continue
+        if any(path.samefile(other) for other in protected):
+            raise ValueError(f"{path} is an input. Choose another place for the output.")
+        if not overwrite:
+            raise ValueError(f"{path} exists. Add --overwrite to replace it.")
+
+
+@contextmanager
+def progress_bar(title: str = "") -> Iterator[Progress]:
+    columns = (
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True)
+    with rich.progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(title, total=1)
+        yield lambda stage, done: bar.update(task, description=f"{title} {stage}", completed=done)
+
+
+def print_table(rows: Sequence[dict[str, Any]]) -> None:
+    table = Table(*rows[0], box=None)
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row.values()))
+    Console().print(table)

@@ -1,0 +1,86 @@
+name: napari-wrfcm
+display_name: WRFCM
+categories: [Segmentation, Image Processing, Measurement, Simulation, IO, Dataset]
+contributions:
+  commands:
+    - id: napari-wrfcm.segment
+      title: Segment with WRFCM
+      python_name: napari_wrfcm.plugin.segment_widget:SegmentWidget
+    - id: napari-wrfcm.noise
+      title: Simulate noise
+      python_name: napari_wrfcm.plugin.noise_widget:NoiseWidget
+    - id: napari-wrfcm.evaluate
+      title: Evaluate labels against the truth
+      python_name: napari_wrfcm.plugin.evaluate_widget:EvaluateWidget
+    - id: napari-wrfcm.diagnostics
+      title: Diagnose a segmentation
+      python_name: napari_wrfcm.plugin.diagnostics_widget:DiagnosticsWidget
+    - id: napari-wrfcm.compare
+      title: Compare fuzzy c-means methods
+      python_name: napari_wrfcm.plugin.compare_widget:CompareWidget
+    - id: napari-wrfcm.read
+      title: Read NIfTI, MINC, MGH or BrainWeb raw files
+      python_name: napari_wrfcm.plugin.reader:get_reader
+    - id: napari-wrfcm.write_labels
+      title: Write labels as NIfTI
+      python_name: napari_wrfcm.plugin.writer:write_layer
+    - id: napari-wrfcm.write_image
+      title: Write an image as NIfTI
+      python_name: napari_wrfcm.plugin.writer:write_layer
+    - id: napari-wrfcm.sample_grey
+      title: Open the grey phantom
+      python_name: napari_wrfcm.plugin.samples:grey
+    - id: napari-wrfcm.sample_colour
+      title: Open the colour phantom
+      python_name: napari_wrfcm.plugin.samples:colour
+    - id: napari-wrfcm.sample_brain
+      title: Open the synthetic brain
+      python_name: napari_wrfcm.plugin.samples:brain
+    - id: napari-wrfcm.sample_brainweb
+      title: Download a BrainWeb volume
+      python_name: napari_wrfcm.plugin.samples:brainweb
+
+  widgets:
+    - {command: napari-wrfcm.segment, display_name: Segment}
+    - {command: napari-wrfcm.noise, display_name: Simulate noise}
+    - {command: napari-wrfcm.evaluate, display_name: Evaluate}
+    - {command: napari-wrfcm.diagnostics, display_name: Diagnostics}
+    - {command: napari-wrfcm.compare, display_name: Compare}
+
+  menus:
+    napari/layers/segment:
+      - command: napari-wrfcm.segment
+      - command: napari-wrfcm.compare
+    napari/layers/filter:
+      - command: napari-wrfcm.noise
+    napari/layers/measure:
+      - command: napari-wrfcm.evaluate
+      - command: napari-wrfcm.diagnostics
+
+  readers:
+    - command: napari-wrfcm.read
+      accepts_directories: false
+      filename_patterns: [
+        "*.nii", "*.nii.gz", "*.nii.bz2", "*.nii (*).gz",
+        "*.hdr", "*.hdr.gz", "*.hdr.bz2", "*.img", "*.img.gz", "*.img.bz2",
+        "*.mnc", "*.mnc.gz", "*.mnc.bz2", "*.mnc (*).gz", "*.mnc (*).bz2",
+        "*.mnc2", "*.mnc2.gz", "*.mgz", "*.mgh", "*.mgh.gz",
+        "*.rawb", "*.rawb.gz", "*.rawb.bz2", "*.rawb (*).gz", "*.rawb (*).bz2",
+        "*.raws", "*.raws.gz", "*.raws.bz2", "*.raws (*).gz", "*.raws (*).bz2",
+      ]
+
+  writers:
+    - command: napari-wrfcm.write_labels
+      display_name: NIfTI labels
+      layer_types: [labels]
+      filename_extensions: [.nii.gz, .nii]
+    - command: napari-wrfcm.write_image
+      display_name: NIfTI image
+      layer_types: [image]
+      filename_extensions: [.nii.gz, .nii]
+
+  sample_data:
+    - {key: grey, display_name: Flat regions (grey), command: napari-wrfcm.sample_grey}
+    - {key: colour, display_name: Flat regions (colour), command: napari-wrfcm.sample_colour}
+    - {key: brain, display_name: Synthetic brain (3-D), command: napari-wrfcm.sample_brain}
+    - {key: brainweb, display_name: BrainWeb (download)…, command: napari-wrfcm.sample_brainweb}

@@ -1,0 +1,117 @@
+"""The live preview: the slice on screen, segmented again whenever anything changes."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari.layers import Labels, Layer
+from qtpy.QtCore import QTimer
+
+from napari_wrfcm.plugin.jobs import Runner
+from napari_wrfcm.plugin.panel import PREVIEW
+from napari_wrfcm.plugin.publishing import find_output, publish, withdraw
+from napari_wrfcm.plugin.segment_job import Outcome, SegmentJob
+
+
+class Preview:
+    def __init__(
+        self,
+        viewer: Any,
+        runner: Runner,
+        make_job: Callable[[], SegmentJob],
+        shown: Callable[[Outcome, Labels], None],
+    ) -> None:
+        self.switch = CheckBox(
+            text="Live preview", tooltip="Segment the slice on screen as you work."
+        )
+        self.layer: Labels | None = None
+        self._viewer, self._runner, self._make_job, self._shown = viewer, runner, make_job, shown
+        self._source: Layer | None = None
+        self._watched: list[Labels] = []
+        self._covered: Layer | None = None
+        self._view: object = None
+        self._is_publishing = False
+        # One action fires several events. The timer makes one job of them.
+        self._timer = QTimer(self.switch.native)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._start)
+        self.switch.changed.connect(self._switched)
+        viewer.dims.events.point.connect(self._view_changed)
+        viewer.dims.events.order.connect(self._view_changed)
+        viewer.layers.events.removed.connect(self._layer_removed)
+
+    def refresh(self) -> None:
+        if self.switch.value and not self._is_publishing:
+            self._runner.cancel()
+            self._timer.start(0)
+
+    def watch(self, *layers: Layer | None) -> None:
+        """Refresh when one of these layers is painted on or replaced."""
+        for layer in self._watched:
+            layer.events.disconnect(self.refresh)
+        self._watched = [layer for layer in layers if isinstance(layer, Labels)]
+        for layer in self._watched:
+            layer.events.paint.connect(self.refresh)
+            layer.events.data.connect(self.refresh)
+
+    def _start(self) -> None:
+        self._view = self._current_view()
+        self._runner.start(self._make_job, self._show, quiet=True, failed=self._hide)
+
+    def _show(self, outcome: Outcome) -> None:
+        self._is_publishing = True
+        try:
+            if outcome.source.layer is not self._source:
+                self._clear()
+                self._source = outcome.source.layer
+                self._covered = find_output(self._viewer, self._source, "labels")
+                if self._covered is not None:
+                    self._covered.visible = False
+            self.layer = publish(self._viewer, self._source, outcome.outputs[-1])
+            self.layer.visible = True
+        finally:
+            self._is_publishing = False
+        self._runner.say("")
+        self._shown(outcome, self.layer)
+
+    def _hide(self) -> None:
+        """Show no labels that the present settings do not give."""
+        if self.layer is not None:
+            self.layer.visible = False
+
+    def _clear(self) -> None:
+        source, self._source, self.layer = self._source, None, None
+        if source is not None:
+            withdraw(self._viewer, source, PREVIEW)
+        if self._covered is not None:
+            self._covered.visible, self._covered = True, None
+
+    def _switched(self, on: bool) -> None:
+        if on:
+            self.refresh()
+        else:
+            self._timer.stop()
+            self._runner.cancel()
+            self.watch()
+            self._clear()
+
+    def _current_view(self) -> object:
+        dims = self._viewer.dims
+        return dims.order, [dims.point[axis] for axis in dims.order[:-2]]
+
+    def _view_changed(self) -> None:
+        if self._current_view() != self._view:
+            self.refresh()
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self.layer and not self._is_publishing:
+            self.switch.value = False
+        elif event.value is self._source:
+            # Not at once: napari may be in the middle of removing several layers.
+            self._runner.cancel()
+            QTimer.singleShot(0, self._switch_off)
+
+    def _switch_off(self) -> None:
+        with contextlib.suppress(RuntimeError):  # The window may have closed meanwhile.
+            self.switch.value = False
