@@ -49,3 +49,15 @@ def as_labels(array: Array, name: str) -> Array:
     if not np.isfinite(array).all() or (np.rint(array, dtype=float) != array).any():
         raise ValueError(f"The {name} must hold whole numbers. Round them first.")
     return array.astype(np.int64)
+
+
+def count_distinct(values: Array, most: int) -> int:
+    """Count the distinct columns of ``(channels, pixels)``, but no further than ``most``."""
+    for unseen in (values[:, :: 1 + values.shape[1] // 1000], values):  # A few usually settle it.
+        count = 0
+        while unseen.size and count < most:
+            unseen = unseen.compress((unseen != unseen[:, :1]).any(axis=0), axis=1)
+            count += 1
+        if count == most:
+            break
+    return count

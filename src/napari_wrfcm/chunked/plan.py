@@ -9,10 +9,10 @@ import zarr
 
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.methods.wrfcm import Wrfcm
+from napari_wrfcm.segmentation.boxes import tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Scene
-from napari_wrfcm.segmentation.tiling import tile_shape
 
 CHUNK_PIXELS = 2**20
 

@@ -162,8 +162,10 @@ def _pixel_size(file: ImageFile, arguments: dict[str, Any]) -> tuple[float, str]
 
 
 def _fingerprint(path: Path | None) -> str | None:
-    if path is None or path.is_dir():
-        return path and str(path.resolve())
+    if path is None:
+        return None
+    if path.is_dir():
+        return str(path.resolve())
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -23,7 +23,7 @@ def noise(
     """Write a noisy copy of an image."""
     from napari_wrfcm.io.inputs import ImageFile
 
-    levels = {
+    levels: dict[str, Any] = {
         "gaussian": gaussian,
         "rician": rician,
         "impulse": impulse,

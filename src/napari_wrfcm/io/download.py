@@ -77,7 +77,7 @@ def _fetch(alias: str, encoding: str, name: str, progress: Progress) -> Path:
         pooch.get_logger().setLevel("WARNING")
         return Path(pooch.retrieve(url, None, fname=name, path=cache, downloader=download))
     except requests.HTTPError as error:
-        cause = f"the site answered with the error {error.response.status_code}"
+        cause = f"the site answered with an error ({str(error).partition(' for url')[0]})"
     except (requests.ConnectionError, requests.Timeout):
         cause = "the site cannot be reached. Check the network"
     except requests.RequestException:

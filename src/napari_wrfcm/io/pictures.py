@@ -74,7 +74,7 @@ def _read_tiff(path: Path, as_labels: bool) -> Picture:
         if page.compression not in tifffile.TIFF.DECOMPRESSORS:
             return _read_with_pillow(path, as_labels)  # It has LZW and JPEG built in.
         data = series.asarray()
-        spacing = _tiff_spacing(file, page, axes)
+        spacing, unit = _tiff_spacing(file, page, axes), (file.imagej_metadata or {}).get("unit")
         if (
             page.photometric == tifffile.PHOTOMETRIC.PALETTE
             and not as_labels
@@ -88,7 +88,7 @@ def _read_tiff(path: Path, as_labels: bool) -> Picture:
     ):
         return from_samples(np.moveaxis(data, axes.index("S"), -1), spacing)
     channel_axis = next((axes.index(name) for name in "CS" if name in axes), None)
-    return Picture(data, channel_axis, spacing=spacing, is_series=axes.startswith("T"))
+    return Picture(data, channel_axis, spacing=spacing, unit=unit, is_series=axes.startswith("T"))
 
 
 def _tiff_spacing(

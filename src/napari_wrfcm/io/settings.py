@@ -94,9 +94,10 @@ class Settings:
                 raise ValueError(f"its format is {kind!r}, not {PARAMETERS!r}.")
             if number != VERSION:
                 raise ValueError(f"its version is {number!r}, not {VERSION}. Update napari-wrfcm.")
-            content = content.get("settings") if kind == RECORD else content
-            if not isinstance(content, dict):
-                raise ValueError("it holds no settings.")
+            if kind == RECORD:
+                if not isinstance(content.get("settings"), dict):
+                    raise ValueError("it holds no settings.")
+                content = content["settings"]
             keys = [f.name for f in dataclasses.fields(cls)]
             for key in content:
                 if key not in keys:

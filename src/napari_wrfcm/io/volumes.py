@@ -98,5 +98,6 @@ def _as_labels(data: Array, claimed: bool) -> Array | None:
     labels = labels.astype(np.min_scalar_type(round(float(top))))
     if claimed:
         return labels
-    alike = np.count_nonzero((labels[1:] == labels[:-1]) & (labels[1:] > 0))
-    return labels if alike > 0.6 * np.count_nonzero(labels[1:]) else None
+    rows = np.moveaxis(labels, np.argmax(labels.shape), 0)
+    alike = np.count_nonzero((rows[1:] == rows[:-1]) & (rows[1:] > 0))
+    return labels if alike > 0.6 * np.count_nonzero(rows[1:]) else None

@@ -33,7 +33,9 @@ class Problem:
     @property
     def floor(self) -> Array:
         """The x that stands for no light, as (channels, 1): 0, or a signed channel's least value."""
-        return np.minimum(-self.centre / self.unit, self.grid.pick(self.x).min(axis=1))[:, None]
+        return np.asarray(
+            np.minimum(-self.centre / self.unit, self.grid.pick(self.x).min(axis=1))[:, None]
+        )
 
     def hold(self, prototypes: Array) -> Array:
         """Keep prototypes within their leeway."""

@@ -6,9 +6,10 @@ mask, which leaves those pixels out of every window sum.
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Grid:
         self._padded = tuple(n + 2 * pad for n, pad in zip(mask.shape, self._pads, strict=True))
         self._strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
         self._margin = BLOCK * (int(self._strides @ self._pads) // BLOCK + 2)
-        self.size = BLOCK * (int(np.prod(self._padded)) // BLOCK) + 2 * self._margin
+        self.size = BLOCK * (math.prod(self._padded) // BLOCK) + 2 * self._margin
         self.inside = self.pack(np.ones((1, *[1] * mask.ndim)))[0]
         self.spans = _spans(self.inside)
 
@@ -52,7 +53,7 @@ class Grid:
 
     def unpack(self, field: Array) -> Array:
         """View a field as ``(rows, *shape)``."""
-        body = field[:, self._margin : self._margin + np.prod(self._padded)]
+        body = field[:, self._margin : self._margin + math.prod(self._padded)]
         core = [slice(pad, pad + n) for n, pad in zip(self.mask.shape, self._pads, strict=True)]
         return body.reshape(len(field), *self._padded)[:, *core]
 
@@ -62,10 +63,7 @@ class Grid:
 
     def window(self, weigh: Callable[[Array], Array], centre: float, reach: int = 1) -> "Window":
         """Weigh neighbours by their distance, in units of the smallest spacing."""
-        ranges = [[0] if step is None else range(-reach, reach + 1) for step in self.spacing]
-        steps = np.array(list(itertools.product(*ranges)))
-        spacing = np.array([step or 0 for step in self.spacing])
-        distance = np.linalg.norm(steps * spacing, axis=1) / spacing[spacing > 0].min()
+        steps, distance = _neighbours(self.spacing, reach)
         weights = np.where(distance == 0, centre, weigh(distance)).astype(np.float32)
         used = weights > 1e-6
         return Window(self, (steps @ self._strides)[used].astype(np.int64), weights[used])
@@ -95,7 +93,7 @@ class Window:
     @cached_property
     def total(self) -> Array:
         """S: the weight of each pixel's neighbours that are inside the mask."""
-        return self.sum(self.grid.inside[None])[0]
+        return np.asarray(self.sum(self.grid.inside[None])[0])
 
     def sum(self, field: Array, out: Array | None = None) -> Array:
         out = self.grid.zeros(len(field)) if out is None else out
@@ -121,9 +119,18 @@ class Window:
         return self.median_and_range(field)[0]
 
 
+@lru_cache
+def _neighbours(spacing: tuple[float | None, ...], reach: int) -> tuple[Array, Array]:
+    """Return the steps to each pixel of a window, and their lengths."""
+    ranges = [[0] if step is None else range(-reach, reach + 1) for step in spacing]
+    steps = np.array(list(itertools.product(*ranges)))
+    sizes = np.array([step or 0 for step in spacing])
+    return steps, np.linalg.norm(steps * sizes, axis=1) / sizes[sizes > 0].min()
+
+
 def _spans(inside: Array) -> Array:
     """Return the (start, stop) of stretches, each of at most SPAN pixels, that cover the mask."""
-    blocks = np.flatnonzero(inside.reshape(-1, BLOCK) @ np.ones(BLOCK, np.float32))
+    blocks = np.flatnonzero(np.einsum("bj->b", inside.reshape(-1, BLOCK)))
     first = (np.diff(blocks, prepend=-2) > 1) | (blocks % (SPAN // BLOCK) == 0)
     return BLOCK * np.stack([blocks[first], blocks[np.roll(first, -1)] + 1], axis=1).astype(
         np.int64

@@ -18,7 +18,7 @@ class Partition:
         self.memberships = problem.grid.zeros(len(problem.start))
         self.prototypes = problem.start
         self.mean_change = np.inf
-        self._pixels = max(np.count_nonzero(problem.grid.mask), 1)
+        self._pixels = max(int(np.count_nonzero(problem.grid.mask)), 1)
 
     def update(self, moments: Array, total: Array) -> Step:
         """Apply equations 13 and 14, given the weighted sums of y and |y|^2, and of the weights."""

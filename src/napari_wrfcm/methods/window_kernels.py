@@ -1,6 +1,6 @@
 """Kernels over each pixel's neighbours. ``grid.py`` describes the arguments.
 
-Inner loops run from zero over slices, since numba cannot vectorise an index that may be negative.
+Inner loops use slices or unsigned indices: numba cannot vectorise an index that may be negative.
 """
 
 import numpy as np
@@ -13,24 +13,25 @@ from napari_wrfcm.methods.jit import SPAN, f32, kernel
 def weighted_sum(
     field: Array, offsets: Array, weights: Array, inside: Array, spans: Array, out: Array
 ) -> None:
-    """out_j = sum_n k_nj field_n."""
-    last = len(offsets) - 1
-    for s in range(len(spans)):
-        start, stop = spans[s, 0], spans[s, 1]
-        keep = inside[start:stop]
-        for row in range(len(field)):
-            total = out[row, start:stop]
-            for j in range(stop - start):
-                total[j] = 0
-            for n in range(0, last + 1, 3):  # Three neighbours a pass saves loads and stores.
-                ka = weights[n]
-                kb = weights[n + 1] if n + 1 <= last else f32(0)
-                kc = weights[n + 2] if n + 2 <= last else f32(0)
-                a = field[row, start + offsets[n] :]
-                b = field[row, start + offsets[min(n + 1, last)] :]
-                c = field[row, start + offsets[min(n + 2, last)] :]
-                for j in range(stop - start):
-                    total[j] += keep[j] * (ka * a[j] + kb * b[j] + kc * c[j])
+    """out_j = sum_n k_nj field_n, for a window that is symmetric about its centre."""
+    last = len(offsets) // 2 - 1
+    centre = weights[last + 1] if len(offsets) % 2 else f32(0)
+    for row in range(len(field)):
+        x, total = field[row], out[row]
+        for s in range(len(spans)):
+            start = spans[s, 0]
+            at, size = np.uintp(start), np.uintp(spans[s, 1] - start)
+            for j in range(size):
+                total[at + j] = centre * x[at + j]
+            for n in range(0, last + 1, 2):  # Two opposite pairs a pass saves loads and stores.
+                m = min(n + 1, last)
+                first, second = weights[n], weights[m] * f32(m > n)
+                a, b = np.uintp(start + offsets[n]), np.uintp(start - offsets[n])
+                c, d = np.uintp(start + offsets[m]), np.uintp(start - offsets[m])
+                for j in range(size):
+                    total[at + j] += first * (x[a + j] + x[b + j]) + second * (x[c + j] + x[d + j])
+            for j in range(size):
+                total[at + j] *= inside[at + j]
 
 
 @kernel

@@ -20,7 +20,7 @@ class Wrfcm(Method):
 
     max_num_iter: int = max_num_iter_option(50)
     tol: float = option(
-        0.003, "Stop when a pixel's memberships change by less than this on average.", at_least=0
+        0.01, "Stop when a pixel's memberships change by less than this on average.", at_least=0
     )
     window: int | None = option(None, WINDOW, kind=int, choices=WINDOWS)
     sigma: PerChannel | None = _measured("Standard deviation of the noise.", at_least=0)

@@ -3,12 +3,12 @@
 import functools
 from pathlib import Path
 
-from magicgui.widgets import ComboBox, Label
+from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from napari_wrfcm.io import download
+from napari_wrfcm.plugin.controls import button, form, note
 from napari_wrfcm.plugin.jobs import Runner
-from napari_wrfcm.plugin.panel import button, form
 
 
 class BrainwebDialog(QDialog):
@@ -20,8 +20,7 @@ class BrainwebDialog(QDialog):
             ComboBox(label="Noise %", choices=download.NOISE_LEVELS, value=9),
             ComboBox(label="Non-uniformity %", choices=download.NON_UNIFORMITIES, value=20),
         )
-        self.citation = Label(value=download.CITATION)
-        self.citation.native.setWordWrap(True)
+        self.citation = note(download.CITATION)
         self.run_button = button("Download", "Fetch the volume and its truth, once.", self._run)
         self.runner = Runner(self.run_button)
         self._paths: tuple[Path, Path] | None = None

@@ -13,8 +13,9 @@ from napari_wrfcm.io.figures import draw_sweep
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import trial_rows, write_csv
 from napari_wrfcm.methods import METHODS
+from napari_wrfcm.plugin.controls import ClassCount, Rows, button, form, side_by_side
 from napari_wrfcm.plugin.jobs import Runner
-from napari_wrfcm.plugin.panel import ClassCount, Panel, Rows, button, form, is_input, side_by_side
+from napari_wrfcm.plugin.panel import Panel, is_input
 from napari_wrfcm.plugin.plots import Plot
 from napari_wrfcm.plugin.publishing import Output, publish, withdraw
 from napari_wrfcm.plugin.source import Source
@@ -38,7 +39,7 @@ class CompareWidget(Panel):
             value=["wrfcm", "wrfcm-paper", "fcm"],
             tooltip="Hold Ctrl or Shift for several.\n* Reconstructed without its original paper.",
         )
-        self.methods.max_height = 130
+        self.methods.max_height = 110
         self.option = ComboBox(
             label="Sweep",
             choices=self._shared_options,
@@ -111,7 +112,7 @@ class CompareWidget(Panel):
     def _show(self, comparison: Comparison) -> None:
         source, option, trials = comparison
         self._image_name = source.layer.name
-        self.table.show_rows(trial_rows(trials))
+        self.table.show_rows(trial_rows(trials), most=6 if option else len(METHODS))
         self.export_button.enabled = True
         if option:
             self.plot.show_drawing(lambda figure: draw_sweep(figure.add_subplot(), trials, option))
@@ -130,7 +131,8 @@ class CompareWidget(Panel):
             )
         for layer in self.viewer.layers:
             layer.visible = layer in shown
-        self.viewer.grid.enabled = True
+        self.viewer.canvas.grid.enabled = True
+        self.viewer.reset_view()
         for layer in shown:
             layer.name_overlay.visible = True
         self.runner.say("Press Ctrl+G to leave the grid.")

@@ -52,8 +52,8 @@ class Diagnostics:
         weights = np.exp(-np.minimum(self.xi * on_paper_scale**2, 50))
         _draw_against_gaussian(axes["b"], self.residual, "Residual r")
         _draw_against_gaussian(axes["c"], weights * self.residual, "Weighted residual w r")
-        axes["c"].legend(loc="lower center", labelcolor="linecolor", handlelength=1)
-        axes["d"].hist(self.values, _edges(self.values), color="grey")
+        axes["c"].legend(loc="upper right", labelcolor="linecolor", handlelength=0, borderpad=0)
+        axes["d"].hist(self.values, _edges(self.values).tolist(), color="grey")
         for level, colour in zip(self.prototypes, colours, strict=True):
             axes["d"].axvline(level, color=colour, linewidth=2)
         axes["d"].set(title="Histogram and prototypes", xlabel="value (first channel)", yticks=[])
@@ -77,7 +77,7 @@ def _draw_against_gaussian(axes: Axes, values: Array, title: str) -> None:
     least = 0.5 / len(values)
     axes.stairs(np.maximum(shares, least), edges, baseline=least, fill=True, color="C0", alpha=0.6)
     axes.plot((edges[1:] + edges[:-1]) / 2, np.maximum(fitted, least), color="C1", label="Gaussian")
-    axes.set(title=title, yscale="log", ylim=(least, 1))
+    axes.set(title=title, yscale="log", ylim=(least, 3))
 
 
 def _edges(values: Array) -> Array:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from magicgui.widgets import Label
 from napari.layers import Labels
 
+from napari_wrfcm.plugin.controls import form, note
 from napari_wrfcm.plugin.diagnostics import DIAGNOSTICS
-from napari_wrfcm.plugin.panel import Panel, form
+from napari_wrfcm.plugin.panel import Panel
 from napari_wrfcm.plugin.plots import Plot
 
 
@@ -18,7 +18,7 @@ class DiagnosticsWidget(Panel):
             "Labels that the Segment widget made.",
             lambda layer: isinstance(layer, Labels) and DIAGNOSTICS in layer.metadata,
         )
-        self.hint = Label(value="Segment an image first.")
+        self.hint = note("Segment an image first.")
         self.plot = Plot(self.viewer, height=600)
         self.lay_out(form(self.result), self.hint, self.plot)
         self._followed: Labels | None = None

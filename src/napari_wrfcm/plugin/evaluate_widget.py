@@ -10,9 +10,10 @@ from napari.layers import Image, Labels, Layer
 from napari.utils import DirectLabelColormap
 
 from napari_wrfcm.io.tables import class_names, score_rows, write_csv
+from napari_wrfcm.plugin.controls import Rows, button, form, side_by_side
 from napari_wrfcm.plugin.jobs import Runner
 from napari_wrfcm.plugin.layers import CLASS_NAMES, RECORD, placement
-from napari_wrfcm.plugin.panel import Panel, Rows, button, form, is_input, side_by_side
+from napari_wrfcm.plugin.panel import Panel, is_input
 from napari_wrfcm.plugin.plots import Plot
 from napari_wrfcm.plugin.publishing import Output, publish, role_of
 from napari_wrfcm.plugin.scoring import ScoringJob, Verdict
@@ -96,7 +97,7 @@ class EvaluateWidget(Panel):
     def _show(self, verdict: Verdict) -> None:
         self.verdict, scores = verdict, verdict.scores
         known = verdict.truth.metadata.get(CLASS_NAMES)
-        self.table.show_rows(score_rows(scores, known))
+        self.table.show_rows(score_rows(scores, known), most=6)
         names = class_names(scores, known)
         self.confusion.show_rows(
             [
@@ -104,7 +105,8 @@ class EvaluateWidget(Panel):
                 | dict(zip(names, row.tolist(), strict=False))
                 | ({"other": int(row[len(names) :].sum())} if len(row) > len(names) else {})
                 for name, row in zip(names, scores.confusion, strict=True)
-            ]
+            ],
+            most=5,
         )
         self.plot.show_drawing(None if verdict.axis is None else self._draw_accuracy)
         self.export_button.enabled = True
@@ -146,7 +148,8 @@ def _is_scorable(layer: Layer) -> bool:
 
 
 def _colormap(colours: dict[int, Any]) -> DirectLabelColormap:
-    return DirectLabelColormap(color_dict={None: "white", 0: "transparent", **colours})
+    others: dict[Any, Any] = {None: "white", 0: "transparent"}
+    return DirectLabelColormap(color_dict=others | colours)
 
 
 def _counts(row: dict[str, Any]) -> dict[str, Any]:

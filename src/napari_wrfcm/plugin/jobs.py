@@ -5,10 +5,11 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from magicgui.widgets import Container, Label, ProgressBar, PushButton
-from qtpy.QtCore import QCoreApplication, Qt, QTimer
+from magicgui.widgets import Container, ProgressBar, PushButton
+from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_wrfcm._types import Progress
+from napari_wrfcm.plugin.controls import note, side_by_side
 
 T = TypeVar("T")
 
@@ -52,14 +53,10 @@ class Runner(Container[Any]):
     def __init__(self, *blocked: PushButton) -> None:
         self.bar = ProgressBar(max=100)
         self.cancel_button = PushButton(text="Cancel", tooltip="Stop, and change nothing.")
-        self.message = Label()
-        self.message.native.setWordWrap(True)
-        self.message.native.setTextFormat(Qt.TextFormat.PlainText)
-        self._row = Container(
-            widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False
-        )
+        self.message = note()
+        self._row = side_by_side(self.bar, self.cancel_button)
         super().__init__(widgets=[self._row, self.message], labels=False)
-        self.margins = self._row.margins = (0, 0, 0, 0)
+        self.margins = (0, 0, 0, 0)
         self._blocked = blocked
         self._job: _Job | None = None
         self._timer = QTimer(self.native)

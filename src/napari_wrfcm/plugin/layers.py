@@ -10,6 +10,7 @@ from napari.layers import Layer
 from napari.utils.transforms import Affine
 
 from napari_wrfcm._types import Array, LazyArray
+from napari_wrfcm.segmentation.boxes import Box
 
 # Keys of a layer's metadata
 VOLUME = "wrfcm_volume"  # the Volume that the layer, or its source, was read from
@@ -17,8 +18,6 @@ IS_MRI = "wrfcm_is_mri"
 CLASS_NAMES = "wrfcm_class_names"
 OFFSET = "wrfcm_offset"  # of a single slice within its source
 RECORD = "wrfcm"
-
-Box = tuple[slice, ...]
 
 
 def levels_of(layer: Layer) -> list[LazyArray]:

@@ -10,9 +10,10 @@ from napari.layers import Image
 from napari_wrfcm._types import Progress
 from napari_wrfcm.io.files import memory_limit
 from napari_wrfcm.noise import HELP, add_noise
+from napari_wrfcm.plugin.controls import button, form
 from napari_wrfcm.plugin.jobs import Runner
 from napari_wrfcm.plugin.layers import RECORD, levels_of, placement
-from napari_wrfcm.plugin.panel import Panel, button, form, is_input
+from napari_wrfcm.plugin.panel import Panel, is_input
 from napari_wrfcm.plugin.publishing import Output, diverging, publish
 from napari_wrfcm.plugin.source import Source
 

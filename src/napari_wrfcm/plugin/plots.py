@@ -11,7 +11,7 @@ from napari.utils.theme import get_theme
 
 class Plot(FigureCanvasQTAgg):
     def __init__(self, viewer: Any, height: int) -> None:
-        super().__init__(Figure(figsize=(3, 2), layout="constrained"))
+        super().__init__(Figure(figsize=(3, 2), layout="constrained"))  # type: ignore[no-untyped-call]
         self._viewer = viewer
         self._drawing: Callable[[Figure], None] | None = None
         self.setFixedHeight(height)
@@ -41,4 +41,4 @@ class Plot(FigureCanvasQTAgg):
                 self._drawing(self.figure)
             for axes in self.figure.axes:  # Ticks are made later, outside the style.
                 axes.tick_params(which="both", colors=ink, labelsize=8)
-        self.draw_idle()
+        self.figure.canvas.draw_idle()

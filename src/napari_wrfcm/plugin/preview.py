@@ -56,6 +56,9 @@ class Preview:
             layer.events.data.connect(self.refresh)
 
     def _start(self) -> None:
+        if not self.switch.native.window().isVisible():  # Its panel has been closed.
+            self.switch.value = False
+            return
         self._view = self._current_view()
         self._runner.start(self._make_job, self._show, quiet=True, failed=self._hide)
 

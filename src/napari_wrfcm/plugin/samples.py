@@ -20,7 +20,11 @@ def colour() -> list[LayerData]:
 
 
 def brain() -> list[LayerData]:
-    place = {"units": ("mm",) * 3, "scale": (1.5,) * 3, "axis_labels": ("z", "y", "x")}
+    place: dict[str, Any] = {
+        "units": ("mm",) * 3,
+        "scale": (1.5,) * 3,
+        "axis_labels": ("z", "y", "x"),
+    }
     layers = _with_truth("synthetic brain", *phantoms.brain_phantom(), phantoms.TISSUES, **place)
     layers[0][1]["metadata"] = {IS_MRI: True}
     return layers

@@ -10,7 +10,8 @@ from napari_wrfcm._arrays import marked
 from napari_wrfcm._types import Array, LazyArray, Progress
 from napari_wrfcm.io.files import memory_limit
 from napari_wrfcm.metrics import Scores, evaluate
-from napari_wrfcm.plugin.layers import OFFSET, Box, levels_of, shape_of, slice_on_screen
+from napari_wrfcm.plugin.layers import OFFSET, levels_of, shape_of, slice_on_screen
+from napari_wrfcm.segmentation.boxes import Box
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,14 @@ class ScoringJob:
         ]
         sliders = [axis - (dims.ndim - labels.ndim) for axis in dims.order[:-2]]
         self.axis = next(
-            (a for a in reversed(sliders) if a >= 0 and self.arrays[0].shape[a] > 1), None
+            (a for a in reversed(sliders) if a >= 0 and self.box[a].stop - self.box[a].start > 1),
+            None,
         )
 
     def __call__(self, progress: Progress) -> Verdict:
         progress("Scoring", 0)
-        labels, truth, mask = (
-            None if array is None else np.asarray(array) for array in self.arrays
-        )
+        labels, truth = np.asarray(self.arrays[0]), np.asarray(self.arrays[1])
+        mask = None if self.arrays[2] is None else np.asarray(self.arrays[2])
         scores = evaluate(labels, truth, mask)
         inside = np.ones(labels.shape, bool) if mask is None else marked(mask)
         errors = inside & (scores.relabel(labels, int(scores.classes[-1]) + 1) != truth)

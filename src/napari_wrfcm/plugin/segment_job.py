@@ -51,7 +51,8 @@ class SegmentJob:
     ) -> None:
         self.source, self.settings, self.roles = source, settings, roles
         self.image = source.image()
-        self.arguments = source.arguments(settings, mask) | {"seeds": source.companion(seeds)}
+        self.arguments = source.arguments(settings, mask)
+        self.arguments["seeds"] = source.companion(seeds)
         self.is_lazy = (
             not isinstance(self.image, np.ndarray) and self.image.size > LARGEST_IN_MEMORY
         )

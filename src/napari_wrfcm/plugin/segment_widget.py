@@ -5,24 +5,16 @@ import time
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Label, Select
+from magicgui.widgets import CheckBox, ComboBox, Select
 from napari.layers import Image, Labels, Layer
 
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.methods import METHODS
+from napari_wrfcm.plugin.controls import ClassCount, bare, button, form, note, side_by_side
 from napari_wrfcm.plugin.jobs import Runner
-from napari_wrfcm.plugin.layers import IS_MRI
+from napari_wrfcm.plugin.layers import IS_MRI, RECORD
 from napari_wrfcm.plugin.options_form import OptionsForm
-from napari_wrfcm.plugin.panel import (
-    PREVIEW,
-    ClassCount,
-    Panel,
-    button,
-    fold,
-    form,
-    is_input,
-    side_by_side,
-)
+from napari_wrfcm.plugin.panel import PREVIEW, Panel, fold, is_input
 from napari_wrfcm.plugin.preview import Preview
 from napari_wrfcm.plugin.publishing import publish, withdraw
 from napari_wrfcm.plugin.segment_job import EXTRAS, Outcome, SegmentJob
@@ -38,7 +30,7 @@ class SegmentWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         threading.Thread(target=warm_up, daemon=True).start()
-        self._rng = 0
+        self._rng, self._started = Settings.rng, 0.0
         self._inputs: list[Layer | None] = []
         self._make_controls()
         self.runner = Runner(self.run_button)
@@ -54,17 +46,18 @@ class SegmentWidget(Panel):
         inputs = form(
             self.seeds, self.bias, self.color_space, self.channel_axis, self.more_channels
         )
-        self.folds = [
-            fold("Input", inputs),
-            fold("Method", form(self.method), self.about, self.method_options),
-            fold("More layers", form(*self.extras.values())),
-            fold("Settings", files),
-        ]
+        self._pages = {
+            "Input": inputs,
+            "Method": bare([form(self.method), self.about, self.method_options]),
+            "More layers": form(*self.extras.values()),
+        }
+        self.advanced, self._files = fold("More options", self._pages, files), files
         first = form(self.image, self.classes, self.mask, self.scope)
         actions = side_by_side(self.preview.switch, self.run_button)
-        self.lay_out(first, actions, self.runner, self.summary, *self.folds)
+        self.lay_out(first, actions, self.runner, self.summary, self.advanced)
 
         self.image.changed.connect(self._suit_image)
+        self.viewer.layers.events.inserted.connect(self._layer_added)
         self.method.changed.connect(self._suit_method)
         self.viewer.layers.events.removed.connect(self._layer_removed)
         self._suit_image()
@@ -117,9 +110,8 @@ class SegmentWidget(Panel):
         self.method = ComboBox(
             label="Method", choices=list(METHODS), tooltip="wrfcm needs no tuning."
         )
-        self.about = Label()
-        self.about.native.setWordWrap(True)
-        self.method_options = OptionsForm(self.method.value)
+        self.about = note()
+        self.method_options = OptionsForm()
         self.extras = {
             role: CheckBox(text=role.capitalize(), tooltip=tip) for role, tip in EXTRAS.items()
         }
@@ -148,7 +140,7 @@ class SegmentWidget(Panel):
     def apply(self, settings: Settings) -> None:
         """Set the controls. What the settings leave open follows from the image."""
         self._suit_image()
-        self.classes.value = 1 if settings.n_classes == "auto" else settings.n_classes
+        self.classes.value = 1 if isinstance(settings.n_classes, str) else settings.n_classes
         self.method.value, self._rng = settings.method, settings.rng
         self.method_options.show_method(settings.method, settings.options)
         for control, value in (
@@ -206,6 +198,12 @@ class SegmentWidget(Panel):
         labels.visible = True
         self.summary.show_outcome(outcome, labels)
         self.runner.say(f"Made '{labels.name}' in {time.perf_counter() - self._started:.2f} s.")
+
+    def _layer_added(self, event: Any) -> None:
+        """Take up a noisy copy, which is what the user will segment next."""
+        if "noise" in event.value.metadata.get(RECORD, ()):
+            self.reset_choices()
+            self.image.value = event.value
 
     def _layer_removed(self, event: Any) -> None:
         if event.value in self._inputs and not self.preview.switch.value:

@@ -17,12 +17,12 @@ from napari_wrfcm.plugin.layers import (
     IS_MRI,
     OFFSET,
     VOLUME,
-    Box,
     levels_of,
     placement,
     shape_of,
     slice_on_screen,
 )
+from napari_wrfcm.segmentation.boxes import Box
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import Container, Label
+from magicgui.widgets import Container
 from napari.layers import Labels
 from qtpy.QtGui import QColor, QIcon, QPixmap
 
 from napari_wrfcm.io.tables import class_rows
-from napari_wrfcm.plugin.panel import Rows
+from napari_wrfcm.plugin.controls import Rows, note
 from napari_wrfcm.plugin.segment_job import Outcome
 from napari_wrfcm.plugin.source import Source
 
@@ -16,8 +16,7 @@ from napari_wrfcm.plugin.source import Source
 class Summary(Container[Any]):
     def __init__(self) -> None:
         self.table = Rows()
-        self.facts = Label()
-        self.facts.native.setWordWrap(True)
+        self.facts = note()
         super().__init__(widgets=[self.table, self.facts], labels=False)
         self.margins = (0, 0, 0, 0)
         self._layer: Labels | None = None
@@ -31,7 +30,7 @@ class Summary(Container[Any]):
             row["volume"] = f"{row['volume']:,.6g} {row.pop('unit')}"
             if outcome.sizes is None:
                 del row["pixels"], row["volume"]
-        self.table.show_rows(rows)
+        self.table.show_rows(rows, most=4)
         self.facts.value = _facts(outcome)
         if self._layer is not None:
             self._layer.events.colormap.disconnect(self._show_colours)
@@ -40,7 +39,9 @@ class Summary(Container[Any]):
         self._show_colours()
 
     def _show_colours(self) -> None:
-        for row in range(len(self.table.rows) if self._layer else 0):
+        if self._layer is None:
+            return
+        for row in range(len(self.table.rows)):
             swatch = QPixmap(14, 14)
             swatch.fill(QColor.fromRgbF(*map(float, self._layer.get_color(row + 1))))
             self.table.native.item(row, 0).setIcon(QIcon(swatch))

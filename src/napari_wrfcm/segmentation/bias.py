@@ -10,9 +10,9 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.segmentation.boxes import Box
 from napari_wrfcm.segmentation.histogram import Histogram, gaps
 from napari_wrfcm.segmentation.labelling import agreement, nearest, one_hot
-from napari_wrfcm.segmentation.scene import Box
 
 DEGREE = 2  # A higher one follows anatomy.
 CORE = 0.9  # the share of its neighbours that a core pixel agrees with
@@ -37,8 +37,15 @@ class BiasField:
     def shift(self, positions: tuple[Array, ...]) -> Array:
         """Evaluate the polynomial on a lattice, giving ``(channels, *shape)``."""
         shift = self.coefficients
-        for powers in _powers(positions, self.box):
-            shift = np.einsum("lp...,np->l...n", shift, powers.astype(np.float32))
+        for done, powers in enumerate(_powers(positions, self.box)):
+            # Horner's rule turns one axis of coefficients into one of positions.
+            at = powers[:, 1].astype(np.float32).reshape(-1, *[1] * (len(positions) - done - 1))
+            highest, *lower = np.split(shift, DEGREE + 1, axis=1 + done)[::-1]
+            shift = highest * at
+            for coefficient in lower[:-1]:
+                shift += coefficient
+                shift *= at
+            shift += lower[-1]
         return shift
 
     def shift_at(self, points: tuple[Array, ...]) -> Array:
@@ -49,13 +56,19 @@ class BiasField:
         return shift
 
     def remove(self, x: Array, shift: Array) -> Array:
-        return self.top + (x - self.top - shift) / self._gain(shift)
+        corrected = x - shift
+        corrected -= self.top
+        corrected /= self._gain(shift)
+        corrected += self.top
+        return corrected
 
     def restore(self, x: Array, shift: Array) -> Array:
-        return self.top + (x - self.top) * self._gain(shift) + shift
+        return np.asarray(self.top + (x - self.top) * self._gain(shift) + shift)
 
     def _gain(self, shift: Array) -> Array:
-        return np.maximum(1 + self.slope * shift, np.float32(0.1))
+        gain = self.slope * shift
+        gain += 1
+        return np.asarray(gain.clip(0.1, 1e9, out=gain))
 
 
 def fit_bias(

@@ -57,7 +57,7 @@ class Calibration:
         return Prepared(grid, self.bias.remove(x, shift) * grid.inside, shift)
 
     def standardize(self, working: Array) -> Array:
-        centre, scale = (column(np.float32(a), working) for a in (self.centre, self.scale))
+        centre, scale = (column(a.astype(np.float32), working) for a in (self.centre, self.scale))
         return np.asarray((working - centre) / scale)
 
     def from_image(self, values: Array) -> Array:
@@ -74,23 +74,25 @@ class Calibration:
         top = self.bias.top[:, 0] * self.scale + self.centre
         if not self.units.lab:  # Count from the image's own zero, if its values are magnitudes.
             top = top + np.maximum(self.units.low, 0) / self.units.step
-        shift = self.bias.shift(positions)
-        gain = np.maximum(
-            1 + shift * column(np.float32(self.scale / np.maximum(top, 1)), shift), 0.1
-        )
+        gain = self.bias.shift(positions)
+        gain *= column((self.scale / np.maximum(top, 1)).astype(np.float32), gain)
+        gain += 1
+        gain.clip(0.1, 1e9, out=gain)
         return np.repeat(gain[:1], 3, axis=0) if self.units.lab else gain
 
 
-def calibrate(sample: Patch, units: Units, stages: Wrfcm) -> tuple[Calibration, Noise, Prepared]:
+def calibrate(
+    sample: Patch, units: Units, stages: Wrfcm, classes: int
+) -> tuple[Calibration, Noise, Prepared]:
     """Return a sample's calibration, with its noise and its pixels in calibrated units."""
     channels = len(sample.values)
     background = find_background(sample) if stages.background else None
     raw = Calibration(units, background, stages.hot_pixels, np.zeros(channels), np.ones(channels))
     if units.lab:
         grid, rgb, _ = replace(raw, units=replace(units, lab=False)).prepare(sample, 1)
-        raw = replace(raw, rgb_noise=measure_noise(grid, rgb))
+        raw = replace(raw, rgb_noise=measure_noise(grid, rgb, classes))
     grid, working, _ = raw.prepare(sample, max(stages.reach, 2))  # Room for a window of 5.
-    noise = measure_noise(grid, working)
+    noise = measure_noise(grid, working, classes)
     if stages.sigma is not None:
         noise = replace(noise, sigma=per_channel("sigma", stages.sigma, channels) / units.step)
     if stages.impulse_rate is not None:

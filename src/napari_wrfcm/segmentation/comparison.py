@@ -65,7 +65,7 @@ def compare(
         def report(_: str, __: float, name: str = entry.name, done: int = done) -> None:
             progress(name, done / len(runs))
 
-        chosen = arguments | {"method": entry.method} | entry.options
+        chosen: dict[str, Any] = arguments | {"method": entry.method} | entry.options
         started = time.perf_counter()
         labels = segment(np.asarray(image), progress=report, **chosen).labels
         seconds = time.perf_counter() - started

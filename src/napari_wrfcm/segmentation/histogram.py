@@ -40,7 +40,7 @@ class Histogram:
 
     def distances(self, centres: Array) -> Array:
         """Return ``(classes, cells)``."""
-        return np.sqrt(np.square(self.points - centres[:, None]).sum(axis=2))
+        return np.asarray(np.sqrt(np.square(self.points - centres[:, None]).sum(axis=2)))
 
     def means(self, start: Array, leeway: Array) -> Array:
         """Run k-means, keeping each centre within ``leeway`` of its start."""

@@ -36,4 +36,4 @@ def agreement(grid: Grid, owner: Array) -> Array:
     """Return the share of each pixel's nearest neighbours that are of its own class."""
     out = grid.zeros(1)[0]
     kernels.agreement(owner, grid.ring.offsets, grid.inside, grid.spans, out)
-    return out
+    return np.asarray(out)

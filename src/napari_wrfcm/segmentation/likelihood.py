@@ -43,12 +43,14 @@ class Likelihood:
 
 
 def _step(noise: Noise) -> Array:
-    return np.maximum(noise.high - noise.low, 1e-3) / (BINS - 1)
+    return np.asarray(np.maximum(noise.high - noise.low, 1e-3) / (BINS - 1))
 
 
 def _bins(x: Array, noise: Noise) -> Array:
     # Rounding a little off the half keeps whole-numbered data clear of the bins' edges.
-    position = (x - np.float32(noise.low)[:, None]) / np.float32(_step(noise))[:, None] + 0.4987
+    position = (x - noise.low.astype(np.float32)[:, None]) / _step(noise).astype(np.float32)[
+        :, None
+    ] + 0.4987
     return position.clip(0, BINS - 1).astype(np.uint8)
 
 

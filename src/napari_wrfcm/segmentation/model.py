@@ -9,14 +9,15 @@ from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
+from napari_wrfcm.segmentation.boxes import Box
 from napari_wrfcm.segmentation.clustering import Clustering
 from napari_wrfcm.segmentation.edge_kind import edge_kind
 from napari_wrfcm.segmentation.gradual_edges import GradualEdges
 from napari_wrfcm.segmentation.histogram import gaps
 from napari_wrfcm.segmentation.outputs import Fit, Outputs, assemble
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.sampling import check_sample, draw_sample
-from napari_wrfcm.segmentation.scene import Box, Patch
+from napari_wrfcm.segmentation.sampling import draw_sample
+from napari_wrfcm.segmentation.scene import Patch
 from napari_wrfcm.segmentation.sharp_edges import SharpEdges
 from napari_wrfcm.segmentation.survey import survey
 from napari_wrfcm.segmentation.tuning import tune
@@ -42,9 +43,9 @@ class Model:
 
     @classmethod
     def of(cls, request: Request, method: Wrfcm, progress: Progress) -> Self:
-        sample, box = draw_sample(request.scene)
+        sample, box = draw_sample(request)
         lab = request.scene.lab
-        units = Units.between(*robust_limits(check_sample(request, sample)), joint=lab, lab=lab)
+        units = Units.between(*robust_limits(sample.pixels), joint=lab, lab=lab)
         found, (grid, x, _) = survey(request, sample, box, units, method, progress)
         noise, centre, scale = found.noise, found.calibration.centre, found.calibration.scale
         start = found.start[found.clustered]

@@ -6,11 +6,13 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from napari_wrfcm._arrays import count_distinct
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.grid import Grid
 from napari_wrfcm.segmentation.units import robust_limits
 
 MIN_SIGMA = 0.001  # of a channel's range: a clean image still needs a unit
+MOST_SPECKS = 0.005  # of the flat pixels of a clean image
 MIN_RATE = 0.001  # Fewer impulses than this are taken for detail.
 QUANTILES = (0.0, 1.0)
 MEDIAN_VARIANCE = 1.35  # of the median of n Gaussian values, times n
@@ -31,10 +33,15 @@ class Noise:
         return Noise(self.sigma / scale, self.rate, self.extreme_rate, low, high)
 
 
-def measure_noise(grid: Grid, x: Array) -> Noise:
+def measure_noise(grid: Grid, x: Array, classes: int = 0) -> Noise:
     values = grid.pick(x)
     low, high = robust_limits(values)
     median, spread = (grid.pick(field) for field in grid.ring.median_and_range(x))
+    if count_distinct(values, classes + 1) <= classes:
+        # One value for each class: however fine its pattern, only specks can be noise.
+        specks = (values != median)[spread == 0]
+        if np.count_nonzero(specks) <= MOST_SPECKS * specks.size:
+            return Noise(0 * low, 0 * low, 0 * low, low, high)
     channels = zip(values, median, spread, low.tolist(), high.tolist(), strict=True)
     width, rate, extreme_rate = np.array([_measure(*channel) for channel in channels]).T
     neighbours = len(grid.ring.offsets) * (1 - rate)
@@ -93,7 +100,7 @@ def remove_impulses(grid: Grid, x: Array, noise: Noise) -> Array:
     """Move each pixel to its neighbours' median, as far as it is likely to be an impulse."""
     if not noise.rate.any():
         return x
-    sigma, rate, extreme_rate, low, high = (np.float32(a)[:, None] for a in astuple(noise))
+    sigma, rate, extreme_rate, low, high = (a.astype(np.float32)[:, None] for a in astuple(noise))
     span = np.maximum(high - low, 1e-3)
     sigma = np.maximum(sigma, MIN_SIGMA * span)
     extreme = np.abs(x - (low + high) / 2) >= 0.4999 * span

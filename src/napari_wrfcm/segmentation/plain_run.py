@@ -10,15 +10,14 @@ from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.labelling import weighted_rows
 from napari_wrfcm.segmentation.outputs import Fit, Outputs, assemble
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.sampling import check_sample, draw_sample
+from napari_wrfcm.segmentation.sampling import draw_sample
 from napari_wrfcm.segmentation.survey import survey
 from napari_wrfcm.segmentation.units import WHITE, Units
 
 
 def run_plain(request: Request, progress: Progress) -> tuple[Fit, Outputs]:
     scene, method = request.scene, request.method
-    sample, box = draw_sample(scene)
-    check_sample(request, sample)
+    sample, box = draw_sample(request)
     patch = scene.crop(scene.box)
     if scene.channels.dtype == np.uint8:
         low, high = np.zeros(len(patch.values)), np.full(len(patch.values), WHITE)
@@ -34,7 +33,7 @@ def run_plain(request: Request, progress: Progress) -> tuple[Fit, Outputs]:
         start = calibration.from_image(request.init.T).T.astype(float)
     grid, x, _ = prepared = calibration.prepare(patch, method.reach)
     scale = calibration.scale  # Undone, since the published parameters are for 0..255.
-    x *= np.float32(scale)[:, None]
+    x *= scale.astype(np.float32)[:, None]
     std = grid.pick(x).std(axis=1, dtype=float)
     problem = Problem(
         grid, x, start * scale, found.leeway, calibration.centre, np.ones(len(x)), std
@@ -44,4 +43,4 @@ def run_plain(request: Request, progress: Progress) -> tuple[Fit, Outputs]:
     u, prototypes, residual, _, _ = solution.last
     denoised = weighted_rows(prototypes.T, u) if residual is None else x - residual
     fit = Fit.of(request, method, replace(found, start=start), prototypes / scale, solution)
-    return fit, assemble(fit, patch, prepared, u, denoised / np.float32(scale)[:, None])
+    return fit, assemble(fit, patch, prepared, u, denoised / scale.astype(np.float32)[:, None])

@@ -7,33 +7,53 @@ import dataclasses
 
 import numpy as np
 
-from napari_wrfcm._arrays import marked
+from napari_wrfcm._arrays import count_distinct, marked
 from napari_wrfcm._types import Array, LazyArray
+from napari_wrfcm.segmentation.boxes import Box
+from napari_wrfcm.segmentation.rare_spots import missed_spots
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.scene import Box, Patch, Scene
+from napari_wrfcm.segmentation.scene import Patch, Scene
 
 SAMPLE_PIXELS = 2**19
 SPARSE_LIMIT = 16  # With a sparse mask, a sample may span this many times more pixels.
 RUN = 16  # Side of the lattice's blocks, which must be much wider than a window.
 
 
-def draw_sample(scene: Scene) -> tuple[Patch, Box]:
+def draw_sample(request: Request) -> tuple[Patch, Box]:
     """Return the sample, and the box that holds the mask."""
+    scene = request.scene
     occupied, count = _occupancy(scene)
     box = tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in occupied)
     volume = np.prod([float(len(axis)) for axis in occupied])
-    share = SAMPLE_PIXELS * min(1 / count, SPARSE_LIMIT / volume)
-    picks: dict[int, Array] = {}
+    budget = SAMPLE_PIXELS * (2 if len(box) == 2 else 1)  # A plane's pixels cost less.
+    share = budget * min(1 / count, SPARSE_LIMIT / volume)
+    picks = list(occupied)
     for done, axis in enumerate(np.argsort([len(axis) for axis in occupied])):
         picks[axis] = _runs(occupied[axis], share ** (1 / (len(occupied) - done)))
         share *= len(occupied[axis]) / len(picks[axis])
-    positions, seams = zip(*(_with_seams(picks[axis]) for axis in sorted(picks)), strict=True)
+    sample = _gather(scene, picks)
+    is_whole = all(a is b for a, b in zip(picks, occupied, strict=True))
+    if not is_whole and (spots := missed_spots(scene, box, sample)):
+        around = np.array(spots).T[..., None] + np.arange(-RUN, RUN + 1)
+        sample = _gather(
+            scene,
+            [
+                np.union1d(p, np.intersect1d(a, o))
+                for p, a, o in zip(picks, around, occupied, strict=True)
+            ],
+        )
+    _check(request, sample.pixels, is_whole=is_whole)
+    return sample, box
+
+
+def _gather(scene: Scene, picks: list[Array]) -> Patch:
+    positions, seams = zip(*map(_with_seams, picks), strict=True)
     mask = None if scene.mask is None else _take(scene.mask, positions)
     patch = scene.patch(_take(scene.channels, positions), mask, positions)
     inside = patch.inside
     for seam in np.meshgrid(*seams, indexing="ij", sparse=True):
         inside = inside & ~seam
-    return dataclasses.replace(patch, inside=inside), box
+    return dataclasses.replace(patch, inside=inside)
 
 
 def _occupancy(scene: Scene) -> tuple[list[Array], float]:
@@ -56,7 +76,7 @@ def _runs(indices: Array, share: float) -> Array:
         return indices
     starts = ((np.arange(pairs) + 0.5) * size / (2 * pairs) - length / 2).astype(int)
     half = (starts[:, None] + np.arange(length)).ravel()
-    return indices[np.union1d(half, size - 1 - half)]
+    return np.asarray(indices[np.union1d(half, size - 1 - half)])
 
 
 def _with_seams(indices: Array) -> tuple[Array, Array]:
@@ -71,21 +91,14 @@ def _take(array: LazyArray, positions: tuple[Array, ...]) -> LazyArray:
     return array
 
 
-def check_sample(request: Request, sample: Patch) -> Array:
-    """Return the sample's values as ``(channels, pixels)``, if they can be divided as asked."""
-    values = sample.pixels
+def _check(request: Request, values: Array, *, is_whole: bool) -> None:
+    """Make sure that ``(channels, pixels)`` can be divided as asked."""
     where = "" if request.scene.mask is None else " inside the mask"
-    remedy = ""
-    if np.prod(request.scene.shape, dtype=float) > SAMPLE_PIXELS:
-        remedy = " A large image is judged by a sample: if it holds small objects, mask them."
+    remedy = "" if is_whole else " A large image is judged by a sample: mask its small objects."
     if not values.size:
         raise ValueError(f"The image has no finite pixels{where}: all are NaN or infinite.{remedy}")
-    wanted, unseen, distinct = request.n_classes or 2, values, 0
-    while unseen.size and distinct < wanted:
-        unseen, distinct = (
-            unseen.compress((unseen != unseen[:, :1]).any(axis=0), axis=1),
-            distinct + 1,
-        )
+    wanted = request.n_classes or 2
+    distinct = count_distinct(values, wanted)
     if distinct == 1:
         raise ValueError(f"The image is constant{where}, so there is nothing to segment.{remedy}")
     if distinct < wanted:
@@ -93,4 +106,3 @@ def check_sample(request: Request, sample: Patch) -> Array:
             f"The image has only {distinct} distinct values{where}, too few for {wanted} classes. "
             f"Lower n_classes.{remedy}"
         )
-    return values

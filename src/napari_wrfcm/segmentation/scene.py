@@ -10,8 +10,7 @@ import numpy as np
 
 from napari_wrfcm._arrays import as_real_array, marked, require_shape
 from napari_wrfcm._types import Array, LazyArray
-
-Box = tuple[slice, ...]
+from napari_wrfcm.segmentation.boxes import Box
 
 COLOR_SPACES = ("native", "lab")
 

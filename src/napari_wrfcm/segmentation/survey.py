@@ -7,12 +7,13 @@ import numpy as np
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.bias import fit_bias
+from napari_wrfcm.segmentation.boxes import Box
 from napari_wrfcm.segmentation.calibration import Calibration, Prepared, calibrate
 from napari_wrfcm.segmentation.class_count import count_classes
 from napari_wrfcm.segmentation.histogram import Histogram
 from napari_wrfcm.segmentation.noise_level import Noise, remove_impulses
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.scene import Box, Patch
+from napari_wrfcm.segmentation.scene import Patch
 from napari_wrfcm.segmentation.seeds import Strokes
 from napari_wrfcm.segmentation.smoothing import smooth, smooth_again
 from napari_wrfcm.segmentation.start import find_start
@@ -41,7 +42,7 @@ def survey(
     strokes = Strokes.of(request.scene)
     classes = request.classes_given(strokes.numbers)
     progress("Measuring the noise", 0)
-    calibration, noise, (grid, x, _) = calibrate(sample, units, stages)
+    calibration, noise, (grid, x, _) = calibrate(sample, units, stages, classes or 0)
     repaired = remove_impulses(grid, x, noise)
     smoothed = smooth(grid, repaired, repaired)
 
@@ -51,7 +52,7 @@ def survey(
         classes = max(2, found + (calibration.background is not None))
     if stages.rare_classes:  # The less noise is left, the smaller the class that stands out.
         smoothed = smooth_again(grid, smoothed, passes=2, tolerance=1)
-    blank = np.count_nonzero(sample.inside) - np.count_nonzero(grid.mask)
+    blank = sample.pixels.shape[1] - len(grid.index)
 
     def start_from(calibration: Calibration) -> Survey:
         histogram = Histogram.of(grid.pick(calibration.level(grid, smoothed, sample).x))

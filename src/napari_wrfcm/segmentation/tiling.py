@@ -1,19 +1,17 @@
 """Apply a model tile by tile, on threads. The tiles do not depend on the number of threads."""
 
-import itertools
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
+from numba import config
 
-from napari_wrfcm._types import Array, Progress, silent
+from napari_wrfcm._types import Progress, silent
+from napari_wrfcm.segmentation.boxes import Box, split, tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.outputs import Outputs, float_type
-from napari_wrfcm.segmentation.scene import Box, Patch, Scene
+from napari_wrfcm.segmentation.scene import Patch, Scene
 
 TILE_PIXELS = 2**19
-READ_COST = 0.01  # of a pixel, relative to solving it
 MOST_THREADS = 8  # Each one holds a tile's working memory.
 
 
@@ -64,37 +62,6 @@ def with_halo(tile: Box, scene: Scene, halo: int) -> Box:
     )
 
 
-def tile_shape(
-    box: Box, halos: tuple[int, ...], pixels: int, stored: tuple[int, ...] | int = 1
-) -> tuple[int, ...]:
-    """Cut a box into tiles of at most so many pixels, repeating as little work as possible.
-
-    Halos are solved twice, and a ``stored`` chunk is read by every tile that touches it.
-    """
-    sizes = np.array([part.stop - part.start for part in box])
-
-    def work(cuts: Array) -> float:
-        solved = sizes + 2 * np.array(halos) * (cuts - 1)
-        read = np.minimum(solved + (np.array(stored) - 1) * (cuts - 1), sizes * cuts)
-        return float(np.prod(solved / sizes) + READ_COST * np.prod(read / sizes))
-
-    cuts = np.ones_like(sizes)
-    while np.prod(shape := -(-sizes // cuts), dtype=float) > pixels:
-        # The least added work for the shrinking gained. Ties go to the outer axis.
-        options = [cuts + (np.arange(len(cuts)) == axis) for axis in np.flatnonzero(shape > 1)]
-        before, count = work(cuts), np.prod(cuts)
-        cuts = min(options, key=lambda c: (work(c) - before) / np.log(np.prod(c) / count))
-    return tuple(shape.tolist())
-
-
-def split(box: Box, shape: tuple[int, ...]) -> Iterator[Box]:
-    axes = [
-        [slice(at, min(at + step, part.stop)) for at in range(part.start, part.stop, step)]
-        for part, step in zip(box, shape, strict=True)
-    ]
-    return itertools.product(*axes)
-
-
 def thread_count() -> int:
     """Follow ``NUMBA_NUM_THREADS``, which defaults to the cores that the process may use."""
-    return min(int(numba.config.NUMBA_NUM_THREADS), MOST_THREADS)
+    return min(int(vars(config)["NUMBA_NUM_THREADS"]), MOST_THREADS)

@@ -15,8 +15,10 @@ def robust_limits(values: Array) -> tuple[Array, Array]:
     ranked = np.sort(values, axis=1)
     pixels = values.shape[1]
     trimmed = min(pixels // 100, 2 + pixels // 20_000)
-    low, high, least, most = ranked[:, [trimmed, -1 - trimmed, 0, -1]].astype(float).T
-    return np.where(low < high, low, least), np.where(low < high, high, most)
+    limits = ranked[:, [trimmed, -1 - trimmed]].astype(float)
+    flat = limits[:, 0] == limits[:, 1]  # Then the wild values are all that there is to see.
+    limits[flat] = ranked[flat][:, [0, -1]]
+    return limits[:, 0], limits[:, 1]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,66 @@
+"""The default method's accuracy, and what becomes of it without each stage."""
+
+import numpy as np
+from common import load_brain, parser, print_header, print_row
+
+from napari_wrfcm import add_noise, evaluate, segment
+from napari_wrfcm.io.inputs import ImageFile
+from napari_wrfcm.phantoms import flat_phantom
+from napari_wrfcm.reproduction.cases import mixed_noise, photographs
+
+WITHOUT = {
+    "tuning": {"phi": 7.5, "xi": 0.0008, "neighbour_weight": 1, "window": 3},
+    "outlier weights": {"xi": 0},
+    "impulse measurement": {"impulse_rate": 0},
+    "background": {"background": False},
+    "hot pixels": {"hot_pixels": False},
+    "rare classes": {"rare_classes": False},
+    "refinement": {"refine": False},
+    "sharp edges": {"edges": "gradual"},
+    "gradual edges": {"edges": "sharp"},
+    "bias correction": {"bias_correction": False},
+    "CIELAB": {"color_space": "native"},
+}
+
+
+def cases(data):
+    """Yield a name, an image, its truth and segment's arguments."""
+    for classes in (4, 6):
+        clean, truth = flat_phantom(classes)
+        yield f"{classes} flat classes, mixed noise", mixed_noise(clean, 0), truth, {}
+    hot = add_noise(clean, gaussian=15).astype(float)
+    hot[9, 9] = 1e6
+    yield "6 flat classes, one hot pixel", hot, truth, {}
+    y, x = np.mgrid[:256, :256]
+    truth = 2 * (x > 128) + (np.hypot(x - 60, y - 60) < 10)
+    yield "a class of 0.5%, worst Dice", mixed_noise(np.uint8(40 + 90 * truth), 0), truth, {}
+
+    image, truth = load_brain(data)
+    brain, z = {"mask": truth, "bias_correction": True}, len(truth) // 2 - 1
+    yield "brain 9%, 3-D", image, truth, brain
+    yield "brain 9%, slice by slice", image, truth, brain | {"slice_axis": 0}
+    yield "brain 9%, one stripped slice", image[z] * (truth[z] > 0), truth[z], {}
+    if data is None:
+        return
+    yield "brain 3%, 3-D", load_brain(data, "t1_pn3_rf20")[0], truth, brain
+    for case in photographs(data):
+        yield f"photograph: {case.name}", case.image, case.truth, case.arguments
+    for name in ("nuclei", "small_nuclei", "stack"):
+        image, truth = (
+            ImageFile.read(data / "microscopy" / f"{name}{end}.tif").data for end in ("", "_truth")
+        )
+        yield f"micrograph: {name}, worst Dice", image, truth > 0, {}
+
+
+def score(name, image, truth, arguments):
+    mask = arguments.get("mask")
+    labels = segment(image, len(np.unique(truth)) - (mask is not None), **arguments).labels
+    scores = evaluate(labels, truth, mask)
+    return f"{100 * (scores.class_sds.min() if 'Dice' in name else scores.sa):.2f}"
+
+
+print_header("Case", "wrfcm", *(f"without {stage}" for stage in WITHOUT))
+for name, image, truth, arguments in cases(parser(__doc__).parse_args().data):
+    print_row(
+        name, *(score(name, image, truth, arguments | off) for off in [{}, *WITHOUT.values()])
+    )

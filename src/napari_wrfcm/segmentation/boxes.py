@@ -1,0 +1,43 @@
+"""Cutting an image into tiles."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+
+Box = tuple[slice, ...]
+
+READ_COST = 0.01  # of a pixel, relative to solving it
+
+
+def tile_shape(
+    box: Box, halos: tuple[int, ...], pixels: int, stored: tuple[int, ...] | int = 1
+) -> tuple[int, ...]:
+    """Cut a box into tiles of at most so many pixels, repeating as little work as possible.
+
+    Halos are solved twice, and a ``stored`` chunk is read by every tile that touches it.
+    """
+    sizes = np.array([part.stop - part.start for part in box])
+
+    def work(cuts: Array) -> float:
+        solved = sizes + 2 * np.array(halos) * (cuts - 1)
+        read = np.minimum(solved + (np.array(stored) - 1) * (cuts - 1), sizes * cuts)
+        return float(np.prod(solved / sizes) + READ_COST * np.prod(read / sizes))
+
+    cuts = np.ones_like(sizes)
+    while np.prod(shape := -(-sizes // cuts), dtype=float) > pixels:
+        # The least added work for the shrinking gained. Ties go to the outer axis.
+        options = [cuts + (np.arange(len(cuts)) == axis) for axis in np.flatnonzero(shape > 1)]
+        before, count = work(cuts), np.prod(cuts)
+        cuts = min(options, key=lambda c: (work(c) - before) / np.log(np.prod(c) / count))
+    return tuple(shape.tolist())
+
+
+def split(box: Box, shape: tuple[int, ...]) -> Iterator[Box]:
+    axes = [
+        [slice(at, min(at + step, part.stop)) for at in range(part.start, part.stop, step)]
+        for part, step in zip(box, shape, strict=True)
+    ]
+    return itertools.product(*axes)

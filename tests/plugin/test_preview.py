@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from napari_wrfcm import segment
+
+
+@pytest.fixture
+def widget(viewer, dock, brain):
+    viewer.add_image(brain[0], name="a")
+    viewer.add_labels(brain[1], name="mask")
+    viewer.add_labels(np.zeros(brain[1].shape, np.int32), name="seeds")
+    widget = dock("Segment")
+    widget.mask.value, widget.seeds.value = viewer.layers[1:]
+    widget.classes.value = 3
+    viewer.dims.current_step = (20, 20, 20)
+    widget.preview.switch.value = True
+    return widget
+
+
+@pytest.fixture
+def shows(widget, viewer, brain, qtbot):
+    """Wait until the preview is the segmentation of a slice."""
+
+    def shows(index, classes=3):
+        image, mask, seeds = (layer.data[index] for layer in viewer.layers[:3])
+        expected = segment(image, classes, mask=mask, seeds=seeds).labels
+
+        def check():
+            assert widget.preview.layer is not None
+            assert widget.preview.layer.visible
+            np.testing.assert_array_equal(widget.preview.layer.data.squeeze(), expected)
+
+        qtbot.waitUntil(check)
+        return widget.preview.layer
+
+    return shows
+
+
+def test_follows_the_view_the_settings_and_the_brush(viewer, widget, shows):
+    layer = shows(20)
+    for z in range(21, 27):
+        viewer.dims.set_current_step(0, z)
+    assert shows(26) is layer
+    assert layer.translate[0] == viewer.dims.point[0] == 26
+    widget.classes.value = 2
+    shows(26, 2)
+    viewer.layers["seeds"].paint((26, 28, 12), 1)
+    shows(26, 2)
+    viewer.dims.order = (1, 0, 2)
+    assert shows(np.s_[:, 20], 2) is layer
+    assert len(viewer.layers) == 4
+
+
+def test_an_empty_slice_hides_it_and_says_why(viewer, widget, shows, qtbot):
+    layer = shows(20)
+    viewer.dims.set_current_step(0, 0)
+    qtbot.waitUntil(lambda: "mask is empty" in widget.runner.message.value)
+    assert not layer.visible
+    viewer.dims.set_current_step(0, 21)
+    shows(21)
+
+
+def test_run_replaces_it(viewer, widget, shows, run):
+    shows(20)
+    run(widget)
+    assert [layer.name for layer in viewer.layers[3:]] == ["a residual", "a labels"]
+
+
+@pytest.mark.parametrize("name", ["a", "a preview"])
+def test_deleting_it_or_its_source_ends_it(viewer, widget, shows, qtbot, name):
+    shows(20)
+    viewer.layers.remove(name)
+    qtbot.waitUntil(lambda: not widget.preview.switch.value)
+    assert "a preview" not in viewer.layers
+
+
+def test_closing_the_panel_ends_it(viewer, widget, shows, qtbot):
+    shows(20)
+    viewer.window.remove_dock_widget(widget.native)
+    viewer.dims.set_current_step(0, 25)
+    qtbot.waitUntil(lambda: "a preview" not in viewer.layers)

@@ -1,0 +1,87 @@
+"""The main job, from opening a file to reading the score, in a real window."""
+
+import nibabel as nib
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QTabWidget
+
+from napari_wrfcm import METHODS
+from napari_wrfcm.phantoms import brain_phantom
+from napari_wrfcm.plugin.demo import show_demo
+
+
+@pytest.fixture(params=["generated", "brainweb"])
+def files(request, tmp_path):
+    if request.param == "brainweb":
+        folder = request.getfixturevalue("public_data") / "brainweb"
+        return (
+            folder / "t1_pn9_rf20_reconstructed.nii.gz",
+            folder / "phantom_1.0mm_normal_crisp.nii.gz",
+        )
+    paths = tmp_path / "t1.nii.gz", tmp_path / "truth.nii.gz"
+    for path, data in zip(paths, brain_phantom(), strict=True):
+        nib.save(nib.Nifti1Image(data.T, np.eye(4)), path)
+    return paths
+
+
+def test_slice_by_slice_reaches_90_percent(viewer, dock, run, files):
+    (image,) = viewer.open(files[0], plugin="napari-wrfcm")
+    tissues = viewer.open(files[1], plugin="napari-wrfcm")[-1]
+    if "pn9" not in image.name:
+        run(dock("Simulate noise"))
+        image = viewer.layers["t1 noisy"]
+    segment = dock("Segment")
+    segment.image.value, segment.classes.value, segment.mask.value = image, 3, tissues
+    segment.scope.value = "Every slice"
+    made = run(segment)
+    assert viewer.layers[-1].metadata["wrfcm"]["parameters"]["slice_axis"] == 0
+    assert viewer.layers[-1].metadata["wrfcm"]["parameters"]["bias_correction"]
+
+    evaluate = dock("Evaluate")
+    evaluate.truth.value = evaluate.mask.value = tissues
+    print(made, run(evaluate))
+    assert float(evaluate.table.native.item(0, 1).text()) >= 90
+    assert evaluate.table.rows[0]["pixels"] == np.count_nonzero(tissues.data)
+    assert (viewer.screenshot(flash=False)[..., :3] == (255, 0, 0)).all(axis=-1).any()
+
+
+def test_every_panel_fits_its_dock(viewer, dock, run, qtbot):
+    segment, evaluate = show_demo(viewer, 10)
+    assert evaluate.verdict.scores.sa > 0.9
+    segment.advanced.expand(animate=False)
+    segment.advanced.findChild(QTabWidget).setCurrentIndex(1)
+    compare = dock("Compare")
+    compare.mask.value = compare.truth.value = segment.mask.value
+    compare.methods.value = list(METHODS)
+    run(compare)
+    for name in ("Segment", "Simulate noise", "Evaluate", "Diagnostics", "Compare"):
+        frame, panel = viewer.window.add_plugin_dock_widget("napari-wrfcm", name)
+        frame.setFloating(True)
+        frame.resize(420, 720)
+        frame.show()
+        qtbot.wait(100)
+        assert (frame.width(), frame.height()) == (420, 720)
+        scrollers = [
+            panel.scroller,
+            *(t.native for t in vars(panel).values() if hasattr(t, "show_rows")),
+        ]
+        for scroller in scrollers:
+            assert scroller.horizontalScrollBar().maximum() == 0, name
+            assert scroller.verticalScrollBar().maximum() == 0, name
+
+
+@pytest.mark.parametrize("sample", ["grey", "colour"])
+def test_samples_need_no_choices(viewer, dock, run, sample):
+    viewer.open_sample("napari-wrfcm", sample)
+    noise, segment, evaluate = dock("Simulate noise"), dock("Segment"), dock("Evaluate")
+    noise.keep_noise.value = True
+    run(noise)
+    clean, _, added, noisy = viewer.layers
+    difference = noisy.data.astype(float) - clean.data
+    np.testing.assert_array_equal(
+        added.data, np.moveaxis(difference, -1, 0) if clean.rgb else difference
+    )
+    assert segment.image.value is noisy
+    run(segment)
+    run(evaluate)
+    assert evaluate.verdict.scores.sa > 0.99
