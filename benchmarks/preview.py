@@ -5,20 +5,19 @@ import time
 import napari
 import numpy as np
 from common import load_brain, parser
-from qtpy.QtTest import QTest
+from qtpy.QtCore import QEventLoop
+from qtpy.QtWidgets import QApplication
 
 
 def scroll(z):
-    """Return the seconds until the slice, and its preview if that is on, are drawn."""
+    """Return the seconds until the preview, if it is on, is in its layer, and until all is drawn."""
     started = time.perf_counter()
     viewer.dims.set_current_step(0, z)
-    QTest.qWait(0)
-    while widget.preview.switch.value and (
-        widget.preview.layer is None or widget.preview.layer.translate[0] != z
-    ):
-        QTest.qWait(1)
-    QTest.qWait(0)  # Let it be drawn.
-    return time.perf_counter() - started
+    while widget.runner.busy:
+        QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+    ready = time.perf_counter() - started
+    QApplication.processEvents()
+    return ready, time.perf_counter() - started
 
 
 image, truth = load_brain(parser(__doc__).parse_args().data)
@@ -29,8 +28,10 @@ _, widget = viewer.window.add_plugin_dock_widget("napari-wrfcm", "Segment")
 widget.classes.value, widget.mask.value, widget.bias.value = 3, mask, True
 for on in (False, True):
     widget.preview.switch.value = on
-    scroll(59)
-    QTest.qWait(3000)
-    median, slow = 1e3 * np.percentile([scroll(z) for z in range(60, 110)], (50, 90))
-    print(f"Preview {'on' if on else 'off'}: median {median:.0f} ms, 90th percentile {slow:.0f} ms")
+    for z in range(50, 60):  # Warm up.
+        scroll(z)
+    ready, drawn = 1e3 * np.median([scroll(z) for z in range(60, 110)], axis=0)
+    print(
+        f"Preview {'on' if on else 'off'}: ready after {ready:.0f} ms, drawn after {drawn:.0f} ms"
+    )
 viewer.close()

@@ -22,6 +22,13 @@ WORK = {
     "stripped": "Stripped volume, 4 classes, no mask",
     "noisy": "Noisy volume, 4 classes, no mask",
 }
+FIRST_CALL = """
+import sys, time
+started = time.perf_counter()
+import napari_wrfcm, numpy
+napari_wrfcm.segment(numpy.load(sys.argv[1])[89])
+print(time.perf_counter() - started)
+"""
 
 
 def apart(function, *arguments):
@@ -98,14 +105,10 @@ def tenfold(rows):
     return [seconds(functools.partial(segment, image), 5) for image in images]
 
 
-def first_call(cache):
-    """Return the seconds from starting Python to a first result."""
-    code = "import napari_wrfcm as w, napari_wrfcm.phantoms as p; w.segment(w.add_noise(p.brain_phantom((3, 217, 181))[0][1], gaussian=15))"
-    started = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-    )
-    return time.perf_counter() - started
+def first_call(folder):
+    """Return the seconds from importing the package to the result for a first slice."""
+    line = [sys.executable, "-c", FIRST_CALL, Path(folder) / "image.npy"]
+    return float(subprocess.check_output(line, env=os.environ | {"NUMBA_CACHE_DIR": folder}))
 
 
 def main():
@@ -138,7 +141,7 @@ def main():
             "One WRFCM iteration, 256 x 256",
             f"{1e3 * fast:.2f} ms; plain NumPy and SciPy take {plain / fast:.0f} times that",
         )
-        for rows in (256, 1024):
+        for rows in (128, 256, 1024):
             small, large = apart(tenfold, rows)
             print_row(
                 f"Ten times the pixels of {rows} x {rows}",

@@ -142,7 +142,8 @@ def test_compare_and_sweep():
     assert [row["method"] for row in rows] == list(METHODS)
     assert max(rows, key=lambda row: float(row["SA %"]))["method"] == "wrfcm"
     run(
-        "compare in/a.png --truth truth.png --methods wrfcm-paper --sweep phi=2,10 --csv phi.csv --picture phi.png"
+        "compare in/a.png --truth truth.png --methods wrfcm-paper --sweep phi=2,10"
+        " --csv phi.csv --picture phi.png"
     )
     low, high = table("phi.csv")
     assert (low["phi"], high["phi"]) == ("2", "10")

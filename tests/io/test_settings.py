@@ -43,8 +43,9 @@ def test_loads_version_1_as_editors_save_it(tmp_path, encoding):
 
 
 def test_loads_a_version_1_record(tmp_path):
-    record = '{"format": "napari-wrfcm result", "version": 1, "settings": {"n_classes": "auto"}, "n_iter": 3}'
-    (tmp_path / "r.json").write_text(record)
+    (tmp_path / "r.json").write_text(
+        '{"format": "napari-wrfcm result", "version": 1, "settings": {"n_classes": "auto"}}'
+    )
     assert Settings.load(tmp_path / "r.json") == Settings(n_classes="auto")
 
 

@@ -92,13 +92,14 @@ def test_a_slice_result_is_scored_against_its_own_slice(viewer, dock, run, brain
     assert widget.verdict.scores.sa == expected
 
 
-def test_diagnostics_follow_the_result_and_the_theme(viewer, dock, run, flat):
+def test_diagnostics_follow_the_result_and_the_theme(viewer, dock, run, flat, qtbot):
     viewer.add_image(flat[0])
     segment, widget = dock("Segment"), dock("Diagnostics")
     assert not widget.plot.figure.axes
     for classes in (4, 3):
         segment.classes.value = classes
         run(segment)
+        qtbot.waitUntil(lambda: len(widget.plot.figure.axes[3].lines) == segment.classes.value)
         record = viewer.layers[-1].metadata["wrfcm"]
         convergence, residual, weighted, histogram, _ = widget.plot.figure.axes
         assert len(convergence.lines[0].get_xdata()) == record["n_iter"]

@@ -28,7 +28,7 @@ def shows(widget, viewer, brain, qtbot):
         def check():
             assert widget.preview.layer is not None
             assert widget.preview.layer.visible
-            np.testing.assert_array_equal(widget.preview.layer.data.squeeze(), expected)
+            np.testing.assert_array_equal(widget.preview.layer.data[index], expected)
 
         qtbot.waitUntil(check)
         return widget.preview.layer
@@ -41,7 +41,6 @@ def test_follows_the_view_the_settings_and_the_brush(viewer, widget, shows):
     for z in range(21, 27):
         viewer.dims.set_current_step(0, z)
     assert shows(26) is layer
-    assert layer.translate[0] == viewer.dims.point[0] == 26
     widget.classes.value = 2
     shows(26, 2)
     viewer.layers["seeds"].paint((26, 28, 12), 1)

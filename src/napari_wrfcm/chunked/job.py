@@ -78,7 +78,7 @@ class _ChunkWriter:
     work: Path
 
     def __call__(self, tile: Box) -> list[int]:
-        """Write one chunk, unless that was done before from the same pixels. Returns class sizes."""
+        """Write a chunk, unless it was done before from the same pixels. Returns class sizes."""
         model, scene = self.plan.model, self.plan.scene
         patch = scene.crop(outer := with_halo(tile, scene, model.halo))
         digest = hashlib.sha256()

@@ -58,7 +58,7 @@ class Settings:
         is_mri: bool,
         is_series: bool = False,
     ) -> dict[str, Any]:
-        """Return ``segment``'s arguments for an image whose axes are ([t,] [z,] y, x) and channels."""
+        """Return ``segment``'s arguments for an image with axes ([t,] [z,] y, x) and channels."""
         axes = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim]
         time_axis = axes.pop(0) if len(axes) > (2 if is_series else 3) else None
         sliced = self.slice_axis is not None and len(axes) > 2

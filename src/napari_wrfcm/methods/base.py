@@ -32,7 +32,7 @@ class Problem:
 
     @property
     def floor(self) -> Array:
-        """The x that stands for no light, as (channels, 1): 0, or a signed channel's least value."""
+        """The x that stands for no light, as (channels, 1). Signed channels give their least."""
         return np.asarray(
             np.minimum(-self.centre / self.unit, self.grid.pick(self.x).min(axis=1))[:, None]
         )

@@ -21,6 +21,17 @@ def _power(values: Array, exponent: np.float32, size: int, out: Array) -> None:
 
 
 @kernel
+def _sharpen(closeness: Array, exponent: np.float32, size: int) -> None:
+    """Raise each pixel's values to a power, relative to its largest so that none overflows."""
+    for j in range(size):
+        largest = f32(0)
+        for i in range(len(closeness)):
+            largest = max(largest, closeness[i, j])
+        for i in range(len(closeness)):
+            closeness[i, j] = (closeness[i, j] / largest) ** exponent
+
+
+@kernel
 def update_memberships(
     moments: Array, total: Array, v: Array, m: np.float32, spans: Array, u: Array, sums: Array
 ) -> tuple[float, float, float]:
@@ -31,30 +42,27 @@ def update_memberships(
     classes, channels = v.shape
     distance = np.empty((classes, SPAN), np.float32)
     closeness = np.empty((classes, SPAN), np.float32)
-    scratch = np.zeros((4, SPAN), np.float32)
-    nearest, share, powered, peak = scratch[0], scratch[1], scratch[2], scratch[3]
+    scratch = np.zeros((3, SPAN), np.float32)
+    share, powered, peak = scratch[0], scratch[1], scratch[2]
     objective = change = 0.0
     for s in range(len(spans)):
         start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
         weight, square = total[start:], moments[channels, start:]
-        for j in range(size):
-            nearest[j], share[j] = f32(1e30), f32(0)
         for i in range(classes):
-            d = distance[i]
+            d, close = distance[i], closeness[i]
             for channel in range(channels):
                 y, level = moments[channel, start:], v[i, channel]
                 before = d if channel else square
                 for j in range(size):
                     d[j] = before[j] + level * (level * weight[j] - f32(2) * y[j])
             for j in range(size):
-                d[j] = max(d[j], f32(1e-6))  # Rounding can take an exact match below zero.
-                nearest[j] = min(nearest[j], d[j])
+                close[j] = f32(1) / (abs(d[j]) + f32(1e-6))  # An exact match can round below zero.
+        if m != 2:
+            _sharpen(closeness, f32(1) / (m - f32(1)), size)
+        for j in range(size):
+            share[j] = 0
         for i in range(classes):
-            d, close = distance[i], closeness[i]
-            for j in range(size):
-                close[j] = nearest[j] / d[j]
-            if m != 2:
-                _power(close, f32(1) / (m - f32(1)), size, close)
+            close = closeness[i]
             for j in range(size):
                 share[j] += close[j]
         for j in range(size):
@@ -67,7 +75,7 @@ def update_memberships(
                 step = abs(new - member[j])
                 member[j] = new
                 moved += step
-                peak[j] = max(peak[j], step)
+                peak[j] += max(step - peak[j], f32(0))  # A plain max becomes a slow masked store.
             _power(member, m, size, powered)
             for j in range(size):
                 cost += powered[j] * d[j]

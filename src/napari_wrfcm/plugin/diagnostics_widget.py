@@ -3,6 +3,7 @@
 from typing import Any
 
 from napari.layers import Labels
+from qtpy.QtCore import QTimer
 
 from napari_wrfcm.plugin.controls import form, note
 from napari_wrfcm.plugin.diagnostics import DIAGNOSTICS
@@ -22,17 +23,24 @@ class DiagnosticsWidget(Panel):
         self.plot = Plot(self.viewer, height=600)
         self.lay_out(form(self.result), self.hint, self.plot)
         self._followed: Labels | None = None
+        # Drawing is slow, so it waits until a live preview stands still.
+        self._timer = QTimer(self.native)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._draw)
         self.result.changed.connect(self._follow)
         self._follow()
 
     def _follow(self) -> None:
         if self._followed is not None:
-            self._followed.events.disconnect(self._draw)
+            self._followed.events.disconnect(self._draw_soon)
         self._followed = layer = self.result.value
         if layer is not None:
-            layer.events.data.connect(self._draw)
-            layer.events.colormap.connect(self._draw)
+            layer.events.data.connect(self._draw_soon)
+            layer.events.colormap.connect(self._draw_soon)
         self._draw()
+
+    def _draw_soon(self) -> None:
+        self._timer.start(250)
 
     def _draw(self) -> None:
         layer = self._followed

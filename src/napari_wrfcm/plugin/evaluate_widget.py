@@ -13,7 +13,7 @@ from napari_wrfcm.io.tables import class_names, score_rows, write_csv
 from napari_wrfcm.plugin.controls import Rows, button, form, side_by_side
 from napari_wrfcm.plugin.jobs import Runner
 from napari_wrfcm.plugin.layers import CLASS_NAMES, RECORD, placement
-from napari_wrfcm.plugin.panel import Panel, is_input
+from napari_wrfcm.plugin.panel import PREVIEW, Panel, is_input
 from napari_wrfcm.plugin.plots import Plot
 from napari_wrfcm.plugin.publishing import Output, publish, role_of
 from napari_wrfcm.plugin.scoring import ScoringJob, Verdict
@@ -144,7 +144,7 @@ class EvaluateWidget(Panel):
 
 
 def _is_scorable(layer: Layer) -> bool:
-    return isinstance(layer, Labels) and role_of(layer) != ERRORS
+    return isinstance(layer, Labels) and role_of(layer) not in (ERRORS, PREVIEW)
 
 
 def _colormap(colours: dict[int, Any]) -> DirectLabelColormap:

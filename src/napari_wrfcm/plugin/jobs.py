@@ -76,7 +76,7 @@ class Runner(Container[Any]):
         quiet: bool = False,
         failed: Callable[[], None] = lambda: None,
     ) -> None:
-        """Call ``prepare`` here to read the widgets, its result on a thread, then ``deliver`` here."""
+        """Call ``prepare`` to read the widgets, its result on a thread, and then ``deliver``."""
         self.cancel()
         try:
             job = self._job = _Job(prepare())
@@ -94,6 +94,12 @@ class Runner(Container[Any]):
             self._show_busy(True)
         job.start()
         self._timer.start(POLL_MILLISECONDS)
+
+    def wait(self, seconds: float) -> None:
+        """Deliver the result now, if it comes that soon."""
+        if self._job is not None:
+            self._job.join(seconds)
+            self._poll()
 
     def cancel(self, message: str | None = None) -> None:
         if self._job is not None:

@@ -75,7 +75,7 @@ def placement(layer: Layer, box: Box | None = None, drop: int = 0, add: str = ""
         "scale": [*[1.0] * new, *layer.scale[drop:]],
         "translate": [*[0.0] * new, *own(corner)[drop:]],
         "rotate": square(layer.rotate),
-        "shear": shear,
+        "shear": shear[np.triu_indices(len(shear), 1)] if np.ndim(layer.shear) == 1 else shear,
         "affine": square(layer.affine.affine_matrix),
         "units": (*["pixel"] * new, *layer.units[drop:]),
         "axis_labels": (*[add] * new, *layer.axis_labels[drop:]),

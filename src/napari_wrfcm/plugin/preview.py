@@ -1,17 +1,23 @@
 """The live preview: the slice on screen, segmented again whenever anything changes."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
 from napari_wrfcm.plugin.jobs import Runner
+from napari_wrfcm.plugin.layers import placement, shape_of
 from napari_wrfcm.plugin.panel import PREVIEW
-from napari_wrfcm.plugin.publishing import find_output, publish, withdraw
+from napari_wrfcm.plugin.publishing import Output, find_output, publish, withdraw
 from napari_wrfcm.plugin.segment_job import Outcome, SegmentJob
+
+QUICK_PIXELS = 2**16
+PATIENCE = 0.05  # seconds
 
 
 class Preview:
@@ -31,6 +37,7 @@ class Preview:
         self._watched: list[Labels] = []
         self._covered: Layer | None = None
         self._view: object = None
+        self._plane: tuple[int, ...] = ()
         self._is_publishing = False
         # One action fires several events. The timer makes one job of them.
         self._timer = QTimer(self.switch.native)
@@ -71,10 +78,13 @@ class Preview:
                 self._covered = find_output(self._viewer, self._source, "labels")
                 if self._covered is not None:
                     self._covered.visible = False
-            self.layer = publish(self._viewer, self._source, outcome.outputs[-1])
-            self.layer.visible = True
+            self.layer = publish(self._viewer, self._source, _on_every_slice(outcome))
+            self.layer.editable = False
+            if not self.layer.visible:
+                self.layer.visible = True
         finally:
             self._is_publishing = False
+        self._plane = outcome.source.shape
         self._runner.say("")
         self._shown(outcome, self.layer)
 
@@ -104,8 +114,12 @@ class Preview:
         return dims.order, [dims.point[axis] for axis in dims.order[:-2]]
 
     def _view_changed(self) -> None:
-        if self._current_view() != self._view:
-            self.refresh()
+        if self.switch.value and not self._is_publishing and self._current_view() != self._view:
+            self._start()
+            # Drawing and segmenting at once fight over the GIL and slow each other severalfold.
+            # A short wait also lets napari draw the slice and its labels together.
+            if self.layer is not None and math.prod(self._plane) <= QUICK_PIXELS:
+                self._runner.wait(PATIENCE)
 
     def _layer_removed(self, event: Any) -> None:
         if event.value is self.layer and not self._is_publishing:
@@ -118,3 +132,18 @@ class Preview:
     def _switch_off(self) -> None:
         with contextlib.suppress(RuntimeError):  # The window may have closed meanwhile.
             self.switch.value = False
+
+
+def _on_every_slice(outcome: Outcome) -> Output:
+    """Repeat the labels through the whole source, without copying them.
+
+    A layer that moved with the slider would flicker, and make napari lay everything out again.
+    """
+    output, source = outcome.outputs[-1], outcome.source.layer
+    if not isinstance(output.data, np.ndarray):
+        return output
+    dropped = source.ndim - output.data.ndim
+    return output._replace(
+        data=np.broadcast_to(output.data, shape_of(source)[dropped:]),
+        settings=output.settings | placement(source, drop=dropped),
+    )

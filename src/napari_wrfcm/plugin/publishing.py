@@ -82,7 +82,7 @@ def role_of(layer: Layer) -> str | None:
 
 
 def diverging(residual: Array) -> dict[str, Any]:
-    """Return the look of a layer whose colours are centred on zero, judging by some of its values."""
+    """Return the look of a layer whose colours are centred on zero, from some of its values."""
     sizes = np.abs(residual[(residual != 0) & np.isfinite(residual)])
     limit = float(np.percentile(sizes, 99.5)) if sizes.size else 1.0
     colours = ["#2166ac", "#67a9cf", "#f7f7f7", "#ef8a62", "#b2182b"]
@@ -107,6 +107,10 @@ def _same(old: Any, new: Any) -> bool:
 
 
 def _checksum(layer: Layer) -> int | None:
-    if isinstance(layer, Labels) and isinstance(layer.data, np.ndarray):
+    if (
+        isinstance(layer, Labels)
+        and isinstance(layer.data, np.ndarray)
+        and layer.data.flags.writeable
+    ):
         return zlib.crc32(np.ascontiguousarray(layer.data).data)
     return None

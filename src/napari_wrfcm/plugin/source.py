@@ -150,7 +150,7 @@ class Source:
     ) -> tuple[Any, dict[str, Any]]:
         """Return a result, or its levels, laid out as a layer, and the arguments that place it.
 
-        ``leading`` names an extra first axis of the data; ``channels`` says that it has the image's.
+        ``leading`` names an extra first axis. With ``channels``, the data has the image's, last.
         """
         channels, drop = channels and self.has_channels, 0
         if channels and self.channel_axis is None:

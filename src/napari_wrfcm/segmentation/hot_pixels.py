@@ -1,4 +1,4 @@
-"""Stage: repair lone pixels far outside the image's range, which would take a class of their own."""
+"""Stage: repair lone pixels far outside the image's range, which would take a class."""
 
 import numpy as np
 

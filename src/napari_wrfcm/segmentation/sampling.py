@@ -14,7 +14,7 @@ from napari_wrfcm.segmentation.rare_spots import missed_spots
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Patch, Scene
 
-SAMPLE_PIXELS = 2**19
+SAMPLE_PIXELS = 2**18
 SPARSE_LIMIT = 16  # With a sparse mask, a sample may span this many times more pixels.
 RUN = 16  # Side of the lattice's blocks, which must be much wider than a window.
 
@@ -25,8 +25,7 @@ def draw_sample(request: Request) -> tuple[Patch, Box]:
     occupied, count = _occupancy(scene)
     box = tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in occupied)
     volume = np.prod([float(len(axis)) for axis in occupied])
-    budget = SAMPLE_PIXELS * (2 if len(box) == 2 else 1)  # A plane's pixels cost less.
-    share = budget * min(1 / count, SPARSE_LIMIT / volume)
+    share = SAMPLE_PIXELS * min(1 / count, SPARSE_LIMIT / volume)
     picks = list(occupied)
     for done, axis in enumerate(np.argsort([len(axis) for axis in occupied])):
         picks[axis] = _runs(occupied[axis], share ** (1 / (len(occupied) - done)))

@@ -49,7 +49,7 @@ class Strokes:
         return np.unique(self.labels).astype(int)
 
     def levels(self, calibration: Calibration) -> tuple[Array, Array]:
-        """Return the calibrated median under each label, and how far it may be from the true one."""
+        """Return the calibrated median under each label, and how far it may be off."""
         if not len(self.labels):
             return np.empty((0, len(self.values))), np.empty((0, 1))
         x = calibration.from_image(self.values)
@@ -57,8 +57,8 @@ class Strokes:
             x = calibration.bias.remove(x, calibration.bias.shift_at(self.positions))
         groups = [x[:, self.labels == number] for number in self.numbers]
         median = np.array([np.median(group, axis=1) for group in groups], float)
-        # Two standard errors of a median, with the noise as the unit.
-        return median, np.array([[2.5 / np.sqrt(group.shape[1])] for group in groups])
+        # The standard error of a median, with the noise as the unit.
+        return median, np.array([[1.25 / np.sqrt(group.shape[1])] for group in groups])
 
 
 def number_classes(brightness: Array, seeded: Array) -> Array:

@@ -17,7 +17,7 @@ from napari_wrfcm.segmentation.labelling import strongest, weighted_rows
 from napari_wrfcm.segmentation.likelihood import Likelihood
 
 GENTLE = 6.5  # a smoothness that keeps lines one pixel wide
-SMOOTHNESSES = np.arange(1.0, 15)
+SMOOTHNESSES = np.arange(2.0, 15, 2)
 DAMPING = 0.9  # All pixels move at once, and full steps could make them oscillate.
 
 
@@ -83,7 +83,7 @@ def _best_smoothness(voters: Window, evidence: Array, u: Array) -> float:
     votes = voters.grid.pick(voters.mean(u))
     evidence = voters.grid.pick(evidence)
     likelihood = np.exp(np.maximum(evidence - evidence.max(axis=0), -40))
-    growth, prior, fits = np.exp(votes), np.ones_like(votes), []
+    growth, prior, fits = np.exp(2 * votes), np.ones_like(votes), []
     for _ in SMOOTHNESSES:
         prior *= growth
         predicted = np.einsum("ij,ij->j", prior, likelihood) / prior.sum(axis=0)

@@ -1,4 +1,4 @@
-"""What is measured on the sample before any method runs: the noise, the start and the bias field."""
+"""What is measured on the sample before any method runs: noise, start and bias field."""
 
 from dataclasses import dataclass, replace
 
@@ -50,12 +50,12 @@ def survey(
     if classes is None:
         found = count_classes(grid, smoothed, request.seed)
         classes = max(2, found + (calibration.background is not None))
-    if stages.rare_classes:  # The less noise is left, the smaller the class that stands out.
-        smoothed = smooth_again(grid, smoothed, passes=2, tolerance=1)
+    # The less noise is left, the smaller the class that stands out.
+    calm = smooth_again(grid, smoothed, passes=2 * stages.rare_classes, tolerance=1)
     blank = sample.pixels.shape[1] - len(grid.index)
 
     def start_from(calibration: Calibration) -> Survey:
-        histogram = Histogram.of(grid.pick(calibration.level(grid, smoothed, sample).x))
+        histogram = Histogram.of(grid.pick(calibration.level(grid, calm, sample).x))
         whole = histogram
         if calibration.background is not None:
             whole = histogram.with_point(calibration.from_image(calibration.background), blank)
