@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 
 
 def scroll(z):
-    """Return the seconds until the preview, if it is on, is in its layer, and until all is drawn."""
+    """Return the seconds until any preview is in its layer, and until all is drawn."""
     started = time.perf_counter()
     viewer.dims.set_current_step(0, z)
     while widget.runner.busy:
