@@ -8,7 +8,17 @@ from napari_wrfcm._types import Array, LazyArray
 
 
 def as_real_array(data: Any, name: str) -> LazyArray:
-    """Return a NumPy array of real numbers, or a dask array as it is."""
+    """Return a NumPy array of real numbers, or a dask array as it is.
+
+    The masked entries of a masked array become NaN in an image, and 0 in anything else.
+    """
+    if np.ma.is_masked(data):
+        is_image = name == "image"
+        data = (
+            data.astype(np.result_type(data, np.float32)).filled(np.nan)
+            if is_image
+            else data.filled(0)
+        )
     array = data if hasattr(data, "dask") and not hasattr(data, "dims") else np.asarray(data)
     if array.dtype.kind == "c":
         raise ValueError(f"The {name} is complex. Take its magnitude first, with numpy.abs.")

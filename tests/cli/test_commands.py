@@ -91,6 +91,12 @@ def test_an_interrupted_file_is_done_again(monkeypatch):
     assert tifffile.imread("out/a_labels.tif").max() == 4
 
 
+def test_overwriting_leaves_nothing_of_the_earlier_run():
+    run("segment in -o out --memberships")
+    run("segment in -o out --overwrite -c 2")
+    assert not Path("out/a_memberships.tif").exists()
+
+
 def test_results_beside_their_inputs_are_not_inputs():
     run("segment in -o in")
     assert "[1/1]" in run("segment in -o in --overwrite")
@@ -110,6 +116,7 @@ def test_zarr_goes_chunk_by_chunk(flat):
     np.testing.assert_array_equal(
         open_segmentation("out/b_segmentation.zarr").labels, segment(flat[0]).labels
     )
+    assert "all" in run("evaluate out/b_segmentation.zarr truth.png")
     assert "done before" in run("segment in/b.zarr -o out --resume")
 
 

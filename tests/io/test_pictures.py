@@ -54,7 +54,24 @@ def test_lzw_and_imagej_stacks(tmp_path):
     stack = np.stack([RGB.T] * 4)
     tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, resolution=(2, 2), metadata=metadata)
     picture = read_picture(tmp_path / "a.tif")
-    assert (picture.channel_axis, picture.spacing, picture.unit) == (1, (3, 0.5, 0.5), "um")
+    write_picture(tmp_path / "ome.tif", picture.data, 1, like=picture)
+    for one in (picture, read_picture(tmp_path / "ome.tif")):
+        assert (one.channel_axis, one.spacing, one.unit) == (1, (3, 0.5, 0.5), "µm")
+        np.testing.assert_array_equal(one.data, stack)
+
+
+def test_pages_appended_one_by_one_are_a_stack(tmp_path):
+    for page in RGB.T:
+        tifffile.imwrite(tmp_path / "a.tif", page, append=True)
+    np.testing.assert_array_equal(read_picture(tmp_path / "a.tif").data, RGB.T)
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros((9, 9), np.uint8), append=True)
+    with pytest.raises(ValueError, match="4 separate images"):
+        read_picture(tmp_path / "a.tif")
+
+
+def test_cmyk_is_read_as_rgb(tmp_path):
+    Image.fromarray(RGB).convert("CMYK").save(tmp_path / "a.tif")
+    np.testing.assert_array_equal(read_picture(tmp_path / "a.tif").data, RGB)
 
 
 @pytest.mark.parametrize("ending", ["png", "jpg", "bmp", "tif"])

@@ -45,6 +45,10 @@ def test_follows_the_view_the_settings_and_the_brush(viewer, widget, shows):
     shows(26, 2)
     viewer.layers["seeds"].paint((26, 28, 12), 1)
     shows(26, 2)
+    viewer.layers["seeds"].undo()
+    shows(26, 2)
+    viewer.layers["a"].data = -viewer.layers["a"].data
+    shows(26, 2)
     viewer.dims.order = (1, 0, 2)
     assert shows(np.s_[:, 20], 2) is layer
     assert len(viewer.layers) == 4
@@ -57,6 +61,16 @@ def test_an_empty_slice_hides_it_and_says_why(viewer, widget, shows, qtbot):
     assert not layer.visible
     viewer.dims.set_current_step(0, 21)
     shows(21)
+
+
+def test_it_comes_to_rest_and_is_not_saved_as_a_volume(viewer, widget, shows, qtbot, tmp_path):
+    layer = shows(20)
+    viewer.dims.set_current_step(0, 21)
+    data = shows(21).data
+    qtbot.wait(500)
+    assert layer.data is data
+    with pytest.raises(ValueError, match="Press Run"):
+        layer.save(str(tmp_path / "a.nii"), plugin="napari-wrfcm")
 
 
 def test_run_replaces_it(viewer, widget, shows, run):

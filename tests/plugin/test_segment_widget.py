@@ -105,8 +105,14 @@ def test_layers_as_channels(viewer, dock, run, brain):
 def test_rgba_is_clustered_in_lab_where_it_is_opaque(viewer, dock, run):
     image, truth = colour_phantom(64)
     viewer.add_image(np.dstack([add_noise(image, gaussian=9), np.uint8(255) * (truth > 1)]))
-    run(dock("Segment"))
+    widget = dock("Segment")
+    widget.extras["denoised"].value = True
+    run(widget)
+    assert viewer.dims.ndim == 2
     assert viewer.layers[-1].metadata["wrfcm"]["parameters"]["color_space"] == "lab"
+    viewer.layers[0].visible = viewer.layers[-1].visible = False
+    screen = viewer.screenshot(flash=False)[..., :3].astype(int)
+    assert (np.abs(screen - image[truth == 2][0]).max(axis=-1) < 6).mean() > 0.03
     np.testing.assert_array_equal(viewer.layers[-1].data > 0, truth > 1)
 
 
@@ -148,12 +154,15 @@ def test_running_again_updates_but_spares_painted_labels(viewer, dock, run, flat
     widget = dock("Segment")
     run(widget)
     labels = viewer.layers[-1]
-    image.name, labels.name, widget.classes.value = "renamed", "mine", 3
+    image.name, widget.classes.value = "renamed", 3
     run(widget)
-    assert (len(viewer.layers), labels.data.max(), labels.name) == (3, 3, "mine")
+    assert (len(viewer.layers), labels.data.max()) == (3, 3)
     labels.paint((5, 5), 9)
     run(widget)
     assert (len(viewer.layers), labels.data[5, 5], viewer.layers[-1].data.max()) == (4, 9, 3)
+    viewer.layers[-1].name, widget.classes.value = "mine", 2
+    run(widget)
+    assert viewer.layers["mine"].data.max() == 3
     viewer.layers.pop()
     assert "Made" in run(widget)
 

@@ -78,9 +78,7 @@ def test_samples_need_no_choices(viewer, dock, run, sample):
     run(noise)
     clean, _, added, noisy = viewer.layers
     difference = noisy.data.astype(float) - clean.data
-    np.testing.assert_array_equal(
-        added.data, np.moveaxis(difference, -1, 0) if clean.rgb else difference
-    )
+    np.testing.assert_array_equal(added.data, difference)
     assert segment.image.value is noisy
     run(segment)
     run(evaluate)

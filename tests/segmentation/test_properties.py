@@ -47,6 +47,12 @@ def test_hot_pixel(image, value):
     assert 0 <= result.denoised[where] <= 260
 
 
+def test_a_masked_array_brings_its_mask(brain):
+    image, truth = brain
+    masked = np.ma.masked_equal(np.where(truth, image, -9999), -9999)
+    np.testing.assert_array_equal(segment(masked, 3).labels > 0, truth > 0)
+
+
 def test_runs_repeat_and_leave_their_inputs_alone(brain):
     image, truth = brain
     image.flags.writeable = truth.flags.writeable = False

@@ -47,14 +47,11 @@ class Plan:
         )
         zoom = np.divide(scene.shape, channels.shape[1:])
 
-        def shrunk(array: LazyArray | None) -> LazyArray | None:
-            for axis, size in enumerate(channels.shape[1:] if array is not None else ()):
-                array = da.take(da.asarray(array), (np.arange(size) * zoom[axis]).astype(int), axis)
-            return array
-
-        small = replace(
-            scene, channels=channels, mask=shrunk(scene.mask), seeds=None, zoom=tuple(zoom)
-        )
+        mask = scene.mask
+        if mask is not None:
+            for axis, size in enumerate(channels.shape[1:]):
+                mask = da.take(da.asarray(mask), (np.arange(size) * zoom[axis]).astype(int), axis)
+        small = replace(scene, channels=channels, mask=mask, seeds=None, zoom=tuple(zoom))
         return replace(self, scene=small)
 
 

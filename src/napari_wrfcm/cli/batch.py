@@ -81,12 +81,14 @@ class Batch:
             inputs=[_fingerprint(one) for one in (path, self.mask, self.seeds)],
             outputs=[output.name for output in outputs.values()],
         )
-        earlier = _read_record(record_path) if self.resume else {}
-        is_same = all(earlier.get(key) == job[key] for key in ("settings", "inputs"))
+        earlier = _read_record(record_path)
+        is_same = self.resume and all(
+            earlier.get(key) == job[key] for key in ("settings", "inputs")
+        )
         is_done = is_same and "classes" in earlier
         if is_done and all(output.exists() for output in outputs.values()):
             return "done before"
-        if earlier and not is_same and not self.overwrite:
+        if self.resume and earlier and not is_same and not self.overwrite:
             raise ValueError("Its result came from other data or settings. Add --overwrite.")
         claimed = [*earlier["outputs"], record_path.name] if is_same else []
         inputs = [*self.files, self.mask, self.seeds]
@@ -118,6 +120,11 @@ class Batch:
             from napari_wrfcm.io.figures import save_overview  # matplotlib is slow to import.
 
             save_overview(outputs["overview"], file.data, result, arguments["channel_axis"])
+        others = set(earlier.get("outputs", ())) - set(job["outputs"])
+        if is_same:
+            job["outputs"] += sorted(others)
+        else:
+            self._remove(others)
         facts = {name: getattr(result, name) for name in ("parameters", "n_iter", "converged")}
         facts["prototypes"] = result.prototypes.tolist()
         facts["classes"] = class_rows(result.prototypes, sizes, *_pixel_size(file, arguments))
@@ -127,9 +134,20 @@ class Batch:
     def write_table(self) -> None:
         """List the classes of every finished result in the folder."""
         records = _records(self.folder)
-        rows = [{"file": r["source"], **row} for r in records for row in r.get("classes", ())]
+        rows = [
+            {"file": record["source"], "result": record["outputs"][0], **row}
+            for record in records
+            for row in record.get("classes", ())
+        ]
         if rows:
             write_csv(self.folder / TABLE, rows)
+
+    def _remove(self, names: set[str]) -> None:
+        """Remove an overwritten run's other outputs, which would pass for the new run's."""
+        inputs = {path.resolve() for path in (*self.files, self.mask, self.seeds) if path}
+        for path in self.folder.iterdir():
+            if path.name in names and path.is_file() and path.resolve() not in inputs:
+                path.unlink()
 
     def _roles(self, file: ImageFile) -> dict[str, str]:
         roles = ["labels", "residual", *["memberships"] * self.memberships]

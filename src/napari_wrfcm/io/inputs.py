@@ -102,7 +102,7 @@ class ImageFile:
 
     def write_like(self, path: Path, data: Array, channel_axis: int | None = None) -> None:
         if self.volume is None:
-            write_picture(path, data, channel_axis)
+            write_picture(path, data, channel_axis, like=self.picture)
         else:
             write_volume(path, upright(data), like=self.volume)
 

@@ -1,15 +1,15 @@
 """PNG, JPEG, BMP and TIFF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import tifffile
 from PIL import Image, ImageSequence
 
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.io.files import reading, replacing, require_memory
 from napari_wrfcm.io.formats import split_name
+from napari_wrfcm.io.tiff import Tiff, read_tiff, write_tiff
 
 
 @dataclass(frozen=True)
@@ -26,30 +26,39 @@ class Picture:
 def read_picture(path: Path, *, as_labels: bool = False) -> Picture:
     """Read a picture. With ``as_labels``, a palette's indices are kept instead of its colours."""
     with reading(path):
-        read = _read_tiff if split_name(path)[1] in ("tif", "tiff") else _read_with_pillow
-        return read(path, as_labels)
+        tiff = read_tiff(path, as_labels=as_labels) if _is_tiff(path) else None
+        if tiff is None:
+            return _read_with_pillow(path, as_labels)
+        data, axes, spacing, unit = tiff
+        if "S" in axes and "C" not in axes:
+            picture = from_samples(np.moveaxis(data, axes.index("S"), -1))
+        else:
+            picture = Picture(data, axes.index("C") if "C" in axes else None)
+        return replace(picture, spacing=spacing, unit=unit, is_series=axes.startswith("T"))
 
 
-def write_picture(path: Path, data: Array, channel_axis: int | None = None) -> None:
+def write_picture(
+    path: Path, data: Array, channel_axis: int | None = None, like: Picture | None = None
+) -> None:
+    """``like`` lends a TIFF its spacing and its time axis."""
+    like, count = like or Picture(data), data.ndim - (channel_axis is not None)
     with replacing(path) as temporary:
-        if split_name(path)[1] in ("tif", "tiff"):
-            rgb = channel_axis in (-1, data.ndim - 1) and data.shape[-1] == 3
-            axes = list("TZYX"[-(data.ndim - (channel_axis is not None)) :])
+        if _is_tiff(path):
+            axes = list("TYX" if like.is_series and count == 3 else "TZYX"[-count:])
             if channel_axis is not None:
-                axes.insert(channel_axis % data.ndim, "S" if rgb else "C")
-            tifffile.imwrite(
-                temporary,
-                data,
-                photometric="rgb" if rgb else "minisblack",
-                compression="zlib",
-                metadata={"axes": "".join(axes)},
-            )
-        elif data.ndim - (channel_axis is not None) == 2 and data.dtype in (np.uint8, np.uint16):
+                is_rgb = channel_axis % data.ndim == count and data.shape[-1] == 3
+                axes.insert(channel_axis % data.ndim, "S" if is_rgb else "C")
+            write_tiff(temporary, Tiff(data, "".join(axes), like.spacing, like.unit))
+        elif count == 2 and data.dtype in (np.uint8, np.uint16):
             Image.fromarray(data).save(temporary)
         else:
             raise ValueError(
                 f"{path.name} cannot hold {data.dtype} of shape {data.shape}: use .tif."
             )
+
+
+def _is_tiff(path: Path) -> bool:
+    return split_name(path)[1] in ("tif", "tiff")
 
 
 def _read_with_pillow(path: Path, as_labels: bool) -> Picture:
@@ -66,45 +75,12 @@ def _read_with_pillow(path: Path, as_labels: bool) -> Picture:
     return Picture(data) if keep else from_samples(data)
 
 
-def _read_tiff(path: Path, as_labels: bool) -> Picture:
-    with tifffile.TiffFile(path) as file:
-        series = file.series[0]
-        page, axes = series.keyframe, series.axes
-        require_memory(series.shape, series.dtype.itemsize)
-        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
-            return _read_with_pillow(path, as_labels)  # It has LZW and JPEG built in.
-        data = series.asarray()
-        spacing, unit = _tiff_spacing(file, page, axes), (file.imagej_metadata or {}).get("unit")
-        if (
-            page.photometric == tifffile.PHOTOMETRIC.PALETTE
-            and not as_labels
-            and page.colormap is not None
-        ):
-            return from_samples(page.colormap.T[data], spacing)
-    if (
-        "S" in axes
-        and "C" not in axes
-        and (page.photometric == tifffile.PHOTOMETRIC.RGB or page.extrasamples[:1] in ((1,), (2,)))
-    ):
-        return from_samples(np.moveaxis(data, axes.index("S"), -1), spacing)
-    channel_axis = next((axes.index(name) for name in "CS" if name in axes), None)
-    return Picture(data, channel_axis, spacing=spacing, unit=unit, is_series=axes.startswith("T"))
-
-
-def _tiff_spacing(
-    file: tifffile.TiffFile, page: tifffile.TiffPage, axes: str
-) -> tuple[float, ...] | None:
-    depth = (file.imagej_metadata or {}).get("spacing")
-    x, y = page.get_resolution()
-    return (float(depth), 1 / y, 1 / x) if "Z" in axes and depth and x and y else None
-
-
-def from_samples(data: Array, spacing: tuple[float, ...] | None = None) -> Picture:
+def from_samples(data: Array) -> Picture:
     """Make sense of a last axis of grey or RGB, with or without alpha."""
     opaque = None
     if data.shape[-1] in (2, 4):
         data, alpha = data[..., :-1], data[..., -1]
         opaque = None if alpha.all() else alpha > 0
     if (data == data[..., :1]).all():
-        return Picture(data[..., 0], opaque=opaque, spacing=spacing)
-    return Picture(data, data.ndim - 1, data.shape[-1] == 3, opaque, spacing)
+        return Picture(data[..., 0], opaque=opaque)
+    return Picture(data, data.ndim - 1, data.shape[-1] == 3, opaque)

@@ -11,11 +11,13 @@ from napari_wrfcm.io.pictures import Picture
 
 
 def read_zarr(path: Path) -> Picture:
-    """Open an array, or the full resolution of an OME-Zarr image (versions 0.4 and 0.5)."""
+    """Open an array, an OME-Zarr image (0.4 or 0.5) at full resolution, or our own labels."""
     with reading(path):
         node: Any = zarr.open(path, mode="r")
         if isinstance(node, zarr.Array):
             return Picture(da.from_zarr(node))
+        if "napari-wrfcm" in node.attrs and "class_sizes" in node.attrs["napari-wrfcm"]:
+            return Picture(da.from_zarr(node["labels"]))
         pyramids = node.attrs.get("ome", node.attrs).get("multiscales")
         if not pyramids:
             raise ValueError("it is a group, but no OME-Zarr image. Name one of the arrays in it.")

@@ -127,6 +127,6 @@ class WindowedMethod(Method):
 
 def unknown(kind: str, name: object, known: list[str]) -> str:
     """Say that a name is not known, and which might be meant."""
-    close = difflib.get_close_matches(str(name), known, n=1)
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}."

@@ -17,6 +17,7 @@ VOLUME = "wrfcm_volume"  # the Volume that the layer, or its source, was read fr
 IS_MRI = "wrfcm_is_mri"
 CLASS_NAMES = "wrfcm_class_names"
 OFFSET = "wrfcm_offset"  # of a single slice within its source
+IS_PREVIEW = "wrfcm_is_preview"
 RECORD = "wrfcm"
 
 

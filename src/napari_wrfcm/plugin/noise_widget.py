@@ -78,7 +78,12 @@ class NoiseWidget(Panel):
                 added = np.zeros(after.shape, np.float32)
                 np.subtract(after, before, out=added, where=np.isfinite(after), dtype=float)
                 shown, settings = source.output(added, channels=True)
-                outputs.insert(0, Output("true noise", "image", shown, settings | diverging(added)))
+                outputs.insert(
+                    0,
+                    Output(
+                        "true noise", "image", shown, {"rgb": False} | settings | diverging(added)
+                    ),
+                )
             return layer, outputs
 
         return work

@@ -11,7 +11,7 @@ from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
 from napari_wrfcm.plugin.jobs import Runner
-from napari_wrfcm.plugin.layers import placement, shape_of
+from napari_wrfcm.plugin.layers import IS_PREVIEW, placement, shape_of
 from napari_wrfcm.plugin.panel import PREVIEW
 from napari_wrfcm.plugin.publishing import Output, find_output, publish, withdraw
 from napari_wrfcm.plugin.segment_job import Outcome, SegmentJob
@@ -34,7 +34,7 @@ class Preview:
         self.layer: Labels | None = None
         self._viewer, self._runner, self._make_job, self._shown = viewer, runner, make_job, shown
         self._source: Layer | None = None
-        self._watched: list[Labels] = []
+        self._watched: list[Layer] = []
         self._covered: Layer | None = None
         self._view: object = None
         self._plane: tuple[int, ...] = ()
@@ -54,13 +54,21 @@ class Preview:
             self._timer.start(0)
 
     def watch(self, *layers: Layer | None) -> None:
-        """Refresh when one of these layers is painted on or replaced."""
+        """Refresh when one of these layers is painted on or replaced, or a stroke is undone."""
         for layer in self._watched:
             layer.events.disconnect(self.refresh)
-        self._watched = [layer for layer in layers if isinstance(layer, Labels)]
+            layer.events.disconnect(self._redrawn)
+        self._watched = [layer for layer in layers if layer is not None]
         for layer in self._watched:
-            layer.events.paint.connect(self.refresh)
             layer.events.data.connect(self.refresh)
+            if isinstance(layer, Labels):
+                layer.events.paint.connect(self.refresh)
+                layer.events.set_data.connect(self._redrawn)
+
+    def _redrawn(self) -> None:
+        """Undo has no event of its own. It shows as a redraw that no scroll explains."""
+        if self._current_view() == self._view:
+            self.refresh()
 
     def _start(self) -> None:
         if not self.switch.native.window().isVisible():  # Its panel has been closed.
@@ -140,8 +148,9 @@ def _on_every_slice(outcome: Outcome) -> Output:
     A layer that moved with the slider would flicker, and make napari lay everything out again.
     """
     output, source = outcome.outputs[-1], outcome.source.layer
-    if not isinstance(output.data, np.ndarray):
+    if outcome.sizes is None:  # A lazy result
         return output
+    output.settings["metadata"][IS_PREVIEW] = True
     dropped = source.ndim - output.data.ndim
     return output._replace(
         data=np.broadcast_to(output.data, shape_of(source)[dropped:]),

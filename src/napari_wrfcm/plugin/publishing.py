@@ -24,6 +24,7 @@ class Output(NamedTuple):
 class _Origin(NamedTuple):
     source: Hashable
     role: str
+    name: str
     checksum: int | None
 
 
@@ -53,18 +54,17 @@ def publish(
         layer = getattr(viewer, f"add_{output.kind}")(output.data, **settings)
         if isinstance(active, Labels) and active.mode != "pan_zoom":
             viewer.layers.selection.active = active  # Do not take the brush from the user's hand.
-    _origins[layer] = _Origin(source.unique_id, output.role, _checksum(layer))
+    _origins[layer] = _Origin(source.unique_id, output.role, layer.name, _checksum(layer))
     return layer
 
 
 def find_output(viewer: ViewerModel, source: Layer, role: str) -> Layer | None:
+    """Return an earlier output, unless the user has renamed it or painted on it."""
     for layer in reversed(viewer.layers):
         origin = _origins.get(layer)
-        if (
-            origin
-            and origin[:2] == (source.unique_id, role)
-            and origin.checksum == _checksum(layer)
-        ):
+        if origin is None or origin[:3] != (source.unique_id, role, layer.name):
+            continue
+        if origin.checksum == _checksum(layer):
             return layer
     return None
 
@@ -89,7 +89,6 @@ def diverging(residual: Array) -> dict[str, Any]:
     return {
         "colormap": {"colors": colours, "name": "blue-white-red"},
         "contrast_limits": (-limit, limit),
-        "rgb": False,
         "visible": False,  # It would hide the image.
     }
 

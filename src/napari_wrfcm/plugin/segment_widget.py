@@ -46,12 +46,13 @@ class SegmentWidget(Panel):
         inputs = form(
             self.seeds, self.bias, self.color_space, self.channel_axis, self.more_channels
         )
-        self._pages = {
+        pages = {
             "Input": inputs,
             "Method": bare([form(self.method), self.about, self.method_options]),
             "More layers": form(*self.extras.values()),
         }
-        self.advanced, self._files = fold("More options", self._pages, files), files
+        self.advanced = fold("More options", pages, files)
+        self._folded = pages, files  # Qt does not keep the Python objects alive.
         first = form(self.image, self.classes, self.mask, self.scope)
         actions = side_by_side(self.preview.switch, self.run_button)
         self.lay_out(first, actions, self.runner, self.summary, self.advanced)
@@ -156,7 +157,6 @@ class SegmentWidget(Panel):
 
     def reset(self) -> None:
         self.apply(Settings(n_classes=self.classes.n_classes))
-        self._suit_image()
         self.seeds.value, self.more_channels.value = None, []
         for box in self.extras.values():
             box.value = False
@@ -186,7 +186,9 @@ class SegmentWidget(Panel):
         return SegmentJob(source, self.settings(), self.mask.value, self.seeds.value, roles)
 
     def _preview_job(self) -> SegmentJob:
-        self.preview.watch(self.mask.value, self.seeds.value)
+        self.preview.watch(
+            self.image.value, *self.more_channels.value, self.mask.value, self.seeds.value
+        )
         return self._job(on_screen=True, roles=[PREVIEW])
 
     def _show(self, outcome: Outcome) -> None:

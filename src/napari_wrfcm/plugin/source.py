@@ -153,18 +153,19 @@ class Source:
         ``leading`` names an extra first axis. With ``channels``, the data has the image's, last.
         """
         channels, drop = channels and self.has_channels, 0
-        if channels and self.channel_axis is None:
+        is_rgb = channels and self._picture.is_rgb
+        if channels and self.channel_axis is None and not is_rgb:
             leading = "channel"
         elif self.channel_axis == 0 and not channels:
             drop = 1
 
         def laid_out(array: LazyArray) -> LazyArray:
             kept = self.axes
-            if channels:
+            if channels and not is_rgb:
                 kept = kept if self.channel_axis is None else sorted([*kept, self.channel_axis])
                 array = np.moveaxis(array, -1, 0 if leading else kept.index(self.channel_axis or 0))
             restore = [slice(None) if a in kept else None for a in range(drop, len(self.box))]
-            array = array[..., *restore]
+            array = array[..., *restore, *[slice(None)] * is_rgb]
             if self.channel_axis and not channels:
                 # napari aligns layers by their last axes, so an inner axis cannot be left out.
                 count = shape_of(self.layer)[self.channel_axis]
@@ -176,7 +177,8 @@ class Source:
             key: self.layer.metadata[key] for key in (VOLUME,) if key in self.layer.metadata
         }
         metadata[OFFSET] = tuple(part.start for part in self.box[drop:])
-        return data, {**placement(self.layer, self.box, drop, leading), "metadata": metadata}
+        settings = {**placement(self.layer, self.box, drop, leading), "metadata": metadata}
+        return data, settings | ({"rgb": True} if is_rgb else {})
 
     def _cut(self, data: LazyArray) -> LazyArray:
         kept = (*self.axes, self.channel_axis)

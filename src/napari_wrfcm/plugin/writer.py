@@ -10,10 +10,12 @@ from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.nifti import write_nifti
 from napari_wrfcm.io.volume import Stored, Volume, upright
 from napari_wrfcm.io.volumes import write_volume
-from napari_wrfcm.plugin.layers import OFFSET, VOLUME
+from napari_wrfcm.plugin.layers import IS_PREVIEW, OFFSET, VOLUME
 
 
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
+    if settings.get("metadata", {}).get(IS_PREVIEW):
+        raise ValueError("A preview only repeats the slice on screen. Press Run, and save that.")
     if settings.get("rgb"):
         raise ValueError("NIfTI is for volumes and labels. Save an RGB image as TIFF or PNG.")
     data = data[0] if settings.get("multiscale") else data

@@ -69,6 +69,6 @@ def _pure_levels(grid: Grid, denoised: Array, levels: Array) -> Array:
         members = np.flatnonzero(owner == i)
         if len(members):
             least = np.sort(purity[members])[int(MIXED * len(members))]
-            core = np.sort(values[:, members[purity[members] > least - 1e-4]], axis=1)
-            pure[i] = core[:, core.shape[1] // 2]
+            core = Histogram.of(values[:, members[purity[members] > least - 1e-4]])
+            pure[i] = core.medians(levels[[i]], np.array(np.inf))[0]
     return pure

@@ -65,7 +65,8 @@ class Scene:
         if len(spatial) not in (2, 3):
             raise ValueError(
                 f"The image must have 2 or 3 spatial axes, but its shape is {image.shape}. "
-                "Name any other axis with channel_axis or time_axis."
+                "Besides those it may have one axis of channels and one of time: name the channel "
+                "axis (and in Python time_axis), or split the image."
             )
         if color_space not in COLOR_SPACES:
             raise ValueError(f"color_space must be 'native' or 'lab', not {color_space!r}.")

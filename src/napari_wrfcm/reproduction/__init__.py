@@ -1,0 +1,1 @@
+"""The experiments of Wang, Pedrycz, Li and Zhou, rerun."""
