@@ -69,7 +69,7 @@ def test_it_comes_to_rest_and_is_not_saved_as_a_volume(viewer, widget, shows, qt
     data = shows(21).data
     qtbot.wait(500)
     assert layer.data is data
-    with pytest.raises(ValueError, match="Press Run"):
+    with pytest.raises(OSError, match="Press Run"):
         layer.save(str(tmp_path / "a.nii"), plugin="napari-wrfcm")
 
 

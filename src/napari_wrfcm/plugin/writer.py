@@ -14,6 +14,14 @@ from napari_wrfcm.plugin.layers import IS_PREVIEW, OFFSET, VOLUME
 
 
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
+    try:
+        _write(path, data, settings)
+    except ValueError as error:  # napari would take it for "no such writer", and drop the cause.
+        raise OSError(f"Cannot save the layer: {error}") from error
+    return [path]
+
+
+def _write(path: str, data: Any, settings: dict[str, Any]) -> None:
     if settings.get("metadata", {}).get(IS_PREVIEW):
         raise ValueError("A preview only repeats the slice on screen. Press Run, and save that.")
     if settings.get("rgb"):
@@ -28,7 +36,6 @@ def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
         write_volume(path, upright(data), like=volume)
     else:
         write_nifti(path, _placed_as_shown(data, settings))
-    return [path]
 
 
 def _volume_under(shape: tuple[int, ...], settings: dict[str, Any]) -> Volume | None:
