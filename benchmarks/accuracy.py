@@ -5,7 +5,7 @@ from common import load_brain, parser, print_header, print_row
 
 from napari_wrfcm import add_noise, evaluate, segment
 from napari_wrfcm.io.inputs import ImageFile
-from napari_wrfcm.phantoms import flat_phantom
+from napari_wrfcm.phantoms import T1_LEVELS, brain_phantom, flat_phantom
 from napari_wrfcm.reproduction.cases import mixed_noise, photographs
 
 WITHOUT = {
@@ -31,9 +31,16 @@ def cases(data):
     hot = add_noise(clean, gaussian=15).astype(float)
     hot[9, 9] = 1e6
     yield "6 flat classes, one hot pixel", hot, truth, {}
+    clean, truth = flat_phantom()
+    yield "4 flat classes, 30% impulses only", add_noise(clean, impulse=0.3), truth, {}
     y, x = np.mgrid[:256, :256]
     truth = 2 * (x > 128) + (np.hypot(x - 60, y - 60) < 10)
     yield "a class of 0.5%, worst Dice", mixed_noise(np.uint8(40 + 90 * truth), 0), truth, {}
+    truth = (x % 50 < 2) & (abs(y - 128) < 100)
+    yield "lines 2 pixels wide, worst Dice", mixed_noise(np.uint8(60 + 130 * truth), 0), truth, {}
+    truth = brain_phantom()[1]
+    crisp = add_noise(np.uint8([0, *T1_LEVELS])[truth], gaussian=18)
+    yield "synthetic brain with sharp edges", crisp, truth, {"mask": truth}
 
     image, truth = load_brain(data)
     brain, z = {"mask": truth, "bias_correction": True}, len(truth) // 2 - 1

@@ -13,10 +13,12 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.methods.grid import Grid, Window
 from napari_wrfcm.segmentation import kernels
 from napari_wrfcm.segmentation.clustering import Clustering
-from napari_wrfcm.segmentation.labelling import strongest, weighted_rows
+from napari_wrfcm.segmentation.labelling import agreement, strongest, weighted_rows
 from napari_wrfcm.segmentation.likelihood import Likelihood
 
 GENTLE = 6.5  # a smoothness that keeps lines one pixel wide
+LIGHT = 4.0  # and one that keeps lines two pixels wide under impulses
+THIN = 0.66  # of its neighbours agree with a pixel of such a line, at most
 SMOOTHNESSES = np.arange(2.0, 15, 2)
 DAMPING = 0.9  # All pixels move at once, and full steps could make them oscillate.
 
@@ -34,6 +36,9 @@ class SharpEdges:
         likelihood = _likelihood(clustering, voters, u)
         _relax(voters, likelihood.evidence(x), u, GENTLE, steps=4)
         likelihood = _likelihood(clustering, voters, u)
+        if smoothness is None and clustering.noise.rate.any() and _has_thin_class(voters.grid, u):
+            # An impulse can explain any pixel, so firm smoothing would eat lines from their gaps.
+            smoothness = LIGHT
         if smoothness is None:
             evidence, smoothness = likelihood.evidence(x), GENTLE
             for _ in range(2):
@@ -58,6 +63,12 @@ class SharpEdges:
 
 def _voters(grid: Grid) -> Window:
     return grid.window(lambda distance: 1 / np.maximum(distance, 1), centre=0)
+
+
+def _has_thin_class(grid: Grid, u: Array) -> bool:
+    owner = strongest(u)
+    alike, owner = grid.pick(agreement(grid, owner)), grid.pick(owner)
+    return bool((np.bincount(owner, alike) < THIN * np.bincount(owner)).any())
 
 
 def _relax(voters: Window, evidence: Array, u: Array, smoothness: float, steps: int) -> None:
