@@ -52,7 +52,7 @@ def atropos():
         image = ants.from_numpy(x.astype(np.float32))
         inside = ants.from_numpy(np.float32(np.ones(x.shape) if mask is None else mask))
         if x.ndim == 3:
-            # N4's default of four levels absorbs anatomy, and costs Atropos eight points.
+            # N4's default of four levels absorbs anatomy, and costs Atropos seven points.
             levels = {"iters": [50, 50], "tol": 1e-7}
             image = ants.n4_bias_field_correction(image, inside, convergence=levels)
         mrf = f"[0.3,{'x'.join('1' * x.ndim)}]"

@@ -135,7 +135,7 @@ def test_lazy_multiscale_is_segmented_at_full_resolution(viewer, dock, run, flat
 @pytest.mark.parametrize("pyramid", [False, True])
 def test_a_huge_lazy_layer_gives_a_lazy_result(viewer, dock, run, brain, monkeypatch, pyramid):
     monkeypatch.setattr(segment_job, "LARGEST_IN_MEMORY", 1000)
-    monkeypatch.setattr(segment_job, "SCREENFUL", 1000)
+    monkeypatch.setattr(segment_job, "THUMBNAIL", 1000)
     data = da.from_array(brain[0], 20)
     viewer.add_image([data, data[::2, ::2, ::2]] if pyramid else data)
     mask = viewer.add_labels(brain[1])

@@ -51,8 +51,12 @@ class Plan:
         if mask is not None:
             for axis, size in enumerate(channels.shape[1:]):
                 mask = da.take(da.asarray(mask), (np.arange(size) * zoom[axis]).astype(int), axis)
-        small = replace(scene, channels=channels, mask=mask, seeds=None, zoom=tuple(zoom))
-        return replace(self, scene=small)
+        # Slice by slice, since a halo in depth would multiply the work for each plane shown.
+        spacing = (*[None] * (len(zoom) - 2), *(step or 1 for step in scene.spacing[-2:]))
+        small = replace(
+            scene, channels=channels, mask=mask, seeds=None, spacing=spacing, zoom=tuple(zoom)
+        )
+        return replace(self, scene=small, chunk=(*[1] * (len(zoom) - 2), *self.chunk[-2:]))
 
 
 def as_lazy(array: Any) -> LazyArray:

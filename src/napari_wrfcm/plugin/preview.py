@@ -11,7 +11,7 @@ from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
 from napari_wrfcm.plugin.jobs import Runner
-from napari_wrfcm.plugin.layers import IS_PREVIEW, placement, shape_of
+from napari_wrfcm.plugin.layers import IS_PREVIEW, placement, shape_of, slice_on_screen
 from napari_wrfcm.plugin.panel import PREVIEW
 from napari_wrfcm.plugin.publishing import Output, find_output, publish, withdraw
 from napari_wrfcm.plugin.segment_job import Outcome, SegmentJob
@@ -37,6 +37,7 @@ class Preview:
         self._watched: list[Layer] = []
         self._covered: Layer | None = None
         self._view: object = None
+        self._paint: list[bytes] = []
         self._plane: tuple[int, ...] = ()
         self._is_publishing = False
         # One action fires several events. The timer makes one job of them.
@@ -66,9 +67,19 @@ class Preview:
                 layer.events.set_data.connect(self._redrawn)
 
     def _redrawn(self) -> None:
-        """Undo has no event of its own. It shows as a redraw that no scroll explains."""
-        if self._current_view() == self._view:
+        """Undo has no event of its own. It shows as a redraw with other pixels in the same view."""
+        if self._current_view() == self._view and self._painted() != self._paint:
             self.refresh()
+
+    def _painted(self) -> list[bytes]:
+        """Return what the watched labels hold on screen."""
+        with contextlib.suppress(ValueError):
+            return [
+                layer.data[slice_on_screen(layer, self._viewer.dims)].tobytes()
+                for layer in self._watched
+                if isinstance(layer, Labels) and isinstance(layer.data, np.ndarray)
+            ]
+        return []
 
     def _start(self) -> None:
         if not self.switch.native.window().isVisible():  # Its panel has been closed.
@@ -76,6 +87,7 @@ class Preview:
             return
         self._view = self._current_view()
         self._runner.start(self._make_job, self._show, quiet=True, failed=self._hide)
+        self._paint = self._painted()
 
     def _show(self, outcome: Outcome) -> None:
         self._is_publishing = True

@@ -11,7 +11,7 @@ from napari.layers import Labels, Layer
 
 from napari_wrfcm._types import Array
 
-KEPT_ON_UPDATE = ("name", "visible", "opacity", "rgb", "multiscale")
+KEPT_ON_UPDATE = ("name", "visible", "opacity", "rgb", "cache")
 
 
 class Output(NamedTuple):
@@ -75,6 +75,15 @@ def withdraw(
     layer = find_output(viewer, source, role)
     if layer is not None and layer not in inputs:
         viewer.layers.remove(layer)
+
+
+def slice_in_background(viewer: ViewerModel) -> None:
+    """Turn on napari's asynchronous slicing, for this viewer only.
+
+    The public switch is a preference, which would be saved and outlast the viewer.
+    """
+    if hasattr(slicer := getattr(viewer, "_layer_slicer", None), "_force_sync"):
+        setattr(slicer, "_force_sync", False)  # noqa: B010
 
 
 def role_of(layer: Layer) -> str | None:

@@ -20,7 +20,7 @@ from napari_wrfcm.segmentation.api import segment
 from napari_wrfcm.segmentation.result import Segmentation
 
 LARGEST_IN_MEMORY = 2**26  # values of a lazy layer; a larger one gets a lazy result
-SCREENFUL = 2**20  # pixels
+THUMBNAIL = 2**16  # pixels in a plane of the smallest level, which napari reads for every slice
 
 EXTRAS = {
     "memberships": "How much each pixel belongs to each class.",
@@ -95,7 +95,7 @@ class SegmentJob:
         plan = replace(plan, chunk=(*depths, 256, 256))
         images = [self.source.image(level) for level in range(self.source.level_count)]
         plane = slice(len(depths), len(depths) + 2)
-        while np.prod(images[-1].shape[plane]) > SCREENFUL:
+        while np.prod(images[-1].shape[plane]) > THUMBNAIL:
             images.append(images[-1][(*[slice(None)] * len(depths), *[slice(None, None, 2)] * 2)])
         return [plan, *map(plan.overview, images[1:])]
 
@@ -106,6 +106,8 @@ class SegmentJob:
         shown, settings = self.source.output(
             data if len(data) > 1 else data[0], leading, channels=like_image
         )
+        if self.is_lazy:
+            settings["cache"] = False  # Solved chunks are cached already.
         if role not in (*EXTRAS, "residual"):
             return Output(role, "labels", shown, settings)
         # Limits are given, so that napari reads no lazy data to find them.

@@ -16,7 +16,7 @@ from napari_wrfcm.plugin.layers import IS_MRI, RECORD
 from napari_wrfcm.plugin.options_form import OptionsForm
 from napari_wrfcm.plugin.panel import PREVIEW, Panel, fold, is_input
 from napari_wrfcm.plugin.preview import Preview
-from napari_wrfcm.plugin.publishing import publish, withdraw
+from napari_wrfcm.plugin.publishing import publish, slice_in_background, withdraw
 from napari_wrfcm.plugin.segment_job import EXTRAS, Outcome, SegmentJob
 from napari_wrfcm.plugin.source import Source
 from napari_wrfcm.plugin.summary import Summary
@@ -193,6 +193,8 @@ class SegmentWidget(Panel):
 
     def _show(self, outcome: Outcome) -> None:
         source = outcome.source.layer
+        if outcome.sizes is None:
+            slice_in_background(self.viewer)
         for role in EXTRAS.keys() - {output.role for output in outcome.outputs}:
             withdraw(self.viewer, source, role, self._inputs)  # It would pass for this run's.
         for output in outcome.outputs:

@@ -105,8 +105,8 @@ class Scene:
         return patch if self.seeds is None else replace(patch, seeds=_read(self.seeds[box]))
 
     def patch(self, values: LazyArray, mask: LazyArray | None, positions: Sequence[Array]) -> Patch:
-        values = np.asarray(values)
-        inside = np.ones(values.shape[1:], bool) if mask is None else marked(np.asarray(mask))
+        values = _read(values, "threads")
+        inside = np.ones(values.shape[1:], bool) if mask is None else marked(_read(mask, "threads"))
         if values.dtype.kind == "f":
             inside &= np.isfinite(values).all(axis=0)
         elif values.dtype.kind == "b":
@@ -118,9 +118,12 @@ class Scene:
         return planes[0] if self.channel_axis is None else np.moveaxis(planes, 0, self.channel_axis)
 
 
-def _read(array: LazyArray) -> Array:
-    """Read on this thread: tiles are already solved in parallel, perhaps inside dask's tasks."""
-    return np.asarray(array.compute(scheduler="synchronous") if hasattr(array, "dask") else array)
+def _read(array: LazyArray, scheduler: str = "synchronous") -> Array:
+    """By default on this thread: tiles are solved in parallel, perhaps inside dask's own tasks."""
+    if not hasattr(array, "dask"):
+        return np.asarray(array)
+    # Without dask's global callbacks: napari's cache is one, and breaks if threads share it.
+    return np.asarray(array.compute(scheduler=scheduler, callbacks=[]))
 
 
 def _companion(array: Any, name: str, shape: tuple[int, ...], time_axis: int | None) -> LazyArray:
