@@ -12,7 +12,7 @@ from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.boxes import tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.segmentation.scene import Scene, channels_first
 
 CHUNK_PIXELS = 2**20
 
@@ -42,9 +42,7 @@ class Plan:
     def overview(self, image: LazyArray) -> Self:
         """Return a plan for a shrunken copy of the image, to show while zoomed out."""
         scene = self.scene
-        channels = (
-            image[None] if scene.channel_axis is None else np.moveaxis(image, scene.channel_axis, 0)
-        )
+        channels = channels_first(image, scene.channel_axis)
         zoom = np.divide(scene.shape, channels.shape[1:])
 
         mask = scene.mask

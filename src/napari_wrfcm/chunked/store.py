@@ -10,8 +10,8 @@ import zarr
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.files import AnyPath, reading
+from napari_wrfcm.io.formats import STORE_KEY
 
-KEY = "napari-wrfcm"
 VERSION = 1
 
 
@@ -40,13 +40,14 @@ class StoredSegmentation:
 def open_segmentation(store: AnyPath) -> StoredSegmentation:
     """Open what :func:`napari_wrfcm.segment_chunked` wrote. An unfinished store is refused."""
     path = Path(store)
-    with reading(path if path.exists() or not unfinished(path).exists() else unfinished(path)):
-        facts = read_facts(path if path.exists() else unfinished(path))
+    found = next((one for one in (path, unfinished(path)) if one.exists()), path)
+    with reading(found):
+        facts = read_facts(found)
         if facts is None:
             raise ValueError("it is not a result of napari-wrfcm.")
         if facts["version"] != VERSION:
             raise ValueError(f"its version is {facts['version']}. Update napari-wrfcm.")
-        if not path.exists() or "class_sizes" not in facts:
+        if found != path or "class_sizes" not in facts:
             raise ValueError("it is unfinished. Run the same job again to resume it.")
         group = zarr.open_group(path, mode="r")
         return StoredSegmentation(
@@ -64,7 +65,7 @@ def unfinished(path: Path) -> Path:
 def read_facts(path: Path) -> dict[str, Any] | None:
     if not (path / "zarr.json").is_file():
         return None
-    facts = zarr.open_group(path, mode="r").attrs.get(KEY)
+    facts = zarr.open_group(path, mode="r").attrs.get(STORE_KEY)
     return facts if isinstance(facts, dict) else None
 
 
@@ -94,14 +95,14 @@ def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrit
     for name, layout in arrays.items():
         group.create_array(name, fill_value=0, **layout)
     (work / "done").mkdir()
-    group.attrs[KEY] = facts  # Last, so that a store with facts has its arrays.
+    group.attrs[STORE_KEY] = facts  # Last, so that a store with facts has its arrays.
     return work
 
 
 def finish(path: Path, class_sizes: list[int]) -> None:
     work = unfinished(path)
     group = zarr.open_group(work, mode="r+")
-    group.attrs[KEY] = {**(read_facts(work) or {}), "class_sizes": class_sizes}
+    group.attrs[STORE_KEY] = {**(read_facts(work) or {}), "class_sizes": class_sizes}
     shutil.rmtree(work / "done")
     old = path.with_name(f"{path.name}.replaced")
     if replaces := path.exists():

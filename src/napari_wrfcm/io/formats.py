@@ -5,6 +5,7 @@ from pathlib import Path
 
 VOLUME_ENDINGS = ("nii", "hdr", "img", "mnc", "mnc2", "mgz", "mgh", "rawb", "raws")
 PICTURE_ENDINGS = ("png", "jpg", "jpeg", "bmp", "tif", "tiff")
+STORE_KEY = "napari-wrfcm"  # the attribute that marks a Zarr store as our result
 
 # Browsers number a second download before its last ending: "t1.rawb (1).gz".
 _NAME = re.compile(r"(?P<stem>.*?)(\.(?P<ending>[a-z0-9]+)( ?\(\d+\))?(\.gz|\.bz2)?)?", re.I | re.S)

@@ -7,6 +7,7 @@ import dask.array as da
 import zarr
 
 from napari_wrfcm.io.files import reading
+from napari_wrfcm.io.formats import STORE_KEY
 from napari_wrfcm.io.pictures import Picture
 
 
@@ -16,7 +17,7 @@ def read_zarr(path: Path) -> Picture:
         node: Any = zarr.open(path, mode="r")
         if isinstance(node, zarr.Array):
             return Picture(da.from_zarr(node))
-        if "napari-wrfcm" in node.attrs and "class_sizes" in node.attrs["napari-wrfcm"]:
+        if "class_sizes" in node.attrs.get(STORE_KEY, ()):
             return Picture(da.from_zarr(node["labels"]))
         pyramids = node.attrs.get("ome", node.attrs).get("multiscales")
         if not pyramids:

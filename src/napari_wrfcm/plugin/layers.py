@@ -69,14 +69,17 @@ def placement(layer: Layer, box: Box | None = None, drop: int = 0, add: str = ""
         resized[new:, new:] = matrix[drop:, drop:]
         return resized
 
-    shear = np.eye(layer.ndim)
-    shear[np.triu_indices(layer.ndim, 1)] = layer.shear if np.ndim(layer.shear) == 1 else 0
-    shear = square(shear if np.ndim(layer.shear) == 1 else layer.shear)
+    if np.ndim(layer.shear) == 1:  # napari keeps only the entries above the diagonal.
+        matrix = np.eye(layer.ndim)
+        matrix[np.triu_indices(layer.ndim, 1)] = layer.shear
+        shear = square(matrix)[np.triu_indices(layer.ndim - drop + new, 1)]
+    else:
+        shear = square(layer.shear)
     return {
         "scale": [*[1.0] * new, *layer.scale[drop:]],
         "translate": [*[0.0] * new, *own(corner)[drop:]],
         "rotate": square(layer.rotate),
-        "shear": shear[np.triu_indices(len(shear), 1)] if np.ndim(layer.shear) == 1 else shear,
+        "shear": shear,
         "affine": square(layer.affine.affine_matrix),
         "units": (*["pixel"] * new, *layer.units[drop:]),
         "axis_labels": (*[add] * new, *layer.axis_labels[drop:]),
