@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,6 +26,10 @@ def run(*command, **options):
         sys.exit(code)
 
 
+def say(message):
+    print(f"==> {message}", flush=True)
+
+
 def is_headless():
     return sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY"))
 
@@ -39,23 +44,34 @@ def install_debian(packages):
         word.rstrip(",") for line in lines if line.startswith("installed") for word in line.split()
     }
     if missing := [name for name in packages.split() if name not in present]:
-        print("Installing these system packages with apt-get:", *missing, flush=True)
-        apt = [
-            *(["sudo"] if os.geteuid() else []),
-            "env",
-            "DEBIAN_FRONTEND=noninteractive",
-            "apt-get",
-        ]
+        say(f"Installing these system packages with apt-get: {' '.join(missing)}")
+        sudo = ["sudo"] if os.geteuid() else []
+        apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get"]
         run(*apt, "update", "-q")
         run(*apt, "install", "-q", "-y", "--no-install-recommends", *missing)
 
 
 def install_python(*requirements):
+    """Install into the local environment with uv, which shows its own progress."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("napari-wrfcm needs Python 3.11 or later.")
-    if not any(PYTHON.parent.glob("pip*")):
-        if not importlib.util.find_spec("ensurepip"):
-            install_debian("python3-venv")
-        run(sys.executable, "-m", "venv", ENVIRONMENT)
-    print(f"Installing into {ENVIRONMENT}. The first time takes a few minutes.", flush=True)
-    run(PYTHON, "-m", "pip", "install", "--quiet", *requirements, cwd=ROOT)
+    started = time.perf_counter()
+    uv = _find_uv() or _install_uv()
+    if not PYTHON.exists():
+        run(uv, "venv", "--python", sys.executable, ENVIRONMENT)
+    say(f"Installing the Python packages into {ENVIRONMENT}")
+    run(uv, "pip", "install", "--python", PYTHON, *requirements, cwd=ROOT)
+    say(f"Installed in {time.perf_counter() - started:.0f} s")
+
+
+def _find_uv():
+    return shutil.which("uv", path=PYTHON.parent) or shutil.which("uv")
+
+
+def _install_uv():
+    say(f"Installing uv into {ENVIRONMENT}")
+    if not importlib.util.find_spec("ensurepip"):
+        install_debian("python3-venv")
+    run(sys.executable, "-m", "venv", ENVIRONMENT)
+    run(PYTHON, "-m", "pip", "install", "--quiet", "uv")
+    return _find_uv()

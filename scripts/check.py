@@ -17,6 +17,6 @@ from bootstrap import (
 install_debian(f"{QT_AND_MESA} {XVFB}" if is_headless() else QT_AND_MESA)
 if is_headless() and not shutil.which("xvfb-run"):
     sys.exit("The widget tests need a screen. Install Xvfb, Mesa and Qt's xcb libraries.")
-install_python("tox>=4.22")
+install_python("tox>=4.22", "tox-uv")
 screen = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"] if is_headless() else []
 run(*screen, PYTHON, "-m", "tox", *sys.argv[1:], cwd=ROOT)

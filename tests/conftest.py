@@ -12,14 +12,23 @@ import pytest
 from napari_wrfcm import add_noise
 from napari_wrfcm.phantoms import brain_phantom, flat_phantom
 
+DATA = os.environ.get("NAPARI_WRFCM_DATA")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Skip before any fixture runs: napari's viewer fails a test that a later fixture skips."""
+    for item in items:
+        if "public_data" in item.fixturenames:
+            item.add_marker("public_data")
+        if item.get_closest_marker("public_data") and not DATA:
+            item.add_marker(pytest.mark.skip(reason="NAPARI_WRFCM_DATA names no data folder"))
+
 
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public data that docs/development.md describes."""
-    folder = os.environ.get("NAPARI_WRFCM_DATA")
-    if not folder:
-        pytest.skip("NAPARI_WRFCM_DATA does not name a data folder")
-    return Path(folder)
+    return Path(DATA)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from napari_wrfcm.phantoms import brain_phantom
 from napari_wrfcm.plugin.demo import show_demo
 
 
-@pytest.fixture(params=["generated", "brainweb"])
+@pytest.fixture(params=["generated", pytest.param("brainweb", marks=pytest.mark.public_data)])
 def files(request, tmp_path):
     if request.param == "brainweb":
         folder = request.getfixturevalue("public_data") / "brainweb"
