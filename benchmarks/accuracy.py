@@ -4,9 +4,9 @@ import numpy as np
 from common import load_brain, parser, print_header, print_row
 
 from napari_wrfcm import add_noise, evaluate, segment
+from napari_wrfcm.experiments.cases import mixed_noise, photographs
 from napari_wrfcm.io.inputs import ImageFile
 from napari_wrfcm.phantoms import T1_LEVELS, brain_phantom, flat_phantom
-from napari_wrfcm.reproduction.cases import mixed_noise, photographs
 
 WITHOUT = {
     "tuning": {"phi": 7.5, "xi": 0.0008, "neighbour_weight": 1, "window": 3},

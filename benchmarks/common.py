@@ -15,7 +15,7 @@ def parser(description):
 def load_brain(data, name="t1_pn9_rf20_reconstructed"):
     """Return a T1 volume and its tissues: BrainWeb's, or a generated one of that size."""
     from napari_wrfcm import add_noise, read_volume
-    from napari_wrfcm.io import brainweb
+    from napari_wrfcm.io.formats import brainweb
     from napari_wrfcm.phantoms import brain_phantom
 
     if data is None:

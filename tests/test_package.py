@@ -64,7 +64,7 @@ def test_works_where_no_cache_can_be_written():
             raise PermissionError
         caching._CacheLocator.ensure_cache_path = refuse
         import importlib
-        from napari_wrfcm.methods import window_kernels
+        from napari_wrfcm.lattice import window_kernels
         assert importlib.reload(window_kernels).weighted_sum.stats.cache_path is None
         check()
     """)

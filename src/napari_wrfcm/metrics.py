@@ -64,14 +64,16 @@ def evaluate(labels: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None)
     mask : array, optional
         Only its non-zero pixels are scored. ``mask=truth`` leaves out a background of 0.
     """
-    found = np.asarray(as_real_array(labels, "labels"))
-    true = np.asarray(require_shape(as_real_array(truth, "truth"), "truth", found.shape, "labels"))
+    predicted = np.asarray(as_real_array(labels, "labels"))
+    true = np.asarray(
+        require_shape(as_real_array(truth, "truth"), "truth", predicted.shape, "labels")
+    )
     if mask is not None:
         inside = marked(np.asarray(as_real_array(mask, "mask")))
-        if not require_shape(inside, "mask", found.shape, "labels").any():
+        if not require_shape(inside, "mask", predicted.shape, "labels").any():
             raise ValueError("The mask is empty. Mark the pixels to score with non-zero values.")
-        found, true = found[inside], true[inside]
-    names, column = _classes(found, "labels")
+        predicted, true = predicted[inside], true[inside]
+    names, column = _classes(predicted, "labels")
     classes, row = _classes(true, "truth")
     # With fewer labels than classes, empty columns stand for the missing ones.
     width = max(len(names), len(classes))

@@ -5,40 +5,40 @@ contributions:
   commands:
     - id: napari-wrfcm.segment
       title: Segment with WRFCM
-      python_name: napari_wrfcm.plugin.segment_widget:SegmentWidget
+      python_name: napari_wrfcm.plugin.widgets.segment.widget:SegmentWidget
     - id: napari-wrfcm.noise
       title: Simulate noise
-      python_name: napari_wrfcm.plugin.noise_widget:NoiseWidget
+      python_name: napari_wrfcm.plugin.widgets.noise:NoiseWidget
     - id: napari-wrfcm.evaluate
       title: Evaluate labels against the truth
-      python_name: napari_wrfcm.plugin.evaluate_widget:EvaluateWidget
+      python_name: napari_wrfcm.plugin.widgets.evaluate.widget:EvaluateWidget
     - id: napari-wrfcm.diagnostics
       title: Diagnose a segmentation
-      python_name: napari_wrfcm.plugin.diagnostics_widget:DiagnosticsWidget
+      python_name: napari_wrfcm.plugin.widgets.diagnostics.widget:DiagnosticsWidget
     - id: napari-wrfcm.compare
       title: Compare fuzzy c-means methods
-      python_name: napari_wrfcm.plugin.compare_widget:CompareWidget
+      python_name: napari_wrfcm.plugin.widgets.compare:CompareWidget
     - id: napari-wrfcm.read
       title: Read NIfTI, MINC, MGH or BrainWeb raw files
-      python_name: napari_wrfcm.plugin.reader:get_reader
+      python_name: napari_wrfcm.plugin.layers.reader:get_reader
     - id: napari-wrfcm.write_labels
       title: Write labels as NIfTI
-      python_name: napari_wrfcm.plugin.writer:write_layer
+      python_name: napari_wrfcm.plugin.layers.writer:write_layer
     - id: napari-wrfcm.write_image
       title: Write an image as NIfTI
-      python_name: napari_wrfcm.plugin.writer:write_layer
+      python_name: napari_wrfcm.plugin.layers.writer:write_layer
     - id: napari-wrfcm.sample_grey
       title: Open the grey phantom
-      python_name: napari_wrfcm.plugin.samples:grey
+      python_name: napari_wrfcm.plugin.layers.samples:grey
     - id: napari-wrfcm.sample_colour
       title: Open the colour phantom
-      python_name: napari_wrfcm.plugin.samples:colour
+      python_name: napari_wrfcm.plugin.layers.samples:colour
     - id: napari-wrfcm.sample_brain
       title: Open the synthetic brain
-      python_name: napari_wrfcm.plugin.samples:brain
+      python_name: napari_wrfcm.plugin.layers.samples:brain
     - id: napari-wrfcm.sample_brainweb
       title: Download a BrainWeb volume
-      python_name: napari_wrfcm.plugin.samples:brainweb
+      python_name: napari_wrfcm.plugin.layers.samples:brainweb
 
   widgets:
     - {command: napari-wrfcm.segment, display_name: Segment}

@@ -9,7 +9,7 @@ from distributed import LocalCluster
 
 from napari_wrfcm import add_noise, open_segmentation, segment, segment_chunked
 from napari_wrfcm.chunked import job, plan
-from napari_wrfcm.io.zarr_images import read_zarr
+from napari_wrfcm.io.formats.zarr_images import read_zarr
 from napari_wrfcm.phantoms import brain_phantom, colour_phantom, flat_phantom
 
 

@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 
 from napari_wrfcm import METHODS, add_noise, open_segmentation, segment
 from napari_wrfcm.cli import app
+from napari_wrfcm.experiments import cases
 from napari_wrfcm.io.inputs import ImageFile
 from napari_wrfcm.phantoms import colour_phantom, flat_phantom
-from napari_wrfcm.reproduction import cases
 
 
 @pytest.fixture(autouse=True)

@@ -3,8 +3,8 @@ import pytest
 import tifffile
 from PIL import Image
 
+from napari_wrfcm.io.formats.pictures import read_picture, write_picture
 from napari_wrfcm.io.inputs import read_labels
-from napari_wrfcm.io.pictures import read_picture, write_picture
 
 GREY = np.arange(30, dtype=np.uint8).reshape(5, 6)
 RGB = np.dstack([GREY, GREY * 2, GREY * 3])

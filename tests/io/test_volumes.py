@@ -10,7 +10,8 @@ from scipy.io import netcdf_file
 from scipy.spatial.transform import Rotation
 
 from napari_wrfcm import read_volume, write_volume
-from napari_wrfcm.io import brainweb, files
+from napari_wrfcm.io import files
+from napari_wrfcm.io.formats import brainweb
 
 XYZ = np.arange(4 * 5 * 6, dtype=np.int16).reshape(4, 5, 6) * 7  # on RAS axes
 AFFINE = np.array([[1.0, 0, 0, -10], [0, 2, 0, -20], [0, 0, 3, -30], [0, 0, 0, 1]])

@@ -7,9 +7,9 @@ from scipy import ndimage, optimize
 from skfuzzy import cmeans
 
 from napari_wrfcm import METHODS, segment
+from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.lattice.jit import decay
 from napari_wrfcm.methods.base import Problem
-from napari_wrfcm.methods.grid import Grid
-from napari_wrfcm.methods.jit import decay
 
 LEVELS = np.array([[50.0], [120], [200]])
 

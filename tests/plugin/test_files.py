@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QTimer
 
-from napari_wrfcm.plugin.brainweb_dialog import BrainwebDialog
-from napari_wrfcm.plugin.reader import get_reader
+from napari_wrfcm.plugin.layers.brainweb_dialog import BrainwebDialog
+from napari_wrfcm.plugin.layers.reader import get_reader
 
 SWAPPED_AND_TILTED = np.array([[0, 0.1, -2, 30], [1, 0, 0, -5], [0, 1.5, 0.1, 8], [0, 0, 0, 1]])
 

@@ -9,7 +9,8 @@ from typer.testing import CliRunner
 from napari_wrfcm import METHODS, add_noise, segment
 from napari_wrfcm.cli import app
 from napari_wrfcm.phantoms import colour_phantom
-from napari_wrfcm.plugin import segment_job, segment_widget
+from napari_wrfcm.plugin.widgets.segment import job as segment_job
+from napari_wrfcm.plugin.widgets.segment import widget as segment_widget
 
 PLACE = {
     "scale": (2, 0.5, 0.5),

@@ -19,7 +19,7 @@ from napari_wrfcm.chunked.plan import Plan
 from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.io.settings import software
 from napari_wrfcm.io.tables import class_sizes
-from napari_wrfcm.segmentation.boxes import Box, split
+from napari_wrfcm.lattice.boxes import Box, split
 from napari_wrfcm.segmentation.tiling import solve_patch, thread_count, with_halo
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import zarr
 
 from napari_wrfcm._types import LazyArray, Progress
+from napari_wrfcm.lattice.boxes import tile_shape
 from napari_wrfcm.methods.wrfcm import Wrfcm
-from napari_wrfcm.segmentation.boxes import tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Scene, channels_first

@@ -40,14 +40,14 @@ class StoredSegmentation:
 def open_segmentation(store: AnyPath) -> StoredSegmentation:
     """Open what :func:`napari_wrfcm.segment_chunked` wrote. An unfinished store is refused."""
     path = Path(store)
-    found = next((one for one in (path, unfinished(path)) if one.exists()), path)
-    with reading(found):
-        facts = read_facts(found)
+    existing = next((one for one in (path, unfinished(path)) if one.exists()), path)
+    with reading(existing):
+        facts = read_facts(existing)
         if facts is None:
             raise ValueError("it is not a result of napari-wrfcm.")
         if facts["version"] != VERSION:
             raise ValueError(f"its version is {facts['version']}. Update napari-wrfcm.")
-        if found != path or "class_sizes" not in facts:
+        if existing != path or "class_sizes" not in facts:
             raise ValueError("it is unfinished. Run the same job again to resume it.")
         group = zarr.open_group(path, mode="r")
         return StoredSegmentation(

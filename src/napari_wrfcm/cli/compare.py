@@ -38,11 +38,11 @@ def compare(
     """Run several methods on one image, from the same start, and score and time each."""
     from matplotlib.figure import Figure
 
+    from napari_wrfcm.experiments import comparison, reports
     from napari_wrfcm.io import figures
     from napari_wrfcm.io.inputs import ImageFile, read_labels
     from napari_wrfcm.io.settings import Settings
-    from napari_wrfcm.io.tables import trial_rows, write_csv
-    from napari_wrfcm.segmentation import comparison
+    from napari_wrfcm.io.tables import write_csv
 
     check_outputs([csv, picture], [image, truth, mask], overwrite=overwrite)
     option, _, values = (sweep or "").partition("=")
@@ -64,7 +64,7 @@ def compare(
     with progress_bar() as progress:
         trials = list(comparison.compare(data, runs, arguments, true, progress))
 
-    rows = trial_rows(trials)
+    rows = reports.trial_rows(trials)
     print_table(rows)
     if approximate := [name for name in names if METHODS[name].reconstructed]:
         typer.echo(f"Reconstructed without their original papers: {', '.join(approximate)}.")
@@ -72,7 +72,7 @@ def compare(
         write_csv(csv, [{"image": image.name} | row for row in rows])
     if picture and option:
         figure = Figure(layout="constrained")
-        figures.draw_sweep(figure.add_subplot(), trials, option)
+        reports.draw_sweep(figure.add_subplot(), trials, option)
         figures.save_figure(picture, figure)
     elif picture:
         panels = [

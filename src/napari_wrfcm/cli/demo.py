@@ -41,7 +41,7 @@ def _new_folder() -> Path:
 def _write_demo(folder: Path, overwrite: bool) -> None:
     from napari_wrfcm import add_noise, evaluate, segment
     from napari_wrfcm.io.figures import save_overview
-    from napari_wrfcm.io.pictures import write_picture
+    from napari_wrfcm.io.formats.pictures import write_picture
     from napari_wrfcm.io.tables import score_rows
     from napari_wrfcm.phantoms import TISSUES, brain_phantom
 

@@ -16,7 +16,7 @@ def reproduce(
     overwrite: Overwrite = False,
 ) -> None:
     """Rerun the paper's experiments with every method."""
-    from napari_wrfcm.reproduction.experiments import run_all
+    from napari_wrfcm.experiments.paper import run_all
 
     if data is not None and not data.is_dir():
         raise ValueError(f"There is no folder {data}.")

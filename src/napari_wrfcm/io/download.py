@@ -44,8 +44,8 @@ def _fetch(alias: str, encoding: str, name: str, progress: Progress) -> Path:
     import pooch
     import requests
 
-    from napari_wrfcm.io.brainweb import read_raw
     from napari_wrfcm.io.files import reading
+    from napari_wrfcm.io.formats.brainweb import read_raw
 
     query = {
         "do_download_alias": alias,

@@ -1,18 +1,14 @@
 """Pictures of results, drawn without a screen."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.io.files import AnyPath, replacing
-
-if TYPE_CHECKING:
-    from napari_wrfcm.segmentation.comparison import Trial
 
 Panel = tuple[str, str, Array]
 """A title, a kind ("image", "labels" or "residual") and a plane, which may have channels last."""
@@ -78,16 +74,3 @@ def _styled(kind: str, plane: Array) -> tuple[Array, dict[str, Any]]:
         return values, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
     low, high = np.percentile(values, (0.1, 99.9))
     return ((values - low) / (high - low or 1)).clip(0, 1), {"cmap": "gray"}
-
-
-def draw_sweep(axes: Axes, trials: Sequence["Trial"], option: str) -> None:
-    """Plot each method's accuracy against the option that was swept."""
-    for method in dict.fromkeys(trial.entry.method for trial in trials):
-        points = [
-            (entry.options[option], 100 * scores.sa)
-            for entry, _, _, scores in trials
-            if entry.method == method and scores
-        ]
-        axes.plot(*zip(*points, strict=True), marker="o", markersize=3, label=method)
-    axes.set(xlabel=option, ylabel="SA %")
-    axes.legend()

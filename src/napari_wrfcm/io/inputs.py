@@ -9,10 +9,9 @@ import numpy as np
 
 from napari_wrfcm._arrays import within
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.io import brainweb
 from napari_wrfcm.io.files import memory_limit
-from napari_wrfcm.io.formats import PICTURE_ENDINGS, VOLUME_ENDINGS, is_zarr, split_name
-from napari_wrfcm.io.pictures import Picture, read_picture, write_picture
+from napari_wrfcm.io.formats import PICTURE_ENDINGS, VOLUME_ENDINGS, brainweb, is_zarr, split_name
+from napari_wrfcm.io.formats.pictures import Picture, read_picture, write_picture
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.volume import Volume, upright
 from napari_wrfcm.io.volumes import read_volume, write_volume
@@ -33,7 +32,9 @@ class ImageFile:
     ) -> Self:
         """With ``as_labels``, a BrainWeb phantom is reduced to its three brain tissues."""
         if is_zarr(path):
-            from napari_wrfcm.io.zarr_images import read_zarr  # dask and Zarr are slow to import.
+            from napari_wrfcm.io.formats.zarr_images import (
+                read_zarr,  # dask and Zarr are slow to import.
+            )
 
             return cls(read_zarr(path))
         ending = split_name(path)[1]

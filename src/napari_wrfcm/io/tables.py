@@ -2,16 +2,13 @@
 
 import csv
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.metrics import Scores
-
-if TYPE_CHECKING:
-    from napari_wrfcm.segmentation.comparison import Trial
 
 Row = dict[str, Any]
 
@@ -52,18 +49,6 @@ def score_rows(scores: Scores, names: Mapping[int, str] | None = None) -> list[R
         own = percentages(scores.class_sa[i], scores.class_sds[i], scores.class_mcc[i])
         rows.append({"class": name, **own, "pixels": sizes[i]})
     return rows
-
-
-def trial_rows(trials: Sequence["Trial"]) -> list[Row]:
-    return [
-        {
-            "method": entry.method,
-            **entry.options,
-            **(percentages(scores.sa, scores.sds, scores.mcc) if scores else {}),
-            "seconds": round(seconds, 3),
-        }
-        for entry, _, seconds, scores in trials
-    ]
 
 
 def class_names(scores: Scores, names: Mapping[int, str] | None) -> list[str]:

@@ -1,19 +1,18 @@
 """Reading and writing volumes, whatever their format."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wrfcm._arrays import as_real_array
 from napari_wrfcm._types import Array
-from napari_wrfcm.io.brainweb import read_raw
 from napari_wrfcm.io.files import AnyPath, reading
-from napari_wrfcm.io.formats import VOLUME_ENDINGS, split_name
-from napari_wrfcm.io.minc import read_minc
-from napari_wrfcm.io.nifti import read_mgh, read_nifti, write_nifti
+from napari_wrfcm.io.formats import RAW_ENDINGS, VOLUME_ENDINGS, VOLUME_READERS, split_name
+from napari_wrfcm.io.formats.nifti import write_nifti
 from napari_wrfcm.io.volume import Stored, Volume, as_stored
 
 LABEL_WORDS = re.compile(
@@ -68,15 +67,11 @@ def write_volume(path: AnyPath, data: ArrayLike, *, like: Volume) -> None:
 
 
 def _read(path: Path, shape: Sequence[int] | None) -> Stored:
-    match split_name(path)[1]:
-        case "nii" | "hdr" | "img":
-            return read_nifti(path)
-        case "mnc" | "mnc2":
-            return read_minc(path)
-        case "mgz" | "mgh":
-            return read_mgh(path)
-        case "rawb" | "raws":
-            return read_raw(path, shape)
+    ending = split_name(path)[1]
+    for name, endings in VOLUME_READERS.items():
+        if ending in endings:
+            reader: Callable[..., Stored] = resolve_name(f"napari_wrfcm.io.formats.{name}")
+            return reader(path, shape) if ending in RAW_ENDINGS else reader(path)
     raise ValueError(f"its name must end in one of .{', .'.join(VOLUME_ENDINGS)}.")
 
 

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
-from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.methods.options import Option, option
 
 WINDOW = "Width of the neighbourhood, in pixels."
@@ -25,7 +25,7 @@ class Problem:
     grid: Grid
     x: Array  # field, one row per channel
     start: Array  # (classes, channels)
-    leeway: Array  # (classes, channels): how far each prototype may move from its start
+    max_shift: Array  # (classes, channels): how far each prototype may move from its start
     centre: Array  # (channels,): x * unit + centre is on the paper's scale of 0..255
     unit: Array  # (channels,)
     std: Array  # (channels,): of the whole image, on the paper's scale
@@ -38,8 +38,8 @@ class Problem:
         )
 
     def hold(self, prototypes: Array) -> Array:
-        """Keep prototypes within their leeway."""
-        return np.clip(prototypes, self.start - self.leeway, self.start + self.leeway)
+        """Keep prototypes within ``max_shift`` of their start."""
+        return np.clip(prototypes, self.start - self.max_shift, self.start + self.max_shift)
 
 
 class Step(NamedTuple):

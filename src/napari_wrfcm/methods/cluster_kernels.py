@@ -7,7 +7,7 @@ window sums of y and |y|^2, the *moments*, whatever the number of classes.
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.jit import SPAN, decay, f32, kernel
+from napari_wrfcm.lattice.jit import SPAN, decay, f32, kernel
 
 
 @kernel

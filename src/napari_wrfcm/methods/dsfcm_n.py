@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
+from napari_wrfcm.lattice.grid import Window
 from napari_wrfcm.methods.base import Problem
-from napari_wrfcm.methods.grid import Window
 from napari_wrfcm.methods.options import option
 from napari_wrfcm.methods.residual_driven import Fidelity, ResidualDriven
 from napari_wrfcm.methods.rfcm_l1 import l1

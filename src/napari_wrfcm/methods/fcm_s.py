@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.grid import Window
 from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
-from napari_wrfcm.methods.grid import Window
 from napari_wrfcm.methods.options import option
 from napari_wrfcm.methods.partition import fuzzy_c_means, moments_of
 

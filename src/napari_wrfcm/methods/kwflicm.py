@@ -4,9 +4,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.grid import Window
 from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
 from napari_wrfcm.methods.flicm import with_fuzzy_factor
-from napari_wrfcm.methods.grid import Window
 
 
 @dataclass(frozen=True, kw_only=True)

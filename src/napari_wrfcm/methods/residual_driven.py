@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.grid import Window
 from napari_wrfcm.methods import cluster_kernels
 from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
-from napari_wrfcm.methods.grid import Window
 from napari_wrfcm.methods.partition import Partition
 
 PHI = "Penalty on the residual, in percent of the image's standard deviation."

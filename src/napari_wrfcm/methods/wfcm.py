@@ -5,8 +5,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.methods.base import Method, Problem, Step
-from napari_wrfcm.methods.grid import Grid
 from napari_wrfcm.methods.options import option
 from napari_wrfcm.methods.partition import fuzzy_c_means, moments_of
 
@@ -28,9 +28,9 @@ class Wfcm(Method):
         # The low-pass coefficients come first and stand for the intensity. The rest start at 0.
         details = ((0, 0), (0, len(features) - channels))
         start = np.pad(problem.start, details)
-        leeway = np.broadcast_to(problem.leeway, problem.start.shape)
+        max_shift = np.broadcast_to(problem.max_shift, problem.start.shape)
         in_features = replace(
-            problem, start=start, leeway=np.pad(leeway, details, constant_values=np.inf)
+            problem, start=start, max_shift=np.pad(max_shift, details, constant_values=np.inf)
         )
         for step in fuzzy_c_means(in_features, self.m, moments_of(features)):
             yield step._replace(prototypes=step.prototypes[:, :channels])

@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_wrfcm.lattice.grid import Window
 from napari_wrfcm.methods.base import Problem
-from napari_wrfcm.methods.grid import Window
 from napari_wrfcm.methods.options import option
 from napari_wrfcm.methods.residual_driven import PHI, XI, Fidelity, ResidualDriven, weighted_l2
 

@@ -6,7 +6,7 @@ Left in, it would make the image seem clean, and smoothing would darken the tiss
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.segmentation.scene import Patch
 from napari_wrfcm.segmentation.units import column, robust_limits
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid
-from napari_wrfcm.segmentation.boxes import Box
+from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.lattice.labels import agreement, nearest, one_hot
 from napari_wrfcm.segmentation.histogram import Histogram, gaps
-from napari_wrfcm.segmentation.labelling import agreement, nearest, one_hot
 
 DEGREE = 2  # A higher one follows anatomy.
 CORE = 0.9  # the share of its neighbours that a core pixel agrees with

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.methods.options import per_channel
 from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.background import find_background, is_background

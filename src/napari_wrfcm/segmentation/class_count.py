@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.segmentation.histogram import Histogram
 from napari_wrfcm.segmentation.smoothing import smooth_again
 from napari_wrfcm.segmentation.start import find_start

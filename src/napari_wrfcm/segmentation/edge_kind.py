@@ -3,8 +3,8 @@
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.labels import strongest
 from napari_wrfcm.segmentation.clustering import Clustering
-from napari_wrfcm.segmentation.labelling import strongest
 from napari_wrfcm.segmentation.sharp_edges import GENTLE, SharpEdges
 
 MOST_COVARIANCE = 0.015  # between neighbours, as a share of the noise's variance

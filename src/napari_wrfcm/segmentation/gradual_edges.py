@@ -10,12 +10,12 @@ from typing import Self
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.lattice.labels import agreement, nearest, strongest
 from napari_wrfcm.methods.base import Problem
-from napari_wrfcm.methods.grid import Grid
 from napari_wrfcm.methods.partition import Partition, moments_of
 from napari_wrfcm.segmentation.clustering import Clustering
 from napari_wrfcm.segmentation.histogram import Histogram
-from napari_wrfcm.segmentation.labelling import agreement, nearest, strongest
 from napari_wrfcm.segmentation.smoothing import smooth, smooth_again
 
 MOST_PASSES = 5
@@ -35,7 +35,7 @@ class GradualEdges:
             unlike = 1 - grid.pick(agreement(grid, strongest(clustering.memberships))).mean()
             passes = int(np.clip(round(FINE_ANATOMY / max(unlike, 1e-3)), 1, MOST_PASSES))
         denoised = _denoise(clustering, passes)
-        free = clustering.problem.leeway > 0
+        free = clustering.problem.max_shift > 0
         histogram = Histogram.of(grid.pick(denoised))
         levels = histogram.medians(clustering.prototypes, np.where(free, np.inf, 0))
         return cls(np.where(free, _pure_levels(grid, denoised, levels), levels), passes)

@@ -42,17 +42,19 @@ class Histogram:
         """Return ``(classes, cells)``."""
         return np.asarray(np.sqrt(np.square(self.points - centres[:, None]).sum(axis=2)))
 
-    def means(self, start: Array, leeway: Array) -> Array:
-        """Run k-means, keeping each centre within ``leeway`` of its start."""
-        return self._settle(start, leeway, 1e30)
+    def means(self, start: Array, max_shift: Array) -> Array:
+        """Run k-means, keeping each centre within ``max_shift`` of its start."""
+        return self._settle(start, max_shift, 1e30)
 
-    def medians(self, start: Array, leeway: Array) -> Array:
+    def medians(self, start: Array, max_shift: Array) -> Array:
         """Run k-medians, whose centres are not drawn off by mixed pixels or long tails."""
-        return self._settle(start, leeway, self.width)
+        return self._settle(start, max_shift, self.width)
 
-    def _settle(self, start: Array, leeway: Array, blur: float) -> Array:
+    def _settle(self, start: Array, max_shift: Array, blur: float) -> Array:
         centres = np.array(start, float, order="C")
-        low, high = np.ascontiguousarray([centres - leeway, centres + leeway]).clip(-1e30, 1e30)
+        low, high = np.ascontiguousarray([centres - max_shift, centres + max_shift]).clip(
+            -1e30, 1e30
+        )
         kernels.k_medians(self.points, self.counts, low, high, blur, centres)
         return centres
 

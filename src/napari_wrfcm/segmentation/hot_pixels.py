@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.segmentation.units import WHITE
 
 

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
-from napari_wrfcm.segmentation.boxes import Box
 from napari_wrfcm.segmentation.clustering import Clustering
 from napari_wrfcm.segmentation.edge_kind import edge_kind
 from napari_wrfcm.segmentation.gradual_edges import GradualEdges
@@ -49,9 +49,9 @@ class Model:
         found, (grid, x, _) = survey(request, sample, box, units, method, progress)
         noise, centre, scale = found.noise, found.calibration.centre, found.calibration.scale
         start = found.start[found.clustered]
-        leeway = np.minimum(found.leeway, DRIFT * gaps(start)[:, None])
+        max_shift = np.minimum(found.max_shift, DRIFT * gaps(start)[:, None])
         std = np.maximum(grid.pick(x).std(axis=1, dtype=float), 1) * scale
-        problem = Problem(grid, x, start, leeway, centre, scale, std)
+        problem = Problem(grid, x, start, max_shift, centre, scale, std)
 
         method = tune(method, problem, noise)
         solution = method.solve(problem, progress)
@@ -61,7 +61,7 @@ class Model:
 
         sigma = plain(noise.sigma * scale * units.step)
         method = replace(method, sigma=sigma, impulse_rate=plain(noise.rate))
-        levels = np.where(leeway > 0, edges.levels if edges else clustering.prototypes, start)
+        levels = np.where(max_shift > 0, edges.levels if edges else clustering.prototypes, start)
         fit = Fit.of(request, method, found, levels, solution)
         return cls(fit, method, clustering.prototypes, std, edges, box)
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from napari_wrfcm._arrays import count_distinct
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.segmentation.units import robust_limits
 
 MIN_SIGMA = 0.001  # of a channel's range: a clean image still needs a unit

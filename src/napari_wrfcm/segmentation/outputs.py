@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.labels import strongest
 from napari_wrfcm.methods.base import Method, Solution
 from napari_wrfcm.segmentation.calibration import Prepared
-from napari_wrfcm.segmentation.labelling import strongest
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Patch, Scene

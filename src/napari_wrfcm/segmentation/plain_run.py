@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wrfcm._types import Progress
+from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.wrfcm import Wrfcm
-from napari_wrfcm.segmentation.labelling import weighted_rows
 from napari_wrfcm.segmentation.outputs import Fit, Outputs, assemble
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import draw_sample
@@ -36,7 +36,7 @@ def run_plain(request: Request, progress: Progress) -> tuple[Fit, Outputs]:
     x *= scale.astype(np.float32)[:, None]
     std = grid.pick(x).std(axis=1, dtype=float)
     problem = Problem(
-        grid, x, start * scale, found.leeway, calibration.centre, np.ones(len(x)), std
+        grid, x, start * scale, found.max_shift, calibration.centre, np.ones(len(x)), std
     )
     solution = method.solve(problem, progress)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.segmentation.boxes import Box, split, tile_shape
+from napari_wrfcm.lattice.boxes import Box, split, tile_shape
 from napari_wrfcm.segmentation.scene import Patch, Scene
 
 LARGEST_SEARCH = 2**28  # pixels: the search reads them all

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_wrfcm._arrays import count_distinct, marked
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.segmentation.boxes import Box
+from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.segmentation.rare_spots import missed_spots
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Patch, Scene

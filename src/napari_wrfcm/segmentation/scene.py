@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_wrfcm._arrays import as_real_array, marked, require_shape
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.segmentation.boxes import Box
+from napari_wrfcm.lattice.boxes import Box
 
 COLOR_SPACES = ("native", "lab")
 

@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid, Window
+from napari_wrfcm.lattice.grid import Grid, Window
+from napari_wrfcm.lattice.labels import agreement, strongest, weighted_rows
 from napari_wrfcm.segmentation import kernels
 from napari_wrfcm.segmentation.clustering import Clustering
-from napari_wrfcm.segmentation.labelling import agreement, strongest, weighted_rows
 from napari_wrfcm.segmentation.likelihood import Likelihood
 
 GENTLE = 6.5  # a smoothness that keeps lines one pixel wide

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.grid import Grid, Window
+from napari_wrfcm.lattice.grid import Grid, Window
 from napari_wrfcm.segmentation import kernels
 
 

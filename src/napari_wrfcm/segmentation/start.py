@@ -14,11 +14,11 @@ def find_start(
 ) -> Array:
     """Return ``(classes, channels)``: the ``known`` prototypes, then those found."""
     rng = np.random.default_rng(seed)
-    leeway = np.where(np.arange(classes) < len(known), 0, np.inf)[:, None]
+    max_shift = np.where(np.arange(classes) < len(known), 0, np.inf)[:, None]
     # Flattened counts let a rare class be drawn.
     odds = [histogram.counts, histogram.counts**0.3 if rare_classes else histogram.counts]
     candidates = [
-        histogram.means(_spread_out(histogram, odds[i % 2], known, classes, rng), leeway)
+        histogram.means(_spread_out(histogram, odds[i % 2], known, classes, rng), max_shift)
         for i in range(RESTARTS)
     ]
     free = NOISE_LEFT if rare_classes else 0

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.bias import fit_bias
-from napari_wrfcm.segmentation.boxes import Box
 from napari_wrfcm.segmentation.calibration import Calibration, Prepared, calibrate
 from napari_wrfcm.segmentation.class_count import count_classes
 from napari_wrfcm.segmentation.histogram import Histogram
@@ -30,7 +30,7 @@ class Survey:
     clustered: Array  # the classes to cluster: all but one that holds nothing but background
 
     @property
-    def leeway(self) -> Array:
+    def max_shift(self) -> Array:
         """Seeded prototypes stay where they are."""
         return np.where(self.clustered < len(self.seeded), 0, np.inf)[:, None]
 
@@ -73,8 +73,8 @@ def survey(
             if alone:
                 start[background_class] = whole.points[-1]
                 clustered = np.delete(clustered, background_class)
-        leeway = np.vstack([doubt, np.full((classes - len(known), 1), np.inf)])
-        start[clustered] = histogram.medians(start[clustered], leeway[clustered])
+        max_shift = np.vstack([doubt, np.full((classes - len(known), 1), np.inf)])
+        start[clustered] = histogram.medians(start[clustered], max_shift[clustered])
         return Survey(calibration, noise, start, strokes.numbers, background_class, clustered)
 
     result = start_from(calibration)

@@ -6,7 +6,7 @@ import numpy as np
 from numba import config
 
 from napari_wrfcm._types import Progress, silent
-from napari_wrfcm.segmentation.boxes import Box, split, tile_shape
+from napari_wrfcm.lattice.boxes import Box, split, tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.outputs import Outputs, float_type
 from napari_wrfcm.segmentation.scene import Patch, Scene

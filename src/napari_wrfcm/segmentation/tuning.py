@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.labels import nearest
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.options import per_channel, plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.histogram import gaps
-from napari_wrfcm.segmentation.labelling import nearest
 from napari_wrfcm.segmentation.noise_level import Noise, remove_impulses
 
 STIFFNESS = 5  # 2 beta in equation 18

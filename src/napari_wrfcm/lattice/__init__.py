@@ -1,0 +1,1 @@
+"""The masked grid, its windows and tiles, and the numba set-up. Start at ``grid.py``."""

@@ -1,0 +1,39 @@
+"""Hard labels on fields: each pixel's *owner* is the index of its class, as uint8."""
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.segmentation import kernels
+
+
+def strongest(scores: Array) -> Array:
+    """Return ``argmax(axis=0)``, several times faster for a short first axis."""
+    best, owner = scores[0].copy(), np.zeros(scores.shape[1:], np.uint8)
+    for i, score in enumerate(scores[1:], 1):
+        np.maximum(owner, (score > best) * np.uint8(i), out=owner)
+        np.maximum(best, score, out=best)
+    return owner
+
+
+def nearest(values: Array, centres: Array) -> Array:
+    """Return the centre nearest to each pixel of ``(channels, pixels)``."""
+    scores = weighted_rows(centres, values)
+    scores -= np.square(centres).sum(axis=1, keepdims=True, dtype=values.dtype) / 2
+    return strongest(scores)
+
+
+def weighted_rows(weights: Array, field: Array) -> Array:
+    """Return ``weights @ field`` without BLAS, whose threads would compete with ours."""
+    return np.asarray(np.einsum("ik,kj->ij", weights.astype(field.dtype), field))
+
+
+def one_hot(owner: Array, classes: int) -> Array:
+    return np.asarray(owner == np.arange(classes, dtype=np.uint8)[:, None])
+
+
+def agreement(grid: Grid, owner: Array) -> Array:
+    """Return the share of each pixel's nearest neighbours that are of its own class."""
+    out = grid.zeros(1)[0]
+    kernels.agreement(owner, grid.ring.offsets, grid.inside, grid.spans, out)
+    return np.asarray(out)

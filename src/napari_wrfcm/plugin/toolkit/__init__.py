@@ -1,0 +1,1 @@
+"""What the panels share: the job runner, controls, tables and plots."""

@@ -1,0 +1,161 @@
+"""Run work off the GUI thread, with progress and a cancel that works."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from magicgui.widgets import Container, ProgressBar, PushButton
+from qtpy.QtCore import QCoreApplication, QTimer
+
+from napari_wrfcm._types import Progress
+from napari_wrfcm.plugin.toolkit.controls import note, side_by_side
+
+T = TypeVar("T")
+
+POLL_MILLISECONDS = 5
+
+logger = logging.getLogger(__name__)
+
+
+class CancelledError(BaseException):
+    """Unwinds a job. It is no Exception, so that nothing on the way takes it for a failure."""
+
+
+class _Job(threading.Thread):
+    """Touches no widget, and so can outlive them all. A daemon never keeps the process alive."""
+
+    def __init__(self, work: Callable[[Progress], Any]) -> None:
+        super().__init__(daemon=True, name="napari-wrfcm")
+        self.work = work
+        self.cancelled = False
+        self.stage = ("Starting", 0.0)
+        self.result: Any = None
+        self.error: Exception | None = None
+
+    def run(self) -> None:
+        try:
+            self.result = self.work(self._report)
+        except CancelledError:
+            pass
+        except Exception as error:
+            self.error = error
+
+    def _report(self, stage: str, done: float) -> None:
+        if self.cancelled:
+            raise CancelledError
+        self.stage = (stage, done)
+
+
+class Runner(Container[Any]):
+    """A progress bar with a Cancel button and a message line. A new job drops the one before."""
+
+    def __init__(self, *blocked: PushButton) -> None:
+        self.bar = ProgressBar(max=100)
+        self.cancel_button = PushButton(text="Cancel", tooltip="Stop, and change nothing.")
+        self.message = note()
+        self._row = side_by_side(self.bar, self.cancel_button)
+        super().__init__(widgets=[self._row, self.message], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._blocked = blocked
+        self._job: _Job | None = None
+        self._timer = QTimer(self.native)
+        self._timer.timeout.connect(self._poll)
+        self.cancel_button.changed.connect(self._cancel_clicked)
+        self._show_busy(False)
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    def start(
+        self,
+        prepare: Callable[[], Callable[[Progress], T]],
+        deliver: Callable[[T], None],
+        *,
+        quiet: bool = False,
+        failed: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Call ``prepare`` to read the widgets, its result on a thread, and then ``deliver``."""
+        self.cancel()
+        try:
+            job = self._job = _Job(prepare())
+        except Exception as error:
+            self.fail(error)
+            failed()
+            return
+        self._deliver, self._failed = deliver, failed
+        self._links = [
+            (signal, signal.connect(lambda *_: setattr(job, "cancelled", True)))
+            for signal in (self.native.destroyed, QCoreApplication.instance().aboutToQuit)
+        ]
+        if not quiet:
+            self.say("")
+            self._show_busy(True)
+        job.start()
+        self._timer.start(POLL_MILLISECONDS)
+
+    def wait(self, seconds: float) -> None:
+        """Deliver the result now, if it comes that soon."""
+        if self._job is not None:
+            self._job.join(seconds)
+            self._poll()
+
+    def cancel(self, message: str | None = None) -> None:
+        if self._job is not None:
+            self._job.cancelled = True
+            self._finish()
+            if message:
+                self.say(message)
+
+    def say(self, text: str) -> None:
+        self.message.value = text
+
+    def fail(self, error: Exception) -> None:
+        if isinstance(error, ValueError | OSError):
+            self.say(str(error))
+        elif isinstance(error, MemoryError):
+            self.say("There is not enough memory. Use a mask, or segment a single slice.")
+        else:
+            logger.error("A job failed", exc_info=error)
+            self.say(
+                f"Unexpected {type(error).__name__}: {error}. Try again, and please report it."
+            )
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        """Do something quick, and show what goes wrong with it."""
+        try:
+            action()
+        except Exception as error:
+            self.fail(error)
+
+    def _cancel_clicked(self) -> None:
+        self.cancel("Cancelled.")
+
+    def _poll(self) -> None:
+        job = self._job
+        if job is None:
+            return
+        if job.is_alive():
+            stage, done = job.stage
+            self.bar.value = int(100 * done)
+            self.bar.native.setFormat(stage)
+            return
+        self._finish()
+        if job.error is not None:
+            self.fail(job.error)
+            self._failed()
+        elif not job.cancelled:
+            self.attempt(lambda: self._deliver(job.result))
+
+    def _finish(self) -> None:
+        self._job = None
+        self._timer.stop()
+        for signal, link in self._links:
+            signal.disconnect(link)
+        self._show_busy(False)
+
+    def _show_busy(self, busy: bool) -> None:
+        self._row.visible = busy
+        for button in self._blocked:
+            button.enabled = not busy

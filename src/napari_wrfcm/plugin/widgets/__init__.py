@@ -1,0 +1,1 @@
+"""One module or folder for each panel: its controls and their wiring."""

@@ -1,0 +1,1 @@
+"""The Diagnostics panel: ``widget`` shows the ``plots`` that a result carries."""

@@ -1,0 +1,1 @@
+"""The Evaluate panel: ``widget`` starts a ``job``, and shows its scores."""

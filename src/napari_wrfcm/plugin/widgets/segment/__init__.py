@@ -1,0 +1,1 @@
+"""The Segment panel: ``widget`` starts a ``job``, and ``summary`` shows its outcome."""

@@ -1,0 +1,71 @@
+"""The summary of a segmentation: its classes, its noise and whether it converged."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Container
+from napari.layers import Labels
+from qtpy.QtGui import QColor, QIcon, QPixmap
+
+from napari_wrfcm.io.tables import class_rows
+from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.toolkit.controls import Rows, note
+from napari_wrfcm.plugin.widgets.segment.job import Outcome
+
+
+class Summary(Container[Any]):
+    def __init__(self) -> None:
+        self.table = Rows()
+        self.facts = note()
+        super().__init__(widgets=[self.table, self.facts], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._layer: Labels | None = None
+
+    def show_outcome(self, outcome: Outcome, labels: Labels) -> None:
+        result, (size, unit) = outcome.result, _pixel_size(outcome.source)
+        rows = class_rows(
+            result.prototypes, outcome.sizes or [0] * len(result.prototypes), size, unit
+        )
+        for row in rows:
+            row["volume"] = f"{row['volume']:,.6g} {row.pop('unit')}"
+            if outcome.sizes is None:
+                del row["pixels"], row["volume"]
+        self.table.show_rows(rows, most=4)
+        self.facts.value = _facts(outcome)
+        if self._layer is not None:
+            self._layer.events.colormap.disconnect(self._show_colours)
+        self._layer = labels
+        labels.events.colormap.connect(self._show_colours)
+        self._show_colours()
+
+    def _show_colours(self) -> None:
+        if self._layer is None:
+            return
+        for row in range(len(self.table.rows)):
+            swatch = QPixmap(14, 14)
+            swatch.fill(QColor.fromRgbF(*map(float, self._layer.get_color(row + 1))))
+            self.table.native.item(row, 0).setIcon(QIcon(swatch))
+
+
+def _pixel_size(source: Source) -> tuple[float, str]:
+    layer = source.layer
+    axes = [axis for axis in range(layer.ndim) if axis != source.channel_axis][-3:]
+    axes = [axis for axis in axes if layer.units[axis] == layer.units[axes[-1]]]
+    unit = f"{layer.units[axes[-1]]:~P}".replace("pixel", "px")
+    return float(np.prod(np.abs(layer.scale[axes]))), unit + {2: "²", 3: "³"}.get(len(axes), "")
+
+
+def _facts(outcome: Outcome) -> str:
+    result, lines = outcome.result, []
+    if "sigma" in result.parameters:
+        sigma = ", ".join(f"{s:.3g}" for s in np.ravel(result.parameters["sigma"]))
+        rate = np.mean(result.parameters["impulse_rate"])
+        edges = f" Edges: {result.parameters['edges']}." if result.parameters["edges"] else ""
+        lines.append(f"Noise: sigma {sigma}, impulses {rate:.1%}.{edges}")
+    if result.converged:
+        lines.append(f"Converged in {result.n_iter} iterations.")
+    else:
+        lines.append(f"Not converged after {result.n_iter} iterations: max num iter allows more.")
+    if outcome.sizes is None:
+        lines.append("This result is lazy: each part is solved when you look at it.")
+    return "\n".join(lines)

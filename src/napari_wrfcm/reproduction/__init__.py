@@ -1,1 +1,0 @@
-"""The experiments of Wang, Pedrycz, Li and Zhou, rerun."""
