@@ -4,9 +4,9 @@ from .chunked.store import open_segmentation as open_segmentation
 from .io.volume import Volume as Volume
 from .io.volumes import read_volume as read_volume
 from .io.volumes import write_volume as write_volume
-from .methods import METHODS as METHODS
 from .metrics import Scores as Scores
 from .metrics import evaluate as evaluate
 from .noise import add_noise as add_noise
 from .segmentation.api import segment as segment
+from .segmentation.registry import METHODS as METHODS
 from .segmentation.result import Segmentation as Segmentation

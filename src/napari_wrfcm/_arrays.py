@@ -45,6 +45,11 @@ def marked(mask: LazyArray) -> LazyArray:
     return abs(mask) > 0 if mask.dtype.kind == "f" else mask != 0
 
 
+def masked_pixels(image: Array, mask: Array) -> Array:
+    """Return the values of ``(channels, *shape)`` inside a mask, as ``(channels, pixels)``."""
+    return image.reshape(len(image), -1).compress(mask.ravel(), axis=1)
+
+
 def within(mask: LazyArray | None, region: Array | None) -> LazyArray | None:
     """Narrow a mask to a region. Either may be None, for everywhere."""
     if mask is None or region is None:

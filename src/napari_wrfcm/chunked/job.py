@@ -82,7 +82,7 @@ class _ChunkWriter:
         model, scene = self.plan.model, self.plan.scene
         patch = scene.crop(outer := with_halo(tile, scene, model.halo))
         digest = hashlib.sha256()
-        for array in (patch.values, patch.inside, patch.seeds):
+        for array in (patch.channels, patch.mask, patch.seeds):
             digest.update(b"" if array is None else array.tobytes())
         note = self.work / "done" / "-".join(str(part.start) for part in tile)
         if (
@@ -98,7 +98,7 @@ class _ChunkWriter:
         zarr.open_array(self.work / "residual", mode="r+")[region] = scene.like_image(
             outputs.residual
         )
-        sizes = class_sizes(outputs.labels, len(model.fit.numbers))
+        sizes = class_sizes(outputs.labels, len(model.numbers))
         with replacing(note) as temporary:
             temporary.write_text(json.dumps({"input": digest.hexdigest(), "sizes": sizes}))
         return sizes
@@ -134,15 +134,15 @@ def _run_on_cluster(
 
 
 def _facts(plan: Plan) -> dict[str, Any]:
-    fit = plan.model.fit
+    model = plan.model
     return {
         "software": software(),
         "shape": list(plan.scene.shape),
         "chunks": list(plan.chunk),
-        "parameters": fit.parameters,
-        "prototypes": fit.prototypes.tolist(),
-        "n_iter": len(fit.change),
-        "converged": fit.converged,
+        "parameters": model.parameters,
+        "prototypes": model.class_values[np.argsort(model.numbers)].tolist(),
+        "n_iter": len(model.change),
+        "converged": model.converged,
     }
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import uuid
+from collections.abc import Callable
 from typing import Any
 
 import dask.array as da
@@ -9,33 +10,42 @@ import numpy as np
 
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.chunked.plan import Plan
-from napari_wrfcm.segmentation.outputs import Outputs, float_type
+from napari_wrfcm.segmentation.outputs import Outputs, as_result, float_type
+from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.tiling import solve_tile
 
 CACHED_CHUNKS = 16
 
+Bounds = tuple[tuple[int, int], ...]  # A box that can be hashed.
 
-def lazy_outputs(plan: Plan) -> Outputs:
-    scene = plan.scene
-    chunks = da.core.normalize_chunks(plan.chunk, scene.shape)
+
+def lazy_result(plan: Plan) -> Segmentation:
+    model, scene = plan.model, plan.scene
 
     @functools.lru_cache(CACHED_CHUNKS)  # One solution serves the labels and the residual.
-    def solve(bounds: tuple[tuple[int, int], ...]) -> Outputs:
-        return solve_tile(plan.model, scene, tuple(slice(*bound) for bound in bounds))
+    def solve(bounds: Bounds) -> Outputs:
+        return solve_tile(model, scene, tuple(slice(*bound) for bound in bounds))
 
-    def output(name: str, rows: int, dtype: Any) -> LazyArray:
-        def block(block_info: Any = None) -> Array:
-            return np.asarray(getattr(solve(tuple(block_info[None]["array-location"][1:])), name))
+    def gain(bounds: Bounds) -> Array | None:
+        axes = zip(scene.positions, bounds, strict=True)
+        return model.bias_field(tuple(axis[start:stop] for axis, (start, stop) in axes))
 
-        meta = np.empty((0,) * (len(chunks) + 1), dtype)
-        key = f"{name}-{uuid.uuid4().hex}"
-        return da.map_blocks(block, chunks=((rows,), *chunks), dtype=dtype, meta=meta, name=key)
-
-    channels, has_field = len(scene.channels), plan.model.fit.survey.calibration.bias is not None
-    return Outputs(
-        output("labels", 1, np.uint8),
-        output("memberships", len(plan.model.fit.numbers), np.float32),
-        output("residual", channels, np.float32),
-        output("denoised", channels, float_type(scene.channels)),
-        output("bias_field", channels, np.float32) if has_field else None,
+    channels = len(scene.channels)
+    outputs = Outputs(
+        _lazy(plan, lambda bounds: solve(bounds).labels, 1, np.uint8),
+        _lazy(plan, lambda bounds: solve(bounds).memberships, len(model.numbers), np.float32),
+        _lazy(plan, lambda bounds: solve(bounds).residual, channels, np.float32),
+        _lazy(plan, lambda bounds: solve(bounds).denoised, channels, float_type(scene.channels)),
     )
+    bias_field = _lazy(plan, gain, channels, np.float32) if model.bias else None
+    return as_result(model, scene, outputs, bias_field)
+
+
+def _lazy(plan: Plan, compute: Callable[[Bounds], Any], rows: int, dtype: Any) -> LazyArray:
+    def block(block_info: Any = None) -> Array:
+        return np.asarray(compute(tuple(block_info[None]["array-location"][1:])))
+
+    chunks = da.core.normalize_chunks(plan.chunk, plan.scene.shape)
+    meta = np.empty((0,) * (len(chunks) + 1), dtype)
+    name = f"wrfcm-{uuid.uuid4().hex}"
+    return da.map_blocks(block, chunks=((rows,), *chunks), dtype=dtype, meta=meta, name=name)

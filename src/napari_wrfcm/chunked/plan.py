@@ -9,8 +9,8 @@ import zarr
 
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.lattice.boxes import tile_shape
-from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.model import Model
+from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Scene, channels_first
 
@@ -26,15 +26,15 @@ class Plan:
     @classmethod
     def of(cls, image: Any, arguments: dict[str, Any], progress: Progress) -> Self:
         """``arguments`` are those of ``segment``."""
-        companions = {name: as_lazy(arguments.get(name)) for name in ("mask", "seeds")}
-        request = Request.of(as_lazy(image), **arguments | companions)
-        if not isinstance(request.method, Wrfcm):
+        lazy = {name: as_lazy(arguments.get(name)) for name in ("mask", "seeds")}
+        request = Request.of(as_lazy(image), **arguments | lazy)
+        if request.method != DEFAULT:
             raise ValueError(
-                f"Only the method 'wrfcm' works chunk by chunk, not {request.method_name!r}. "
+                f"Only the method 'wrfcm' works chunk by chunk, not {request.method!r}. "
                 "Use that, or segment a part that fits in memory."
             )
         progress("Sampling", 0)
-        model, scene = Model.of(request, request.method, progress), request.scene
+        model, scene = Model.fit(request, progress), request.scene
         stored = getattr(scene.channels, "chunksize", (1, *[1] * len(scene.shape)))[1:]
         pixels = CHUNK_PIXELS // len(scene.channels)
         return cls(model, scene, tile_shape(scene.box, scene.halos(model.halo), pixels, stored))
@@ -44,15 +44,15 @@ class Plan:
         scene = self.scene
         channels = channels_first(image, scene.channel_axis)
         zoom = np.divide(scene.shape, channels.shape[1:])
-
+        positions = tuple(np.arange(n) * z for n, z in zip(channels.shape[1:], zoom, strict=True))
         mask = scene.mask
         if mask is not None:
-            for axis, size in enumerate(channels.shape[1:]):
-                mask = da.take(da.asarray(mask), (np.arange(size) * zoom[axis]).astype(int), axis)
+            for axis, indices in enumerate(positions):
+                mask = da.take(da.asarray(mask), indices.astype(int), axis)
         # Slice by slice, since a halo in depth would multiply the work for each plane shown.
         spacing = (*[None] * (len(zoom) - 2), *(step or 1 for step in scene.spacing[-2:]))
         small = replace(
-            scene, channels=channels, mask=mask, seeds=None, spacing=spacing, zoom=tuple(zoom)
+            scene, channels=channels, mask=mask, seeds=None, spacing=spacing, positions=positions
         )
         return replace(self, scene=small, chunk=(*[1] * (len(zoom) - 2), *self.chunk[-2:]))
 

@@ -15,7 +15,7 @@ from napari_wrfcm.cli.common import (
     print_table,
     progress_bar,
 )
-from napari_wrfcm.methods import METHODS
+from napari_wrfcm.segmentation.registry import METHODS
 
 
 def compare(

@@ -3,14 +3,14 @@ from typing import Annotated
 import typer
 
 from napari_wrfcm.cli.common import print_table
-from napari_wrfcm.methods import METHODS
+from napari_wrfcm.segmentation.registry import METHODS
 
 
 def methods(
     name: Annotated[str | None, typer.Argument(help="A method whose options to list.")] = None,
 ) -> None:
     """List the methods, or one method's options."""
-    from napari_wrfcm.segmentation.request import configure
+    from napari_wrfcm.segmentation.registry import configure
 
     if name is None:
         print_table(

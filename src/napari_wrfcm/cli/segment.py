@@ -15,8 +15,8 @@ from napari_wrfcm.cli.common import (
     complain,
     progress_bar,
 )
-from napari_wrfcm.methods import METHODS
 from napari_wrfcm.methods.options import parse_value
+from napari_wrfcm.segmentation.registry import METHODS
 
 
 def segment(

@@ -14,8 +14,8 @@ from napari_wrfcm.experiments.comparison import Entry, Trial, compare
 from napari_wrfcm.experiments.reports import draw_sweep, trial_rows
 from napari_wrfcm.io.figures import Panel, save_figure, save_panels
 from napari_wrfcm.io.tables import Row, write_csv
-from napari_wrfcm.methods import METHODS
 from napari_wrfcm.segmentation.api import segment
+from napari_wrfcm.segmentation.registry import METHODS
 
 PHIS = (0.25, 0.5, 1, 1.5, 2, 3, 5, 7.5, 10, 15, 20)
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from napari_wrfcm.io.files import AnyPath, replacing
-from napari_wrfcm.methods.base import unknown
-from napari_wrfcm.methods.options import Option
-from napari_wrfcm.segmentation.request import check_class_count, configure
+from napari_wrfcm.methods.options import Option, unknown
+from napari_wrfcm.segmentation.registry import configure
+from napari_wrfcm.segmentation.request import check_class_count
 from napari_wrfcm.segmentation.scene import COLOR_SPACES
 
 PARAMETERS, RECORD = "napari-wrfcm parameters", "napari-wrfcm result"

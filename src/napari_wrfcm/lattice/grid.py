@@ -17,16 +17,16 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice import window_kernels
 from napari_wrfcm.lattice.jit import SPAN
 
+Spacing = tuple[float | None, ...]
+"""The step along each axis, or None along one that windows do not cross."""
+
 BLOCK = 32  # Masked pixels are skipped in blocks of this many, to keep the loops vectorised.
 
 
 class Grid:
-    """The pixels to cluster, and the distances between them.
+    """The pixels to cluster, and the distances between them."""
 
-    ``spacing`` has one entry per axis, and is None for an axis that windows do not cross.
-    """
-
-    def __init__(self, mask: Array, spacing: tuple[float | None, ...], reach: int = 1) -> None:
+    def __init__(self, mask: Array, spacing: Spacing, reach: int = 1) -> None:
         self.mask = mask
         self.spacing = spacing
         self._pads = [0 if step is None else reach for step in spacing]
@@ -120,7 +120,7 @@ class Window:
 
 
 @lru_cache
-def _neighbours(spacing: tuple[float | None, ...], reach: int) -> tuple[Array, Array]:
+def _neighbours(spacing: Spacing, reach: int) -> tuple[Array, Array]:
     """Return the steps to each pixel of a window, and their lengths."""
     ranges = [[0] if step is None else range(-reach, reach + 1) for step in spacing]
     steps = np.array(list(itertools.product(*ranges)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.segmentation import kernels
+from napari_wrfcm.lattice.jit import SPAN, f32, kernel
 
 
 def strongest(scores: Array) -> Array:
@@ -35,5 +35,24 @@ def one_hot(owner: Array, classes: int) -> Array:
 def agreement(grid: Grid, owner: Array) -> Array:
     """Return the share of each pixel's nearest neighbours that are of its own class."""
     out = grid.zeros(1)[0]
-    kernels.agreement(owner, grid.ring.offsets, grid.inside, grid.spans, out)
+    _agreement(owner, grid.ring.offsets, grid.inside, grid.spans, out)
     return np.asarray(out)
+
+
+@kernel
+def _agreement(owner: Array, offsets: Array, inside: Array, spans: Array, out: Array) -> None:
+    """out_j = the share of j's neighbours inside the mask whose owner is j's own."""
+    present = np.empty(SPAN, np.float32)
+    for s in range(len(spans)):
+        start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
+        own, alike = owner[start:], out[start:]
+        for j in range(size):
+            present[j] = f32(1e-9)
+        for offset in offsets:
+            other, keep = owner[start + offset :], inside[start + offset :]
+            for j in range(size):
+                alike[j] += keep[j] * f32(own[j] == other[j])
+                present[j] += keep[j]
+        keep = inside[start:]
+        for j in range(size):
+            alike[j] *= keep[j] / present[j]

@@ -1,4 +1,4 @@
-"""Kernels over each pixel's neighbours. ``grid.py`` describes the arguments.
+"""Kernels over each pixel's neighbours. ``lattice/grid.py`` describes the arguments.
 
 Inner loops use slices or unsigned indices: numba cannot vectorise an index that may be negative.
 """

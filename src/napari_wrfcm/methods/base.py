@@ -1,18 +1,16 @@
 """What every method is given and gives back, and the loop that runs it."""
 
-import dataclasses
-import difflib
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.methods.options import Option, option
+from napari_wrfcm.methods.options import Options, option
 
 WINDOW = "Width of the neighbourhood, in pixels."
 WINDOWS = (3, 5, 7, 9)
@@ -59,18 +57,19 @@ class Solution(NamedTuple):
     converged: bool
 
 
+def fuzziness_option() -> Any:
+    return option(2.0, "Fuzziness. Higher values give softer memberships.", above=1)
+
+
 def max_num_iter_option(default: int) -> Any:
     return option(default, "Stop after this many iterations.", at_least=1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method(ABC):
+class Method(Options, ABC):
     """A clustering method. Its fields are its options, and its docstring is shown to users."""
 
-    reconstructed: ClassVar[bool] = False
-    """True if it was written without its original paper, and so may differ from it."""
-
-    m: float = option(2.0, "Fuzziness. Higher values give softer memberships.", above=1)
+    m: float = fuzziness_option()
     max_num_iter: int = max_num_iter_option(100)
     tol: float = option(1e-6, "Stop when no membership changes by this much.", at_least=0)
 
@@ -94,25 +93,6 @@ class Method(ABC):
                 break
         return Solution(step, objective, change, step.change < self.tol)
 
-    @classmethod
-    def summary(cls) -> str:
-        """Describe the method in a sentence or two."""
-        caveat = " Reconstructed without its original paper." if cls.reconstructed else ""
-        return (cls.__doc__ or "").partition("\n")[0] + caveat
-
-    @classmethod
-    def options(cls) -> dict[str, Option]:
-        return {field.name: field.metadata["option"] for field in dataclasses.fields(cls)}
-
-    @classmethod
-    def configure(cls, values: dict[str, Any]) -> Self:
-        """Check a user's options, and fill in the defaults."""
-        options = cls.options()
-        for name in values:
-            if name not in options:
-                raise ValueError(unknown("option", name, list(options)))
-        return cls(**{name: options[name].check(name, value) for name, value in values.items()})
-
 
 @dataclass(frozen=True, kw_only=True)
 class WindowedMethod(Method):
@@ -123,10 +103,3 @@ class WindowedMethod(Method):
     @property
     def reach(self) -> int:
         return self.window // 2
-
-
-def unknown(kind: str, name: object, known: list[str]) -> str:
-    """Say that a name is not known, and which might be meant."""
-    close = difflib.get_close_matches(str(name).lower(), known, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}."

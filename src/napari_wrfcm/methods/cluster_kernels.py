@@ -1,4 +1,4 @@
-"""Kernels for WRFCM's updates, numbered as in the paper. ``grid.py`` describes the arguments.
+"""Kernels for the equations of WRFCM. ``lattice/grid.py`` describes the arguments.
 
 With y = x - r, the distance D_ij = sum k |y|^2 - 2 v_i . sum k y + S_j |v_i|^2 needs only the
 window sums of y and |y|^2, the *moments*, whatever the number of classes.

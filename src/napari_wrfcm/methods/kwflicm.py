@@ -37,20 +37,20 @@ class Kwflicm(WindowedMethod):
 
 
 def _pair_weights(problem: Problem, box: Window, neighbours: Window) -> list[Array]:
-    """Return w_nj for each neighbour n: above 2 k_nj where n is calmer than j's window."""
+    """Return w_nj for each neighbour n: above 2 k_nj where n is smoother than j's window."""
     grid = problem.grid
     mean = box.mean(problem.x)
     variance = np.maximum(box.mean(problem.x**2) - mean**2, 0)
     variation = (variance / ((mean - problem.floor) ** 2 + 1e-4)).mean(axis=0).astype(np.float32)
     typical = box.mean(variation[None])[0]
 
-    def calmness(offset: int) -> Array:
+    def smoothness(offset: int) -> Array:
         excess = np.roll(variation, -offset) - typical
         return np.asarray(np.exp(-excess.clip(-30, 30)) * np.roll(grid.inside, -offset))
 
-    total = sum(calmness(offset) for offset in box.offsets) + np.float32(1e-30)
+    total = sum(smoothness(offset) for offset in box.offsets) + np.float32(1e-30)
     return [
         k * grid.inside * (2 + np.where(np.roll(variation, -n) < typical, e, -e))
         for k, n in zip(neighbours.weights, neighbours.offsets, strict=True)
-        for e in [calmness(n) / total]
+        for e in [smoothness(n) / total]
     ]

@@ -1,11 +1,12 @@
-"""How a method declares its options, once, for the library, the widgets and the command line."""
+"""How options are declared, once, for the library, the widgets and the command line."""
 
 import contextlib
 import dataclasses
+import difflib
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -68,6 +69,40 @@ class Option:
         return f"{'a whole number' if self.kind is int else 'a number'} {limits}".strip()
 
 
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A method or a stage as users see it: a dataclass whose fields are made by ``option``."""
+
+    reconstructed: ClassVar[bool] = False
+    """True if it was written without its original paper, and so may differ from it."""
+
+    @classmethod
+    def summary(cls) -> str:
+        """Describe the method in a sentence or two."""
+        caveat = " Reconstructed without its original paper." if cls.reconstructed else ""
+        return (cls.__doc__ or "").partition("\n")[0] + caveat
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        return {field.name: field.metadata["option"] for field in dataclasses.fields(cls)}
+
+    @classmethod
+    def configure(cls, values: dict[str, Any]) -> Self:
+        """Check a user's options, and fill in the defaults."""
+        options = cls.options()
+        for name in values:
+            if name not in options:
+                raise ValueError(unknown("option", name, list(options)))
+        return cls(**{name: options[name].check(name, value) for name, value in values.items()})
+
+
+def unknown(kind: str, name: object, known: list[str]) -> str:
+    """Say that a name is not known, and which might be meant."""
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}."
+
+
 def parse_value(text: str) -> Any:
     """Read a typed value: a number, numbers with commas between, true, false, a word or nothing."""
     word = text.strip().lower()
@@ -82,10 +117,15 @@ def parse_value(text: str) -> Any:
 
 
 def option(default: Any, help: str, **rules: Any) -> Any:
-    """Declare a field of a method's dataclass as an option."""
+    """Declare a field of an ``Options`` dataclass."""
     if default is not None:
         rules.setdefault("kind", type(default))
     return dataclasses.field(default=default, metadata={"option": Option(default, help, **rules)})
+
+
+def measured(help: str, **rules: Any) -> Any:
+    """Declare an option that is measured in each channel, unless it is given."""
+    return option(None, help, per_channel=True, **rules)
 
 
 def per_channel(name: str, value: PerChannel, channels: int) -> Array:

@@ -1,1 +1,1 @@
-"""``segment``, its result, and the stages around the clustering."""
+"""``segment``: ``api`` checks a ``request``, fits a ``model``, and applies it by ``tiling``."""

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wrfcm._types import Progress, silent
-from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.model import Model
-from napari_wrfcm.segmentation.plain_run import run_plain
+from napari_wrfcm.segmentation.published import run_as_published
+from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.tiling import apply_in_tiles
@@ -108,9 +108,7 @@ def segment(
         **options,
     ).in_memory()
     progress = progress or silent
-    if isinstance(request.method, Wrfcm):
-        model = Model.of(request, request.method, progress)
-        fit, outputs = model.fit, apply_in_tiles(model, request.scene, progress)
-    else:
-        fit, outputs = run_plain(request, progress)
-    return fit.result(request.scene, outputs)
+    if request.method != DEFAULT:
+        return run_as_published(request, progress)
+    model = Model.fit(request, progress)
+    return apply_in_tiles(model, request.scene, progress)

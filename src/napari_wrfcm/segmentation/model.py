@@ -1,95 +1,236 @@
-"""The default method as a model: fitted once on a sample, then applied to any part of the image."""
+"""The default method as a model: fitted once on a sample, then applied to any part of the image.
 
-from dataclasses import dataclass, replace
-from typing import Self
+``fit`` and ``apply`` each read as the table of stages in docs/method.md.
+"""
+
+import functools
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
-from napari_wrfcm.segmentation.clustering import Clustering
-from napari_wrfcm.segmentation.edge_kind import edge_kind
-from napari_wrfcm.segmentation.gradual_edges import GradualEdges
-from napari_wrfcm.segmentation.histogram import gaps
-from napari_wrfcm.segmentation.outputs import Fit, Outputs, assemble
+from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.sampling import draw_sample
-from napari_wrfcm.segmentation.scene import Patch
-from napari_wrfcm.segmentation.sharp_edges import SharpEdges
-from napari_wrfcm.segmentation.survey import survey
-from napari_wrfcm.segmentation.tuning import tune
-from napari_wrfcm.segmentation.units import Units, robust_limits
+from napari_wrfcm.segmentation.sampling import draw_sample, painted_pixels
+from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.stages.classes.count import count_classes
+from napari_wrfcm.stages.classes.seeds import number_classes, seed_levels
+from napari_wrfcm.stages.classes.start import Start, initial_prototypes
+from napari_wrfcm.stages.prepare.background import find_background, foreground
+from napari_wrfcm.stages.prepare.calibration import Calibration
+from napari_wrfcm.stages.prepare.hot_pixels import repair_hot_pixels
+from napari_wrfcm.stages.prepare.noise import Noise, measure_noise, remove_impulses
+from napari_wrfcm.stages.prepare.shading import BiasField, fit_bias
+from napari_wrfcm.stages.prepare.smoothing import smooth, smooth_again
+from napari_wrfcm.stages.prepare.units import Units, robust_limits
+from napari_wrfcm.stages.refine.edge_kind import edge_kind
+from napari_wrfcm.stages.refine.gradual_edges import GradualEdges
+from napari_wrfcm.stages.refine.sharp_edges import SharpEdges
+from napari_wrfcm.stages.tuning import limit_drift, tune
 
-Edges = SharpEdges | GradualEdges
 
-DRIFT = 0.25
-"""How far a prototype may move, as a share of the way to the next one.
-
-Every pixel pulls a little on every prototype, so a large class would swallow a rare one.
-"""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Model:
-    fit: Fit
-    method: Wrfcm  # with its measured options filled in
-    prototypes: Array  # WRFCM's own, in calibrated units
-    std: Array
-    edges: Edges | None
+    """What each stage has learnt from the sample. Prototypes are in calibrated units."""
+
     box: Box  # holds the mask
+    background: Array | None
+    hot_pixels: bool
+    rgb_noise: Noise | None
+    calibration: Calibration
+    bias: BiasField | None
+    start: Start
+    method: Wrfcm
+    std: Array
+    prototypes: Array  # WRFCM's own
+    edges: SharpEdges | GradualEdges | None
+    levels: Array  # the prototypes of the last stage
+    objective: list[float]
+    change: list[float]
+    converged: bool
+    arguments: dict[str, Any]  # of the call, as JSON
+    options: dict[str, Any]  # as given, measured or chosen
 
     @classmethod
-    def of(cls, request: Request, method: Wrfcm, progress: Progress) -> Self:
+    def fit(cls, request: Request, progress: Progress, units: Units | None = None) -> Self:
+        """``units`` maps the image onto the paper's scale; by default its robust range does."""
+        options = DefaultOptions.configure(request.options)
         sample, box = draw_sample(request)
-        lab = request.scene.lab
-        units = Units.between(*robust_limits(sample.pixels), joint=lab, lab=lab)
-        found, (grid, x, _) = survey(request, sample, box, units, method, progress)
-        noise, centre, scale = found.noise, found.calibration.centre, found.calibration.scale
-        start = found.start[found.clustered]
-        max_shift = np.minimum(found.max_shift, DRIFT * gaps(start)[:, None])
-        std = np.maximum(grid.pick(x).std(axis=1, dtype=float), 1) * scale
-        problem = Problem(grid, x, start, max_shift, centre, scale, std)
+        painted = painted_pixels(request.scene)
+        classes = request.classes_given(painted.seeds)
+        units = units or Units.between(
+            *robust_limits(sample.pixels), joint=sample.lab, lab=sample.lab
+        )
 
-        method = tune(method, problem, noise)
-        solution = method.solve(problem, progress)
-        clustering = Clustering.of(problem, noise, method.m, solution.last)
+        # Background
+        progress("Measuring the noise", 0)
+        image, mask, spacing = sample.channels, sample.mask, sample.spacing
+        background = find_background(image, mask, spacing) if options.background else None
+        grid = Grid(foreground(image, mask, background), spacing, max(options.window or 5, 5) // 2)
+        x = grid.pack(units.stretch(image))
+
+        # Hot pixels
+        if options.hot_pixels:
+            x = repair_hot_pixels(grid, x)
+
+        # Noise. Impulses must go before CIELAB spreads them over the channels.
+        rgb_noise = measure_noise(grid, x, classes or 0) if units.lab else None
+        if rgb_noise:
+            x = units.convert(remove_impulses(grid, x, rgb_noise)) * grid.inside
+        noise = measure_noise(grid, x, classes or 0).overridden(options, units.step)
+        calibration = Calibration.of(units, noise)
+        noise = noise.in_units(calibration.centre, calibration.scale)
+        x = calibration.standardize(x) * grid.inside
+        repaired = remove_impulses(grid, x, noise)
+        smoothed = smooth(grid, repaired, repaired)
+
+        # Class count
+        progress("Finding the classes", 0)
+        if classes is None:
+            classes = max(2, count_classes(grid, smoothed, request.seed) + (background is not None))
+
+        # Start. The less noise is left, the smaller the class that stands out.
+        flattened = smooth_again(grid, smoothed, passes=2 * options.rare_classes, tolerance=1)
+        seeded = (
+            calibration.from_image(painted.channels) if painted.seeds.size else painted.channels
+        )
+        blank = int(np.count_nonzero(mask)) - len(grid.index)
+        find_start = functools.partial(
+            initial_prototypes,
+            classes=classes,
+            options=options,
+            init=None if request.init is None else calibration.from_image(request.init.T).T,
+            background=None if background is None else (calibration.from_image(background), blank),
+            rng=request.seed,
+        )
+        start = find_start(grid.pick(flattened), seeds=seed_levels(painted.seeds, seeded))
+
+        # Shading
+        bias = None
+        if request.bias_correction:
+            progress("Fitting the bias field", 0)
+            bias = fit_bias(
+                grid, smoothed, sample.positions, box, start.prototypes[start.clustered]
+            )
+            x, flattened = (bias.correct(grid, field, sample.positions) for field in (x, flattened))
+            repaired = remove_impulses(grid, x, noise)
+            seeded = bias.remove(seeded, bias.shift_at(painted.positions))
+            start = find_start(grid.pick(flattened), seeds=seed_levels(painted.seeds, seeded))
+
+        # Tuning
+        prototypes = start.prototypes[start.clustered]
+        max_shift = limit_drift(prototypes, start.max_shift)
+        std = np.maximum(grid.pick(x).std(axis=1, dtype=float), 1) * calibration.scale
+        problem = Problem(
+            grid, x, prototypes, max_shift, calibration.centre, calibration.scale, std
+        )
+        method = tune(problem, repaired, noise, options)
+
+        # WRFCM
+        step, objective, change, converged = method.solve(problem, progress)
+
+        # Sharp or gradual edges
         progress("Refining", 0)
-        edges, method = _fit_edges(clustering, method)
+        edges: SharpEdges | GradualEdges | None
+        if not options.refine:
+            edges = None
+        elif (options.edges or edge_kind(problem, step, noise)) == "sharp":
+            edges = SharpEdges.fit(problem, step, noise, options.smoothness)
+        else:
+            edges = GradualEdges.fit(problem, step, repaired, noise, method.m, options.passes)
 
-        sigma = plain(noise.sigma * scale * units.step)
-        method = replace(method, sigma=sigma, impulse_rate=plain(noise.rate))
-        levels = np.where(max_shift > 0, edges.levels if edges else clustering.prototypes, start)
-        fit = Fit.of(request, method, found, levels, solution)
-        return cls(fit, method, clustering.prototypes, std, edges, box)
+        sigma = noise.sigma * calibration.scale * units.step
+        chosen = {"sigma": plain(sigma), "impulse_rate": plain(noise.rate), **asdict(method)}
+        return cls(
+            box=box,
+            background=background,
+            hot_pixels=options.hot_pixels,
+            rgb_noise=rgb_noise,
+            calibration=calibration,
+            bias=bias,
+            start=start,
+            # Every part takes as many iterations as the sample did, so that the parts agree.
+            method=replace(method, max_num_iter=len(change), tol=0),
+            std=std,
+            prototypes=step.prototypes,
+            edges=edges,
+            levels=np.where(max_shift > 0, edges.levels if edges else step.prototypes, prototypes),
+            objective=objective,
+            change=change,
+            converged=bool(converged),
+            arguments=request.arguments,
+            options=asdict(options) | chosen | (edges.parameters if edges else {}),
+        )
+
+    def apply(self, patch: Scene, progress: Progress) -> tuple[Grid, Array, Array]:
+        """Return the grid of a part that has been read, its memberships and its denoised image."""
+        grid, x = self.prepare(patch, self.method.reach)
+
+        # WRFCM, with the prototypes held
+        centre, scale = self.calibration.centre, self.calibration.scale
+        problem = Problem(grid, x, self.prototypes, np.zeros(1), centre, scale, self.std)
+        step = self.method.solve(problem, progress).last
+
+        # Sharp or gradual edges
+        if self.edges:
+            return grid, *self.edges.refine(problem, step)
+        return grid, step.memberships, x - step.residual
+
+    def prepare(self, patch: Scene, reach: int) -> tuple[Grid, Array]:
+        """Apply the stages that come before the clustering."""
+        # Background
+        grid = Grid(foreground(patch.channels, patch.mask, self.background), patch.spacing, reach)
+        units = self.calibration.units
+        x = grid.pack(units.stretch(patch.channels))
+
+        # Hot pixels
+        if self.hot_pixels:
+            x = repair_hot_pixels(grid, x)
+
+        # Noise
+        if self.rgb_noise:
+            x = units.convert(remove_impulses(grid, x, self.rgb_noise))
+        x = self.calibration.standardize(x) * grid.inside
+
+        # Shading
+        if self.bias:
+            x = self.bias.correct(grid, x, patch.positions)
+        return grid, x
 
     @property
     def halo(self) -> int:
         """How far away a pixel can still sway another's result, in practice."""
         return (self.edges.halo if self.edges else 6) + 3 * (self.method.reach - 1)
 
-    def apply(self, patch: Patch, progress: Progress) -> Outputs:
-        calibration, noise = self.fit.survey.calibration, self.fit.survey.noise
-        prepared = grid, x, _ = calibration.prepare(patch, self.method.reach)
-        problem = Problem(
-            grid, x, self.prototypes, np.zeros(1), calibration.centre, calibration.scale, self.std
-        )
-        # Every part takes as many iterations as the sample did, so that the parts agree.
-        method = replace(self.method, max_num_iter=len(self.fit.change), tol=0)
-        clustering = Clustering.of(problem, noise, method.m, method.solve(problem, progress).last)
-        u, denoised = clustering.memberships, clustering.estimate
-        if self.edges:
-            u, denoised = self.edges.refine(clustering)
-        return assemble(self.fit, patch, prepared, u, denoised)
+    @cached_property
+    def class_values(self) -> Array:
+        """The prototypes of all classes in the image's units, in the order of ``start``."""
+        start = self.start
+        values = self.calibration.to_image(start.prototypes.T).T
+        values[start.clustered] = self.calibration.to_image(self.levels.T).T
+        if len(start.clustered) < len(values):
+            values[start.background_class] = self.background
+        return values
 
+    @cached_property
+    def numbers(self) -> Array:
+        """The label of each class of ``start``."""
+        return number_classes(self.class_values.mean(axis=1), self.start.seeded)
 
-def _fit_edges(clustering: Clustering, method: Wrfcm) -> tuple[Edges | None, Wrfcm]:
-    if not method.refine:
-        return None, method
-    if (method.edges or edge_kind(clustering)) == "sharp":
-        sharp = SharpEdges.fit(clustering, method.smoothness)
-        return sharp, replace(method, edges="sharp", smoothness=sharp.smoothness)
-    gradual = GradualEdges.fit(clustering, method.passes)
-    return gradual, replace(method, edges="gradual", passes=gradual.passes)
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The arguments of ``segment`` that repeat this fit."""
+        start = self.calibration.to_image(self.start.prototypes.T).T[np.argsort(self.numbers)]
+        options = {name: np.asarray(value).tolist() for name, value in self.options.items()}
+        init = self.arguments["init"] or start.tolist()
+        return self.arguments | {"n_classes": len(start), "init": init} | options
+
+    def bias_field(self, positions: tuple[Array, ...]) -> Array | None:
+        return self.bias.factor(positions, self.calibration) if self.bias else None

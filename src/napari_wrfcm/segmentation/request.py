@@ -8,8 +8,7 @@ import numpy as np
 
 from napari_wrfcm._arrays import as_real_array
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods import METHODS
-from napari_wrfcm.methods.base import Method, unknown
+from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.scene import Scene
 
 MOST_CLASSES = 255  # Labels are uint8.
@@ -21,8 +20,8 @@ SCENE_ARGUMENTS = ("mask", "seeds", "color_space", *GEOMETRY)
 class Request:
     scene: Scene
     n_classes: int | None  # None: choose
-    method_name: str
-    method: Method
+    method: str
+    options: dict[str, Any]  # the method's own
     bias_correction: bool
     init: Array | None
     seed: int
@@ -42,7 +41,7 @@ class Request:
     ) -> Self:
         given = {name: options.pop(name) for name in SCENE_ARGUMENTS if name in options}
         scene = Scene.of(image, **given)
-        configured = configure(method, options)
+        configure(method, options)
         classes = check_class_count(n_classes)
         if init is not None:
             init = _check_init(init, classes, len(scene.channels))
@@ -50,7 +49,7 @@ class Request:
             "color_space": "lab" if scene.lab else "native"
         }
         return cls(
-            scene, classes, method, configured, bool(bias_correction), init, _seed(rng), geometry
+            scene, classes, method, options, bool(bias_correction), init, _seed(rng), geometry
         )
 
     def in_memory(self) -> Self:
@@ -58,6 +57,18 @@ class Request:
         arrays = {name: getattr(self.scene, name) for name in ("channels", "mask", "seeds")}
         read: dict[str, Any] = {name: np.asarray(a) for name, a in arrays.items() if a is not None}
         return replace(self, scene=replace(self.scene, **read))
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """All but the arrays and the method's options, ready for JSON."""
+        return {
+            "method": self.method,
+            "n_classes": self.n_classes,
+            **self.geometry,
+            "bias_correction": self.bias_correction,
+            "init": None if self.init is None else self.init.tolist(),
+            "rng": self.seed,
+        }
 
     def classes_given(self, seeded: Array) -> int | None:
         """Return the class count, if the arguments or the seeds' labels settle it."""
@@ -70,12 +81,6 @@ class Request:
                 f"{classes or MOST_CLASSES} classes. Raise n_classes, or number the seeds from 1."
             )
         return classes or max(2, int(seeded.max()))
-
-
-def configure(method: str, options: dict[str, Any]) -> Method:
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(unknown("method", method, list(METHODS)))
-    return METHODS[method].configure(options)
 
 
 def check_class_count(n_classes: object) -> int | None:

@@ -7,19 +7,20 @@ import dataclasses
 
 import numpy as np
 
-from napari_wrfcm._arrays import count_distinct, marked
+from napari_wrfcm._arrays import as_labels, count_distinct, marked
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.segmentation.rare_spots import missed_spots
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.scene import Patch, Scene
+from napari_wrfcm.segmentation.scene import Scene
 
 SAMPLE_PIXELS = 2**18
 SPARSE_LIMIT = 16  # With a sparse mask, a sample may span this many times more pixels.
+MOST_SEEDS = 200_000
 RUN = 16  # Side of the lattice's blocks, which must be much wider than a window.
 
 
-def draw_sample(request: Request) -> tuple[Patch, Box]:
+def draw_sample(request: Request) -> tuple[Scene, Box]:
     """Return the sample, and the box that holds the mask."""
     scene = request.scene
     occupied, count = _occupancy(scene)
@@ -45,14 +46,40 @@ def draw_sample(request: Request) -> tuple[Patch, Box]:
     return sample, box
 
 
-def _gather(scene: Scene, picks: list[Array]) -> Patch:
+def painted_pixels(scene: Scene) -> Scene:
+    """Return the seeded pixels that lie inside the mask, in a row, each with its position."""
+    points = np.zeros(0) if scene.seeds is None else np.asarray(np.argwhere(scene.seeds))
+    if not len(points):
+        none = np.zeros(0, int)
+        channels, positions = np.zeros((len(scene.channels), 0)), (none,) * len(scene.shape)
+        return dataclasses.replace(scene, channels=channels, seeds=none, positions=positions)
+    positions = tuple(points[:: 1 + len(points) // MOST_SEEDS].T)
+
+    def at_points(array: LazyArray) -> LazyArray:
+        if array.ndim > len(positions):
+            return np.stack([at_points(channel) for channel in array])
+        return array.vindex[positions] if hasattr(array, "vindex") else array[positions]
+
+    painted = scene.read(at_points, positions)
+    labels, inside = as_labels(painted.seeds, "seeds"), painted.mask
+    if labels.min() < 0:
+        raise ValueError(f"The seeds hold the label {labels.min()}. Number classes from 1.")
+    if lost := np.setdiff1d(labels, labels[inside]).tolist():
+        raise ValueError(
+            f"All seeds with the label {lost[0]} lie outside the mask or on pixels that are "
+            "not finite. Paint them inside it."
+        )
+    painted = dataclasses.replace(painted, seeds=labels)
+    return painted.read(lambda a: a[..., inside], tuple(axis[inside] for axis in positions))
+
+
+def _gather(scene: Scene, picks: list[Array]) -> Scene:
     positions, seams = zip(*map(_with_seams, picks), strict=True)
-    mask = None if scene.mask is None else _take(scene.mask, positions)
-    patch = scene.patch(_take(scene.channels, positions), mask, positions)
-    inside = patch.inside
+    patch = dataclasses.replace(scene, seeds=None).read(lambda a: _take(a, positions), positions)
+    inside = patch.mask
     for seam in np.meshgrid(*seams, indexing="ij", sparse=True):
         inside = inside & ~seam
-    return dataclasses.replace(patch, inside=inside)
+    return dataclasses.replace(patch, mask=inside)
 
 
 def _occupancy(scene: Scene) -> tuple[list[Array], float]:

@@ -1,6 +1,6 @@
 """The user's arrays, checked, and the pieces of them that the stages work on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -8,40 +8,25 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_wrfcm._arrays import as_real_array, marked, require_shape
+from napari_wrfcm._arrays import as_real_array, marked, masked_pixels, require_shape
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.lattice.grid import Spacing
 
 COLOR_SPACES = ("native", "lab")
 
 
 @dataclass(frozen=True)
-class Patch:
-    """Part of a scene, in memory."""
-
-    values: Array  # (channels, *shape), in the image's own dtype
-    inside: Array  # in the mask, and finite in every channel
-    positions: tuple[Array, ...]  # per axis, the index of each pixel in the whole image
-    spacing: tuple[float | None, ...]
-    seeds: Array | None = None
-
-    @cached_property
-    def pixels(self) -> Array:
-        """The values inside, as ``(channels, pixels)``."""
-        return self.values.reshape(len(self.values), -1).compress(self.inside.ravel(), axis=1)
-
-
-@dataclass(frozen=True)
 class Scene:
-    """An image with its mask and seeds. Any of them may be lazy."""
+    """An image with its mask and seeds, or a part of one. Any of the arrays may be lazy."""
 
     channels: LazyArray  # (channels, *shape)
-    mask: LazyArray | None
-    seeds: LazyArray | None
-    spacing: tuple[float | None, ...]  # None along an axis that windows do not cross
+    mask: LazyArray
+    seeds: LazyArray
+    positions: tuple[Array, ...]  # per axis, the index of each pixel in the whole image
+    spacing: Spacing
     channel_axis: int | None
     lab: bool
-    zoom: tuple[float, ...] = (1,)  # for a shrunken copy: full-size pixels per pixel, by axis
 
     @classmethod
     def of(
@@ -82,9 +67,10 @@ class Scene:
         axes = [axis for axis in range(image.ndim) if axis != channel_axis]
         steps = tuple(step_of[axis] if axis in crossed else None for axis in axes)
         frames = None if time_axis is None else axes.index(time_axis)
-        mask = _companion(mask, "mask", channels.shape[1:], frames)
-        seeds = _companion(seeds, "seeds", channels.shape[1:], frames)
-        return cls(channels, mask, seeds, steps, channel_axis, color_space == "lab")
+        mask = _on_image_grid(mask, "mask", channels.shape[1:], frames)
+        seeds = _on_image_grid(seeds, "seeds", channels.shape[1:], frames)
+        positions = tuple(np.arange(size) for size in channels.shape[1:])
+        return cls(channels, mask, seeds, positions, steps, channel_axis, color_space == "lab")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -97,21 +83,34 @@ class Scene:
     def halos(self, halo: int) -> tuple[int, ...]:
         return tuple(0 if step is None else halo for step in self.spacing)
 
-    def crop(self, box: Box) -> Patch:
-        mask = None if self.mask is None else _read(self.mask[box])
-        zooms = np.broadcast_to(self.zoom, len(box))
-        positions = [np.arange(p.start, p.stop) * z for p, z in zip(box, zooms, strict=True)]
-        patch = self.patch(_read(self.channels[:, *box]), mask, positions)
-        return patch if self.seeds is None else replace(patch, seeds=_read(self.seeds[box]))
+    @cached_property
+    def pixels(self) -> Array:
+        """The values inside the mask of a scene that has been read, as ``(channels, pixels)``."""
+        return masked_pixels(self.channels, self.mask)
 
-    def patch(self, values: LazyArray, mask: LazyArray | None, positions: Sequence[Array]) -> Patch:
-        values = _read(values, "threads")
-        inside = np.ones(values.shape[1:], bool) if mask is None else marked(_read(mask, "threads"))
-        if values.dtype.kind == "f":
-            inside &= np.isfinite(values).all(axis=0)
-        elif values.dtype.kind == "b":
-            values = values.astype(np.uint8)
-        return Patch(values, inside, tuple(positions), self.spacing)
+    def crop(self, box: Box) -> Self:
+        """Read a box, on this thread: tiles are solved in parallel, perhaps in dask's own tasks."""
+        positions = tuple(axis[part] for axis, part in zip(self.positions, box, strict=True))
+        return self.read(lambda array: array[..., *box], positions, "synchronous")
+
+    def read(
+        self,
+        select: Callable[[LazyArray], LazyArray],
+        positions: tuple[Array, ...],
+        scheduler: str = "threads",
+    ) -> Self:
+        """Read the same part of each array. Its mask is boolean, and holds only finite pixels."""
+        channels = _compute(select(self.channels), scheduler)
+        mask, seeds = (
+            None if array is None else _compute(select(array), scheduler)
+            for array in (self.mask, self.seeds)
+        )
+        mask = np.ones(channels.shape[1:], bool) if mask is None else marked(mask)
+        if channels.dtype.kind == "f":
+            mask &= np.isfinite(channels).all(axis=0)
+        elif channels.dtype.kind == "b":
+            channels = channels.astype(np.uint8)
+        return replace(self, channels=channels, mask=mask, seeds=seeds, positions=positions)
 
     def like_image(self, planes: LazyArray) -> LazyArray:
         """Arrange ``(channels, *shape)`` as the user's image is."""
@@ -122,15 +121,16 @@ def channels_first(image: LazyArray, channel_axis: int | None) -> LazyArray:
     return image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
 
 
-def _read(array: LazyArray, scheduler: str = "synchronous") -> Array:
-    """By default on this thread: tiles are solved in parallel, perhaps inside dask's own tasks."""
+def _compute(array: LazyArray, scheduler: str) -> Array:
     if not hasattr(array, "dask"):
         return np.asarray(array)
     # Without dask's global callbacks: napari's cache is one, and breaks if threads share it.
     return np.asarray(array.compute(scheduler=scheduler, callbacks=[]))
 
 
-def _companion(array: Any, name: str, shape: tuple[int, ...], time_axis: int | None) -> LazyArray:
+def _on_image_grid(
+    array: Any, name: str, shape: tuple[int, ...], time_axis: int | None
+) -> LazyArray:
     """Check a mask or seeds. One without the time axis serves every time point."""
     if array is None:
         return None

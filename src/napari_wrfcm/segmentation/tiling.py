@@ -8,28 +8,34 @@ from numba import config
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.lattice.boxes import Box, split, tile_shape
 from napari_wrfcm.segmentation.model import Model
-from napari_wrfcm.segmentation.outputs import Outputs, float_type
-from napari_wrfcm.segmentation.scene import Patch, Scene
+from napari_wrfcm.segmentation.outputs import Outputs, as_result, assemble, float_type
+from napari_wrfcm.segmentation.result import Segmentation
+from napari_wrfcm.segmentation.scene import Scene
 
 TILE_PIXELS = 2**19
 MOST_THREADS = 8  # Each one holds a tile's working memory.
 
 
-def apply_in_tiles(model: Model, scene: Scene, progress: Progress) -> Outputs:
+def apply_in_tiles(model: Model, scene: Scene, progress: Progress) -> Segmentation:
     if np.prod(scene.shape) <= TILE_PIXELS:
-        return solve_tile(model, scene, scene.box, progress)
+        outputs = solve_tile(model, scene, scene.box, progress)
+    else:
+        outputs = _solve_on_threads(model, scene, progress)
+    return as_result(model, scene, outputs, model.bias_field(scene.positions))
+
+
+def _solve_on_threads(model: Model, scene: Scene, progress: Progress) -> Outputs:
     channels = scene.channels.shape
     outputs = Outputs(
         np.zeros((1, *scene.shape), np.uint8),
-        np.zeros((len(model.fit.numbers), *scene.shape), np.float32),
+        np.zeros((len(model.numbers), *scene.shape), np.float32),
         np.zeros(channels, np.float32),
         np.array(scene.channels, float_type(scene.channels)),
-        model.fit.survey.calibration.gain(tuple(np.arange(n) for n in scene.shape)),
     )
     tiles = list(split(model.box, tile_shape(model.box, scene.halos(model.halo), TILE_PIXELS)))
 
     def fill(tile: Box) -> None:
-        for whole, part in zip(outputs[:-1], solve_tile(model, scene, tile), strict=False):
+        for whole, part in zip(outputs, solve_tile(model, scene, tile), strict=True):
             whole[:, *tile] = part
 
     pool = ThreadPoolExecutor(thread_count())
@@ -48,11 +54,11 @@ def solve_tile(model: Model, scene: Scene, tile: Box, progress: Progress = silen
 
 
 def solve_patch(
-    model: Model, patch: Patch, outer: Box, tile: Box, progress: Progress = silent
+    model: Model, patch: Scene, outer: Box, tile: Box, progress: Progress = silent
 ) -> Outputs:
     core = [slice(t.start - o.start, t.stop - o.start) for t, o in zip(tile, outer, strict=True)]
-    outputs = model.apply(patch, progress)
-    return Outputs._make(None if part is None else part[:, *core] for part in outputs)
+    outputs = assemble(model, patch, *model.apply(patch, progress))
+    return Outputs._make(part[:, *core] for part in outputs)
 
 
 def with_halo(tile: Box, scene: Scene, halo: int) -> Box:

@@ -4,9 +4,9 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit
 
-from napari_wrfcm.methods import METHODS
 from napari_wrfcm.methods.options import Option, parse_value
 from napari_wrfcm.plugin.toolkit.controls import form, narrow
+from napari_wrfcm.segmentation.registry import METHODS
 
 
 class OptionsForm(Container[Any]):

@@ -13,13 +13,13 @@ from napari_wrfcm.experiments.comparison import Trial, compare, entries
 from napari_wrfcm.experiments.reports import draw_sweep, trial_rows
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import write_csv
-from napari_wrfcm.methods import METHODS
 from napari_wrfcm.plugin.layers.publishing import Output, is_input, publish, withdraw
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import ClassCount, Rows, button, form, side_by_side
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.plots import Plot
+from napari_wrfcm.segmentation.registry import METHODS
 
 Comparison = tuple[Source, str | None, list[Trial]]
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_wrfcm._types import LazyArray, Progress
-from napari_wrfcm.chunked.lazy import lazy_outputs
+from napari_wrfcm.chunked.lazy import lazy_result
 from napari_wrfcm.chunked.plan import Plan
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import class_sizes
@@ -66,10 +66,7 @@ class SegmentJob:
         sizes = None
         if self.is_lazy:
             plan = Plan.of(self.image, self.arguments, progress)
-            levels = [
-                level.model.fit.result(level.scene, lazy_outputs(level))
-                for level in self._pyramid(plan)
-            ]
+            levels = [lazy_result(level) for level in self._pyramid(plan)]
             result = levels[0]
             middle = tuple(
                 slice(n // 2, n // 2 + min(n, 256) // 2 + 1) for n in self.source.shape[-2:]

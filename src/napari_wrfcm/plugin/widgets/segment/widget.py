@@ -9,7 +9,6 @@ from magicgui.widgets import CheckBox, ComboBox, Select
 from napari.layers import Image, Labels, Layer
 
 from napari_wrfcm.io.settings import Settings
-from napari_wrfcm.methods import METHODS
 from napari_wrfcm.plugin.layers.metadata import IS_MRI, RECORD
 from napari_wrfcm.plugin.layers.publishing import (
     PREVIEW,
@@ -26,6 +25,7 @@ from napari_wrfcm.plugin.toolkit.panel import Panel, fold
 from napari_wrfcm.plugin.widgets.segment.job import EXTRAS, Outcome, SegmentJob
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
+from napari_wrfcm.segmentation.registry import METHODS
 from napari_wrfcm.segmentation.warm_up import warm_up
 
 SLICE, SLICES, VOLUME = "Current slice", "Every slice", "3-D"

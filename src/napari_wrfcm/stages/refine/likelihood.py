@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.segmentation.noise_level import Noise
+from napari_wrfcm.stages.prepare.noise import Noise
 
 BINS = 256
 PRIOR_PIXELS = 50  # A class much smaller than this takes the pooled width of the noise.

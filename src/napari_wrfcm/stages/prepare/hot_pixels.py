@@ -1,10 +1,18 @@
 """Stage: repair lone pixels far outside the image's range, which would take a class."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.segmentation.units import WHITE
+from napari_wrfcm.methods.options import Options, option
+from napari_wrfcm.stages.prepare.units import WHITE
+
+
+@dataclass(frozen=True, kw_only=True)
+class HotPixelOptions(Options):
+    hot_pixels: bool = option(True, "Repair lone pixels far outside the image's range.")
 
 
 def repair_hot_pixels(grid: Grid, x: Array) -> Array:

@@ -1,7 +1,7 @@
 """Stage: measure the noise, as a Gaussian plus impulses, from each pixel's neighbours."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,13 +9,22 @@ from scipy.special import ndtr
 from napari_wrfcm._arrays import count_distinct
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.segmentation.units import robust_limits
+from napari_wrfcm.methods.options import Options, PerChannel, measured, per_channel
+from napari_wrfcm.stages.prepare.units import robust_limits
 
 MIN_SIGMA = 0.001  # of a channel's range: a clean image still needs a unit
 MOST_SPECKS = 0.005  # of the flat pixels of a clean image
 MIN_RATE = 0.001  # Fewer impulses than this are taken for detail.
 QUANTILES = (0.0, 1.0)
 MEDIAN_VARIANCE = 1.35  # of the median of n Gaussian values, times n
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseOptions(Options):
+    sigma: PerChannel | None = measured("Standard deviation of the noise.", at_least=0)
+    impulse_rate: PerChannel | None = measured(
+        "Share of the pixels that impulses have replaced.", at_least=0, below=1
+    )
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,16 @@ class Noise:
     extreme_rate: Array  # of those at either end of the range: salt and pepper
     low: Array
     high: Array
+
+    def overridden(self, options: NoiseOptions, step: Array) -> "Noise":
+        """Put what the user gave in place of what was measured. ``step`` is our unit in theirs."""
+        noise, channels = self, len(self.sigma)
+        if options.sigma is not None:
+            noise = replace(noise, sigma=per_channel("sigma", options.sigma, channels) / step)
+        if options.impulse_rate is not None:
+            rate = per_channel("impulse_rate", options.impulse_rate, channels)
+            noise = replace(noise, rate=rate, extreme_rate=np.minimum(noise.extreme_rate, rate))
+        return noise
 
     def in_units(self, centre: Array, scale: Array) -> "Noise":
         low, high = (self.low - centre) / scale, (self.high - centre) / scale
@@ -61,10 +80,10 @@ def _measure(
     room = np.where(upward, high - median, median - low)
     ranked = np.sort(deviation)
     # An impulse strikes whatever its neighbours are, but detail is absent where they agree.
-    calm = spread <= np.sort(spread)[len(x) // 4] + 1e-5 * span
-    calm_deviation, calm_room = deviation[calm], room[calm]
-    typical_room = np.sort(calm_room)[np.linspace(0, len(calm_room) - 1, 64).astype(int)]
-    extreme = calm_deviation >= calm_room - 1e-4 * span
+    flat = spread <= np.sort(spread)[len(x) // 4] + 1e-5 * span
+    flat_deviation, flat_room = deviation[flat], room[flat]
+    typical_room = np.sort(flat_room)[np.linspace(0, len(flat_room) - 1, 64).astype(int)]
+    extreme = flat_deviation >= flat_room - 1e-4 * span
 
     width = uniform_rate = extreme_rate = 0.0
     for _ in range(4):
@@ -81,7 +100,7 @@ def _measure(
         at_end = ndtr(-typical_room / max(width, 1e-9))
         past_cut = np.maximum(ndtr(-cut / max(width, 1e-9)) - at_end, 0)
         reachable = max(np.maximum(typical_room - cut, 0).mean() / span, 0.02)
-        far = (calm_deviation > cut) & ~extreme
+        far = (flat_deviation > cut) & ~extreme
         uniform_rate = min(_excess(far, gaussian * past_cut.mean()) / reachable, 0.6)
         extreme_rate = min(2 * _excess(extreme, gaussian * at_end.mean()), 0.7 - uniform_rate)
         if uniform_rate + extreme_rate < MIN_RATE:

@@ -3,21 +3,29 @@
 Left in, it would make the image seem clean, and smoothing would darken the tissue beside it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from napari_wrfcm._arrays import masked_pixels
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.segmentation.scene import Patch
-from napari_wrfcm.segmentation.units import column, robust_limits
+from napari_wrfcm.lattice.grid import Grid, Spacing
+from napari_wrfcm.methods.options import Options, option
+from napari_wrfcm.stages.prepare.units import column, robust_limits
 
 MIN_SHARE = 0.03  # of the image
 MAX_SPECKS = 0.001  # of the background: with more, it is a noisy class that is clipped
 MIN_STEP = 0.08  # of the image's range, at the background's rim: with less, it is a faded edge
 
 
-def find_background(patch: Patch) -> Array | None:
-    """Return the background's value per channel."""
-    values = patch.pixels
+@dataclass(frozen=True, kw_only=True)
+class BackgroundOptions(Options):
+    background: bool = option(True, "Set apart a noise-free background, as of a stripped scan.")
+
+
+def find_background(image: Array, mask: Array, spacing: Spacing) -> Array | None:
+    """Return the background's value in each channel of ``(channels, *shape)``."""
+    values = masked_pixels(image, mask)
     first = np.sort(values[0])
     reach = int(MIN_SHARE * len(first)) + 1
     repeated = first[reach:][first[reach:] == first[:-reach]]
@@ -30,8 +38,8 @@ def find_background(patch: Patch) -> Array | None:
     rest = values[:, ~blank]
     if _is_clean(rest):
         return None
-    grid = Grid(patch.inside, patch.spacing)
-    around = grid.pick(grid.ring.mean(grid.pack(is_background(patch, value)[None])))[0]
+    grid = Grid(mask, spacing)
+    around = grid.pick(grid.ring.mean(grid.pack(~foreground(image, mask, value)[None])))[0]
     enclosed = around > 0.999
     rim = ~blank & (around > 0.2)
     if enclosed.mean() < MIN_SHARE or (~blank[enclosed]).mean() > MAX_SPECKS or not rim.any():
@@ -41,8 +49,11 @@ def find_background(patch: Patch) -> Array | None:
     return value if (step > MIN_STEP * (high - low)).any() else None
 
 
-def is_background(patch: Patch, value: Array) -> Array:
-    return np.asarray(patch.inside & (patch.values == column(value, patch.values)).all(axis=0))
+def foreground(image: Array, mask: Array, background: Array | None) -> Array:
+    """Return the mask without the background."""
+    if background is None:
+        return mask
+    return np.asarray(mask & (image != column(background, image)).any(axis=0))
 
 
 def _is_clean(values: Array) -> bool:

@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.segmentation.histogram import Histogram
-from napari_wrfcm.segmentation.smoothing import smooth_again
-from napari_wrfcm.segmentation.start import find_start
+from napari_wrfcm.stages.classes.start import best_centres
+from napari_wrfcm.stages.histogram import Histogram
+from napari_wrfcm.stages.prepare.smoothing import smooth_again
 
 MOST_CLASSES = 8
 MIN_SHARE = 0.001
@@ -23,7 +23,7 @@ def count_classes(grid: Grid, smoothed: Array, seed: int) -> int:
     histogram = Histogram.of(grid.pick(smoothed)[:, spread <= max(np.median(spread), 1)])
     none = np.empty((0, len(smoothed)))
     for classes in range(min(MOST_CLASSES, len(histogram.counts)), 1, -1):
-        if _are_separate(histogram, find_start(histogram, none, classes, seed)):
+        if _are_separate(histogram, best_centres(histogram, none, classes, seed)):
             return classes
     return 1
 

@@ -12,7 +12,9 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import agreement, nearest, one_hot
-from napari_wrfcm.segmentation.histogram import Histogram, gaps
+from napari_wrfcm.stages.histogram import Histogram, gaps
+from napari_wrfcm.stages.prepare.calibration import Calibration
+from napari_wrfcm.stages.prepare.units import column
 
 DEGREE = 2  # A higher one follows anatomy.
 CORE = 0.9  # the share of its neighbours that a core pixel agrees with
@@ -64,6 +66,22 @@ class BiasField:
 
     def restore(self, x: Array, shift: Array) -> Array:
         return np.asarray(self.top + (x - self.top) * self._gain(shift) + shift)
+
+    def correct(self, grid: Grid, x: Array, positions: tuple[Array, ...]) -> Array:
+        """Remove the shading from a field."""
+        return np.asarray(self.remove(x, grid.pack(self.shift(positions))) * grid.inside)
+
+    def factor(self, positions: tuple[Array, ...], calibration: Calibration) -> Array:
+        """Return the shading as a factor on the brightest class, ``(channels, *shape)``."""
+        units, scale = calibration.units, calibration.scale
+        top = self.top[:, 0] * scale + calibration.centre
+        if not units.lab:  # Count from the image's own zero, if its values are magnitudes.
+            top = top + np.maximum(units.low, 0) / units.step
+        gain = self.shift(positions)
+        gain *= column((scale / np.maximum(top, 1)).astype(np.float32), gain)
+        gain += 1
+        gain.clip(0.1, 1e9, out=gain)
+        return np.repeat(gain[:1], 3, axis=0) if units.lab else gain
 
     def _gain(self, shift: Array) -> Array:
         gain = self.slope * shift

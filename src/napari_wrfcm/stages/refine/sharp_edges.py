@@ -5,22 +5,31 @@ class touches a bright one. A Potts model, solved by mean-field steps, has no su
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid, Window
+from napari_wrfcm.lattice.jit import SPAN, decay, f32, kernel
 from napari_wrfcm.lattice.labels import agreement, strongest, weighted_rows
-from napari_wrfcm.segmentation import kernels
-from napari_wrfcm.segmentation.clustering import Clustering
-from napari_wrfcm.segmentation.likelihood import Likelihood
+from napari_wrfcm.methods.base import Problem, Step
+from napari_wrfcm.methods.options import Options, option
+from napari_wrfcm.stages.prepare.noise import Noise
+from napari_wrfcm.stages.refine.likelihood import Likelihood
 
 GENTLE = 6.5  # a smoothness that keeps lines one pixel wide
 LIGHT = 4.0  # and one that keeps lines two pixels wide under impulses
 THIN = 0.66  # of its neighbours agree with a pixel of such a line, at most
 SMOOTHNESSES = np.arange(2.0, 15, 2)
 DAMPING = 0.9  # All pixels move at once, and full steps could make them oscillate.
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharpOptions(Options):
+    smoothness: float | None = option(
+        None, "With sharp edges: how strongly a pixel follows its neighbours' labels.", at_least=0
+    )
 
 
 @dataclass(frozen=True)
@@ -30,13 +39,13 @@ class SharpEdges:
     halo = 10
 
     @classmethod
-    def fit(cls, clustering: Clustering, smoothness: float | None) -> Self:
-        voters, x = _voters(clustering.problem.grid), clustering.problem.x
-        u = clustering.memberships.copy()
-        likelihood = _likelihood(clustering, voters, u)
+    def fit(cls, problem: Problem, step: Step, noise: Noise, smoothness: float | None) -> Self:
+        voters, x = _voters(problem.grid), problem.x
+        u = step.memberships.copy()
+        likelihood = _likelihood(voters, x, u, step.prototypes, noise)
         _relax(voters, likelihood.evidence(x), u, GENTLE, steps=4)
-        likelihood = _likelihood(clustering, voters, u)
-        if smoothness is None and clustering.noise.rate.any() and _has_thin_class(voters.grid, u):
+        likelihood = _likelihood(voters, x, u, step.prototypes, noise)
+        if smoothness is None and noise.rate.any() and _has_thin_class(voters.grid, u):
             # An impulse can explain any pixel, so firm smoothing would eat lines from their gaps.
             smoothness = LIGHT
         if smoothness is None:
@@ -51,10 +60,14 @@ class SharpEdges:
     def levels(self) -> Array:
         return self.likelihood.levels
 
-    def refine(self, clustering: Clustering) -> tuple[Array, Array]:
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"edges": "sharp", "smoothness": self.smoothness}
+
+    def refine(self, problem: Problem, step: Step) -> tuple[Array, Array]:
         """Return the memberships and the denoised image."""
-        voters = _voters(clustering.problem.grid)
-        evidence, u = self.likelihood.evidence(clustering.problem.x), clustering.memberships.copy()
+        voters = _voters(problem.grid)
+        evidence, u = self.likelihood.evidence(problem.x), step.memberships.copy()
         # Gentle steps first let thin structures come back that the clustering has blurred away.
         _relax(voters, evidence, u, min(GENTLE, self.smoothness), steps=4)
         _relax(voters, evidence, u, self.smoothness, steps=10)
@@ -77,16 +90,15 @@ def _relax(voters: Window, evidence: Array, u: Array, smoothness: float, steps: 
     votes = grid.zeros(len(u))
     for _ in range(steps):
         voters.sum(u, votes)
-        kernels.follow_neighbours(evidence, votes, pull, np.float32(DAMPING), grid.spans, u)
+        _follow_neighbours(evidence, votes, pull, np.float32(DAMPING), grid.spans, u)
 
 
-def _likelihood(clustering: Clustering, voters: Window, u: Array) -> Likelihood:
+def _likelihood(voters: Window, x: Array, u: Array, levels: Array, noise: Noise) -> Likelihood:
     """Fit the classes mostly where the neighbours leave no doubt."""
     grid, owner = voters.grid, strongest(u)
     support = voters.mean(u)[grid.pick(owner), grid.index]
     weight = np.square(np.square(support)) + 1e-3
-    x, levels = grid.pick(clustering.problem.x), clustering.prototypes
-    return Likelihood.fit(x, grid.pick(owner), weight, levels, clustering.noise)
+    return Likelihood.fit(grid.pick(x), grid.pick(owner), weight, levels, noise)
 
 
 def _best_smoothness(voters: Window, evidence: Array, u: Array) -> float:
@@ -100,3 +112,32 @@ def _best_smoothness(voters: Window, evidence: Array, u: Array) -> float:
         predicted = np.einsum("ij,ij->j", prior, likelihood) / prior.sum(axis=0)
         fits.append(np.log(predicted).sum(dtype=float))
     return float(SMOOTHNESSES[np.argmax(fits)])
+
+
+@kernel
+def _follow_neighbours(
+    evidence: Array, votes: Array, pull: Array, step: np.float32, spans: Array, u: Array
+) -> None:
+    """Move u a step towards softmax(evidence + pull * votes). Where pull is 0, u goes to 0."""
+    classes = len(u)
+    score = np.empty((classes + 2, SPAN), np.float32)
+    best, total = score[classes], score[classes + 1]
+    for s in range(len(spans)):
+        start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
+        strength = pull[start:]
+        for j in range(size):
+            best[j], total[j] = f32(-1e30), f32(0)
+        for i in range(classes):
+            own, vote, merit = evidence[i, start:], votes[i, start:], score[i]
+            for j in range(size):
+                merit[j] = own[j] + strength[j] * vote[j]
+                best[j] = max(best[j], merit[j])
+        for i in range(classes):
+            merit = score[i]
+            for j in range(size):
+                merit[j] = decay(best[j] - merit[j])
+                total[j] += merit[j]
+        for i in range(classes):
+            merit, member = score[i], u[i, start:]
+            for j in range(size):
+                member[j] += step * (f32(strength[j] > 0) * merit[j] / total[j] - member[j])

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.segmentation import kernels
+from napari_wrfcm.lattice.jit import kernel
 
 BINS = {1: 512, 2: 48, 3: 24}  # per axis, by the number of axes
 
@@ -55,7 +55,7 @@ class Histogram:
         low, high = np.ascontiguousarray([centres - max_shift, centres + max_shift]).clip(
             -1e30, 1e30
         )
-        kernels.k_medians(self.points, self.counts, low, high, blur, centres)
+        _k_medians(self.points, self.counts, low, high, blur, centres)
         return centres
 
 
@@ -64,3 +64,38 @@ def gaps(centres: Array) -> Array:
     distance = np.linalg.norm(centres - centres[:, None], axis=2)
     np.fill_diagonal(distance, np.inf)
     return np.asarray(distance.min(axis=1))
+
+
+@kernel
+def _k_medians(
+    points: Array, counts: Array, low: Array, high: Array, blur: float, centres: Array
+) -> None:
+    """Move ``centres`` to the spatial medians of their points, within low..high (Weiszfeld).
+
+    Distances under ``blur`` count as equal, so an infinite ``blur`` gives k-means.
+    """
+    classes, channels = centres.shape
+    sums = np.empty((classes, channels + 1))
+    for _ in range(100):
+        sums[:] = 0
+        for p in range(len(points)):
+            nearest, least = 0, 1e300
+            for i in range(classes):
+                square = 0.0
+                for channel in range(channels):
+                    square += (points[p, channel] - centres[i, channel]) ** 2
+                if square < least:
+                    nearest, least = i, square
+            weight = counts[p] * blur / max(np.sqrt(least), blur)
+            sums[nearest, channels] += weight
+            for channel in range(channels):
+                sums[nearest, channel] += weight * points[p, channel]
+        moved = 0.0
+        for i in range(classes):
+            for channel in range(channels if sums[i, channels] > 0 else 0):
+                mean = sums[i, channel] / sums[i, channels]
+                mean = min(max(mean, low[i, channel]), high[i, channel])
+                moved = max(moved, abs(mean - centres[i, channel]))
+                centres[i, channel] = mean
+        if moved < 1e-3:
+            break

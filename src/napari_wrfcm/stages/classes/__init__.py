@@ -1,0 +1,1 @@
+"""How many classes there are, and where their prototypes start."""
