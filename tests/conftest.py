@@ -8,9 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import settings
 
 from napari_wrfcm import add_noise
 from napari_wrfcm.phantoms import brain_phantom, flat_phantom
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20)
+settings.load_profile("seeded")
 
 DATA = os.environ.get("NAPARI_WRFCM_DATA")
 

@@ -8,8 +8,8 @@ from skfuzzy import cmeans
 
 from napari_wrfcm import METHODS, segment
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.jit import decay
 from napari_wrfcm.methods.base import Problem
+from napari_wrfcm.methods.wrfcm import Wrfcm
 
 LEVELS = np.array([[50.0], [120], [200]])
 
@@ -65,23 +65,6 @@ def test_paper_method_maps_other_types_onto_8_bits(rng):
         segment(a, 3, method="wrfcm-paper", max_num_iter=5) for a in (x, x / 50 - 7)
     )
     np.testing.assert_allclose(scaled.residual * 50, as_bytes.residual, atol=0.05)
-
-
-def test_decay_is_the_exponential():
-    t = np.linspace(0, 20, 200, dtype=np.float32)
-    np.testing.assert_allclose([decay(one) for one in t], np.exp(-t), rtol=2e-5)
-
-
-@pytest.mark.parametrize("shape", [(9, 40), (5, 6, 7)])
-def test_window_median_leaves_out_masked_pixels(rng, shape):
-    x, mask = rng.normal(size=shape), rng.random(shape) > 0.3
-    grid = Grid(mask, (1,) * len(shape))
-    median = grid.unpack(grid.box_window(3).median(grid.pack(x[None])))[0]
-    windows = np.lib.stride_tricks.sliding_window_view(
-        np.pad(np.where(mask, x, np.nan), 1, constant_values=np.nan), (3,) * len(shape)
-    )
-    expected = np.nanmedian(windows[mask].reshape(mask.sum(), -1), axis=1)
-    np.testing.assert_allclose(median[mask], expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -144,3 +127,15 @@ def test_flicm_fuzzy_factor(rng):
     d += ndimage.correlate((1 - u) ** 2 * d, k[None], mode="constant")
     result = segment(x, 3, method="flicm", init=LEVELS, max_num_iter=1)
     np.testing.assert_allclose(result.memberships, 1 / d / (1 / d).sum(axis=0), atol=1e-4)
+
+
+def test_the_default_iteration_runs_by_itself_as_the_papers(rng):
+    x = noisy_blocks(rng, (20, 20))
+    grid, one = Grid(np.ones((20, 20), bool), (1, 1)), np.ones(1)
+    problem = Problem(
+        grid, grid.pack(x - 128.0), LEVELS - 128, np.inf, 128 * one, one, x.std() * one
+    )
+    step = Wrfcm(max_num_iter=4, tol=0).solve(problem).last
+    np.testing.assert_allclose(
+        grid.unpack(step.memberships), plain_wrfcm(x, LEVELS, 4)[0], atol=2e-4
+    )

@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from napari_wrfcm.stages.tuning import TuningOptions, limit_drift, tune
+
+
+@pytest.fixture
+def tuned(rng, halves, problem_of, noise_of):
+    def tuned(contrast, rate=0.0, **options):
+        problem = problem_of(rng.normal(contrast * halves), 0, contrast)
+        return tune(problem, problem.x, noise_of(rate), TuningOptions(**options))
+
+    return tuned
+
+
+def test_neighbours_count_for_more_as_classes_grow_faint(tuned):
+    faint, clear = tuned(1.5), tuned(10)
+    assert (faint.window, clear.window) == (5, 3)
+    assert faint.neighbour_weight > 10 * clear.neighbour_weight
+
+
+def test_pixels_are_let_go_under_impulses(tuned):
+    assert tuned(5, rate=0.1).xi > 0
+
+
+def test_what_the_user_gives_stays(tuned):
+    assert tuned(5, phi=3.0).phi == 3
+
+
+def test_a_prototype_stays_nearest_to_its_own_start():
+    limits = limit_drift(np.array([[0.0], [8], [12]]), np.array([[np.inf], [np.inf], [0]]))
+    assert limits[:, 0].tolist() == [2, 1, 0]
