@@ -29,6 +29,7 @@ def cases():
     mixed = {"poisson": True, "gaussian": 30, "impulse": 0.2}
     yield brain, 3, masked
     yield brain, 3, masked | {"slice_axis": 1, "seeds": truth * (np.arange(50) == 25)}
+    yield brain, 3, masked | {"priors": 0.1 + np.stack([truth == k for k in (3, 1, 2)])}
     yield brain * (truth > 0), 4, {}
     yield add_noise(flat_phantom(6, 400)[0], **mixed), 6, {}
     yield add_noise(colour_phantom()[0], **mixed), 4, {"channel_axis": -1, "color_space": "lab"}
@@ -37,13 +38,13 @@ def cases():
 @pytest.mark.parametrize(("image", "classes", "arguments"), list(cases()))
 def test_no_seams(tmp_path, image, classes, arguments):
     expected = segment(image, classes, **arguments)
-    lazy = {k: da.from_array(v, 23) if k in ("mask", "seeds") else v for k, v in arguments.items()}
+    lazy = {k: da.from_array(v, 23) if np.ndim(v) else v for k, v in arguments.items()}
     result = segment_chunked(da.from_array(image, 37), tmp_path / "out.zarr", classes, **lazy)
     assert result.labels.nchunks > 4
     assert (result.labels[:] == expected.labels).mean() >= 0.9999
     assert np.abs(result.residual[:] - expected.residual).mean() < 0.05
     assert result.class_sizes == np.bincount(result.labels[:].ravel())[1:].tolist()
-    assert result.parameters == expected.parameters
+    assert (result.parameters, result.warnings) == (expected.parameters, expected.warnings)
 
 
 def test_an_image_that_is_sampled_gets_the_same_model(tmp_path, monkeypatch):
@@ -94,6 +95,7 @@ def test_opens_a_version_1_store(tmp_path):
     group["labels"], group["residual"] = np.uint8([[1, 2]]), np.float32([[0.5, 0]])
     result = open_segmentation(tmp_path)
     assert (result.labels[0, 1], result.residual[0, 0], result.prototypes[1, 0]) == (2, 0.5, 9)
+    assert result.warnings == []
 
 
 def test_a_cluster_survives_a_killed_worker(tmp_path, brain):

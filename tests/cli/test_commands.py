@@ -65,6 +65,15 @@ def test_a_volume_from_noise_to_scores(brain):
     assert volumes == 1.5 * np.count_nonzero(brain[1])
 
 
+def test_a_doubtful_result_is_flagged_and_stays_so():
+    for line in ("segment in -o out -c 5", "segment in -o out -c 5 --resume"):
+        output = run(line)
+        [warning] = json.loads(Path("out/a_record.json").read_text())["warnings"]
+        assert "hardly apart" in warning
+        assert f"Warning: a.png: {warning}" in output
+    assert "Warning" not in run("segment in -o sound -c 4")
+
+
 def test_a_folder_goes_on_past_a_bad_file_and_resumes(flat):
     Path("in/0 bad.tif").write_text("no picture")
     Image.fromarray(add_noise(colour_phantom(64)[0], gaussian=9)).save("in/a.jpg")

@@ -123,6 +123,7 @@ def test_time_points_share_classes_and_a_mask(brain):
         {"edges": "gradual"},
         {"smoothness": 1.0},
         {"refine": False},
+        {"edges": "gradual", "blend": 0.5},
     ],
 )
 def test_each_measured_option_can_be_overridden(flat, override):

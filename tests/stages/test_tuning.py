@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,9 +8,9 @@ from napari_wrfcm.stages.tuning import TuningOptions, limit_drift, tune
 
 @pytest.fixture
 def tuned(rng, halves, problem_of, noise_of):
-    def tuned(contrast, rate=0.0, **options):
+    def tuned(contrast, rate=0.0, far=np.inf, **options):
         problem = problem_of(rng.normal(contrast * halves), 0, contrast)
-        return tune(problem, problem.x, noise_of(rate), TuningOptions(**options))
+        return tune(replace(problem, far=far), problem.x, noise_of(rate), TuningOptions(**options))
 
     return tuned
 
@@ -19,8 +21,8 @@ def test_neighbours_count_for_more_as_classes_grow_faint(tuned):
     assert faint.neighbour_weight > 10 * clear.neighbour_weight
 
 
-def test_pixels_are_let_go_under_impulses(tuned):
-    assert tuned(5, rate=0.1).xi > 0
+def test_pixels_are_let_go_only_under_impulses_or_as_outliers(tuned):
+    assert tuned(5, rate=0.1).xi > tuned(5, far=5).xi > tuned(5).xi == 0
 
 
 def test_what_the_user_gives_stays(tuned):

@@ -20,6 +20,7 @@ from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.io.settings import software
 from napari_wrfcm.io.tables import class_sizes
 from napari_wrfcm.lattice.boxes import Box, split
+from napari_wrfcm.segmentation.doubts import doubts
 from napari_wrfcm.segmentation.tiling import solve_patch, thread_count, with_halo
 
 
@@ -48,7 +49,7 @@ def segment_chunked(
         Replace an earlier result, once the new one is whole.
     n_classes, progress, **arguments
         As for :func:`napari_wrfcm.segment`, whose default method is the only one that works here.
-        ``mask`` and ``seeds`` may be dask or Zarr arrays too.
+        ``mask``, ``seeds`` and ``priors`` may be dask or Zarr arrays too.
     """
     path, progress = Path(store).resolve(), progress or silent
     stores.check_target(path, overwrite=overwrite)
@@ -66,7 +67,8 @@ def segment_chunked(
         sizes = _run_here(writer, tiles, advance)
     else:
         sizes = _run_on_cluster(writer, tiles, advance, scheduler)
-    stores.finish(path, np.sum(sizes, axis=0).tolist())
+    totals = np.sum(sizes, axis=0).tolist()
+    stores.finish(path, totals, doubts(plan.model, plan.scene, totals))
     return stores.open_segmentation(path)
 
 
@@ -82,7 +84,7 @@ class _ChunkWriter:
         model, scene = self.plan.model, self.plan.scene
         patch = scene.crop(outer := with_halo(tile, scene, model.halo))
         digest = hashlib.sha256()
-        for array in (patch.channels, patch.mask, patch.seeds):
+        for array in (patch.channels, patch.mask, patch.seeds, patch.priors):
             digest.update(b"" if array is None else array.tobytes())
         note = self.work / "done" / "-".join(str(part.start) for part in tile)
         if (

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 import zarr
 
-from napari_wrfcm._types import LazyArray, Progress
+from napari_wrfcm._types import Array, LazyArray, Progress
 from napari_wrfcm.lattice.boxes import tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.registry import DEFAULT
@@ -26,7 +26,7 @@ class Plan:
     @classmethod
     def of(cls, image: Any, arguments: dict[str, Any], progress: Progress) -> Self:
         """``arguments`` are those of ``segment``."""
-        lazy = {name: as_lazy(arguments.get(name)) for name in ("mask", "seeds")}
+        lazy = {name: as_lazy(arguments.get(name)) for name in ("mask", "seeds", "priors")}
         request = Request.of(as_lazy(image), **arguments | lazy)
         if request.method != DEFAULT:
             raise ValueError(
@@ -45,16 +45,26 @@ class Plan:
         channels = channels_first(image, scene.channel_axis)
         zoom = np.divide(scene.shape, channels.shape[1:])
         positions = tuple(np.arange(n) * z for n, z in zip(channels.shape[1:], zoom, strict=True))
-        mask = scene.mask
-        if mask is not None:
-            for axis, indices in enumerate(positions):
-                mask = da.take(da.asarray(mask), indices.astype(int), axis)
+        mask, priors = (_picked(array, positions) for array in (scene.mask, scene.priors))
         # Slice by slice, since a halo in depth would multiply the work for each plane shown.
         spacing = (*[None] * (len(zoom) - 2), *(step or 1 for step in scene.spacing[-2:]))
         small = replace(
-            scene, channels=channels, mask=mask, seeds=None, spacing=spacing, positions=positions
+            scene,
+            channels=channels,
+            mask=mask,
+            seeds=None,
+            priors=priors,
+            spacing=spacing,
+            positions=positions,
         )
         return replace(self, scene=small, chunk=(*[1] * (len(zoom) - 2), *self.chunk[-2:]))
+
+
+def _picked(array: LazyArray, positions: tuple[Array, ...]) -> LazyArray:
+    if array is not None:
+        for axis, indices in enumerate(positions, array.ndim - len(positions)):
+            array = da.take(da.asarray(array), indices.astype(int), axis)
+    return array
 
 
 def as_lazy(array: Any) -> LazyArray:

@@ -22,7 +22,7 @@ class StoredSegmentation:
     Attributes
     ----------
     labels, residual : zarr.Array
-    prototypes, n_iter, converged, parameters
+    prototypes, n_iter, converged, parameters, warnings
         As in :class:`napari_wrfcm.Segmentation`.
     class_sizes : list of int
         The number of pixels with each label from 1 up.
@@ -35,6 +35,7 @@ class StoredSegmentation:
     converged: bool
     parameters: dict[str, Any]
     class_sizes: list[int]
+    warnings: list[str] = field(default_factory=list)
 
 
 def open_segmentation(store: AnyPath) -> StoredSegmentation:
@@ -54,6 +55,7 @@ def open_segmentation(store: AnyPath) -> StoredSegmentation:
             labels=group["labels"],
             residual=group["residual"],
             prototypes=np.array(facts["prototypes"]),
+            warnings=facts.get("warnings", []),
             **{name: facts[name] for name in ("n_iter", "converged", "parameters", "class_sizes")},
         )
 
@@ -99,10 +101,14 @@ def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrit
     return work
 
 
-def finish(path: Path, class_sizes: list[int]) -> None:
+def finish(path: Path, class_sizes: list[int], warnings: list[str]) -> None:
     work = unfinished(path)
     group = zarr.open_group(work, mode="r+")
-    group.attrs[STORE_KEY] = {**(read_facts(work) or {}), "class_sizes": class_sizes}
+    group.attrs[STORE_KEY] = {
+        **(read_facts(work) or {}),
+        "class_sizes": class_sizes,
+        "warnings": warnings,
+    }
     shutil.rmtree(work / "done")
     old = path.with_name(f"{path.name}.replaced")
     if replaces := path.exists():

@@ -67,8 +67,11 @@ class Batch:
         self._mask, self._seeds = (read_labels(p, self.raw_shape) for p in (self.mask, self.seeds))
         self.folder.mkdir(parents=True, exist_ok=True)
 
-    def run(self, path: Path, progress: Progress) -> str:
-        """Segment one file. Its record claims the outputs' names first, and is finished last."""
+    def run(self, path: Path, progress: Progress) -> tuple[str, list[str]]:
+        """Segment one file, and return what to tell the user and the result's warnings.
+
+        Its record claims the outputs' names first, and is finished last.
+        """
         stem = self._stems[path]
         record_path = self.folder / f"{stem}{RECORD_ENDING}"
         progress("Reading", 0)
@@ -87,7 +90,7 @@ class Batch:
         )
         is_done = is_same and "classes" in earlier
         if is_done and all(output.exists() for output in outputs.values()):
-            return "done before"
+            return "done before", earlier.get("warnings", [])
         if self.resume and earlier and not is_same and not self.overwrite:
             raise ValueError("Its result came from other data or settings. Add --overwrite.")
         claimed = [*earlier["outputs"], record_path.name] if is_same else []
@@ -125,11 +128,15 @@ class Batch:
             job["outputs"] += sorted(others)
         else:
             self._remove(others)
-        facts = {name: getattr(result, name) for name in ("parameters", "n_iter", "converged")}
+        facts = {
+            name: getattr(result, name)
+            for name in ("parameters", "n_iter", "converged", "warnings")
+        }
         facts["prototypes"] = result.prototypes.tolist()
         facts["classes"] = class_rows(result.prototypes, sizes, *_pixel_size(file, arguments))
         write_json(record_path, job | facts)
-        return f"{len(sizes)} classes, in {next(iter(outputs.values()))}"
+        outcome = f"{len(sizes)} classes, in {next(iter(outputs.values()))}"
+        return outcome, result.warnings
 
     def write_table(self) -> None:
         """List the classes of every finished result in the folder."""

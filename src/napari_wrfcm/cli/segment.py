@@ -95,8 +95,10 @@ def segment(
             title = f"[{number}/{len(files)}] {path.name}"
             try:
                 with progress_bar(title) as progress:
-                    outcome = batch.run(path, progress)
+                    outcome, warnings = batch.run(path, progress)
                 typer.echo(f"{title}: {outcome}")
+                for warning in warnings:
+                    typer.echo(f"Warning: {path.name}: {warning}", err=True)
             except USER_ERRORS as error:
                 complain(error, path)
                 failed += 1

@@ -27,6 +27,7 @@ class Problem:
     centre: Array  # (channels,): x * unit + centre is on the paper's scale of 0..255
     unit: Array  # (channels,)
     std: Array  # (channels,): of the whole image, on the paper's scale
+    far: float = np.inf  # A pixel this far from every prototype is an outlier.
 
     @property
     def floor(self) -> Array:

@@ -25,6 +25,7 @@ class Option:
     above: float | None = None
     at_least: float | None = None
     below: float | None = None
+    at_most: float | None = None
     choices: tuple[Any, ...] = ()
     per_channel: bool = False
 
@@ -55,6 +56,7 @@ class Option:
             and (self.above is None or number > self.above)
             and (self.at_least is None or number >= self.at_least)
             and (self.below is None or number < self.below)
+            and (self.at_most is None or number <= self.at_most)
         )
 
     @property
@@ -64,7 +66,12 @@ class Option:
             return "one of " + ", ".join(map(repr, self.choices))
         if self.kind is bool:
             return "true or false"
-        bounds = {"above": self.above, "of at least": self.at_least, "below": self.below}
+        bounds = {
+            "above": self.above,
+            "of at least": self.at_least,
+            "below": self.below,
+            "at most": self.at_most,
+        }
         limits = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
         return f"{'a whole number' if self.kind is int else 'a number'} {limits}".strip()
 

@@ -34,10 +34,13 @@ class ResidualDriven(WindowedMethod):
         return alternate(Partition(problem, self.m), window, self.fidelity(problem, window))
 
 
-def alternate(partition: Partition, window: Window, fidelity: Fidelity) -> Iterator[Step]:
-    """Update the memberships, the prototypes and the residual in turn, from r = 0."""
+def alternate(
+    partition: Partition, window: Window, fidelity: Fidelity, residual: Array | None = None
+) -> Iterator[Step]:
+    """Update the memberships, the prototypes and the residual in turn, by default from r = 0."""
     x, grid = partition.problem.x, window.grid
-    residual, terms, sums = grid.zeros(len(x)), grid.zeros(len(x) + 1), grid.zeros(len(x) + 1)
+    residual = grid.zeros(len(x)) if residual is None else residual
+    terms, sums = grid.zeros(len(x) + 1), grid.zeros(len(x) + 1)
     penalty = 0.0
     while True:
         cluster_kernels.fill_moments(x, residual, grid.spans, terms)
@@ -47,10 +50,12 @@ def alternate(partition: Partition, window: Window, fidelity: Fidelity) -> Itera
         yield step._replace(residual=residual, objective=objective)
 
 
-def weighted_l2(x: Array, window: Window, beta: Array, xi: Array) -> Fidelity:
+def weighted_l2(
+    x: Array, window: Window, beta: Array, xi: Array, residual: Array | None = None
+) -> Fidelity:
     """Return WRFCM's fidelity, sum beta S (w r)^2, with beta and xi per channel."""
-    weights = np.ones_like(x)
     beta, xi = beta.astype(np.float32), xi.astype(np.float32)
+    weights = np.ones_like(x) if residual is None else np.exp(-xi[:, None] * np.square(residual))
     return lambda pull, residual: cluster_kernels.update_weighted_residual(
         x, pull, window.total, beta, xi, window.grid.spans, residual, weights
     )

@@ -3,6 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.labels import nearest
 from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
 from napari_wrfcm.methods.options import PerChannel, per_channel
 from napari_wrfcm.methods.partition import Partition
@@ -23,7 +27,18 @@ class Wrfcm(WindowedMethod):
         beta = per_channel("phi", self.phi, channels) * problem.std / 100
         xi = per_channel("xi", self.xi, channels) * problem.unit**2
         window = problem.grid.paper_window(self.window, self.neighbour_weight)
-        partition = Partition(problem, self.m)
-        for step in alternate(partition, window, weighted_l2(problem.x, window, beta, xi)):
+        partition, residual = Partition(problem, self.m), _outlying(problem)
+        fidelity = weighted_l2(problem.x, window, beta, xi, residual)
+        for step in alternate(partition, window, fidelity, residual):
             # The largest change never settles while a few outliers flip in and out.
             yield step._replace(change=partition.mean_change)
+
+
+def _outlying(problem: Problem) -> Array | None:
+    """Begin with the outliers let go. From r = 0, that takes longer than the labels to settle."""
+    if problem.far == np.inf:
+        return None
+    levels = problem.start.astype(np.float32)
+    residual = problem.x - levels.T.take(nearest(problem.x, levels), axis=1)
+    residual *= problem.grid.inside * (np.square(residual).sum(axis=0) > problem.far**2)
+    return np.asarray(residual)

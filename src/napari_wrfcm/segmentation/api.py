@@ -28,6 +28,8 @@ def segment(
     spacing: Sequence[float] | None = None,
     bias_correction: bool = False,
     seeds: ArrayLike | None = None,
+    priors: ArrayLike | None = None,
+    prior_weight: float = 0.3,
     init: ArrayLike | None = None,
     max_num_iter: int | None = None,
     tol: float | None = None,
@@ -55,15 +57,20 @@ def segment(
         An axis of ``image`` that windows do not cross. The slices along it share their
         prototypes, so a label means the same in each. By default a volume is segmented in 3-D.
     time_axis : int, optional
-        An extra axis of ``image``, treated as ``slice_axis`` is. The results keep it; ``mask``
-        and ``seeds`` may leave it out.
+        An extra axis of ``image``, treated as ``slice_axis`` is. The results keep it; ``mask``,
+        ``seeds`` and ``priors`` may leave it out.
     spacing : sequence of float, optional
         The pixel size along each spatial axis. Farther neighbours count for less.
     bias_correction : bool
-        Fit and remove a smooth intensity non-uniformity, as MRI has.
+        Fit and remove shading, as MRI and unevenly lit pictures have, if there is any.
     seeds : ([Z,] Y, X) array, optional
         Painted labels from 1 to ``n_classes``, with 0 for unpainted. Each fixes its class's
-        prototype and number. Classes without seeds are found as usual.
+        prototype and number, and shows its spread. Classes without seeds are found as usual.
+    priors : (n_classes, [Z,] Y, X) array, optional
+        A probability map for each class, in any common scale. Each fixes its class's prototype
+        and number, and tips the pixels that are in doubt.
+    prior_weight : float
+        Memberships are multiplied by the priors to this power. With 0 the image alone decides.
     init : (n_classes, channels) array, optional
         Starting prototypes, in the image's units.
     max_num_iter, tol : optional
@@ -101,6 +108,8 @@ def segment(
         spacing=spacing,
         bias_correction=bias_correction,
         seeds=seeds,
+        priors=priors,
+        prior_weight=prior_weight,
         init=init,
         max_num_iter=max_num_iter,
         tol=tol,

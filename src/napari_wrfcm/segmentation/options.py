@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from napari_wrfcm.stages.classes.outliers import OutlierOptions
 from napari_wrfcm.stages.classes.start import StartOptions
 from napari_wrfcm.stages.prepare.background import BackgroundOptions
 from napari_wrfcm.stages.prepare.hot_pixels import HotPixelOptions
@@ -14,6 +15,7 @@ from napari_wrfcm.stages.tuning import TuningOptions
 @dataclass(frozen=True, kw_only=True)
 class DefaultOptions(
     StartOptions,
+    OutlierOptions,
     HotPixelOptions,
     BackgroundOptions,
     EdgeOptions,

@@ -7,6 +7,7 @@ import numpy as np
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import strongest
+from napari_wrfcm.segmentation.doubts import doubts
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Scene
@@ -39,7 +40,7 @@ def assemble(model: Model, patch: Scene, grid: Grid, u: Array, denoised: Array) 
         )
     labels = (strongest(memberships) + np.uint8(1)) * patch.mask
 
-    if model.bias:  # The shading is not noise.
+    if model.bias and model.bias.shifts.any():  # The shading is not noise.
         denoised = model.bias.restore(denoised, grid.pack(model.bias.shift(patch.positions)))
     image = patch.channels.astype(float_type(patch.channels))
     np.copyto(image, model.calibration.to_image(grid.unpack(denoised)), where=grid.mask)
@@ -51,6 +52,9 @@ def assemble(model: Model, patch: Scene, grid: Grid, u: Array, denoised: Array) 
 def as_result(
     model: Model, scene: Scene, outputs: Outputs, bias_field: Array | None
 ) -> Segmentation:
+    labels, numbers = outputs.labels, range(1, len(model.numbers) + 1)
+    in_memory = isinstance(labels, np.ndarray)
+    sizes = [int(np.count_nonzero(labels == n)) for n in numbers] if in_memory else None
     return Segmentation(
         labels=outputs.labels[0],
         memberships=outputs.memberships,
@@ -63,4 +67,5 @@ def as_result(
         objective=np.array(model.objective),
         membership_change=np.array(model.change),
         parameters=model.parameters,
+        warnings=doubts(model, scene, sizes),
     )

@@ -14,9 +14,11 @@ from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.stages.classes.priors import tipped
 from napari_wrfcm.stages.prepare.units import WHITE, Units
 
-START_ONLY = {"background": False, "hot_pixels": False, "max_num_iter": 1, "refine": False}
+SKIPPED = ("background", "hot_pixels", "outliers", "refine")
+START_ONLY = dict.fromkeys(SKIPPED, False) | {"max_num_iter": 1}
 
 
 def run_as_published(request: Request, progress: Progress) -> Segmentation:
@@ -25,7 +27,7 @@ def run_as_published(request: Request, progress: Progress) -> Segmentation:
     units = _paper_units(image, is_8_bit=request.scene.channels.dtype == np.uint8)
     model = Model.fit(replace(request, options=START_ONLY), progress, units)
     start, calibration = model.start, model.calibration
-    if request.init is not None and not len(start.seeded):
+    if request.init is not None and not len(start.known.numbers):
         start = replace(start, prototypes=calibration.from_image(request.init.T).T.astype(float))
 
     grid, x = model.prepare(image, method.reach)
@@ -50,7 +52,8 @@ def run_as_published(request: Request, progress: Progress) -> Segmentation:
         denoised = weighted_rows(step.prototypes.T, step.memberships)
     else:
         denoised = x - step.residual
-    outputs = assemble(model, image, grid, step.memberships, denoised / scale)
+    u = tipped(step.memberships, model.prior(grid, image))
+    outputs = assemble(model, image, grid, u, denoised / scale)
     return as_result(model, image, outputs, model.bias_field(image.positions))
 
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from napari_wrfcm._arrays import as_real_array
 from napari_wrfcm._types import Array
+from napari_wrfcm.methods.options import Option
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.scene import Scene
 
 MOST_CLASSES = 255  # Labels are uint8.
+PRIOR_WEIGHT = Option(0.3, "", at_least=0)
 GEOMETRY = ("channel_axis", "slice_axis", "time_axis", "spacing")
-SCENE_ARGUMENTS = ("mask", "seeds", "color_space", *GEOMETRY)
+SCENE_ARGUMENTS = ("mask", "seeds", "priors", "color_space", *GEOMETRY)
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Request:
     method: str
     options: dict[str, Any]  # the method's own
     bias_correction: bool
+    prior_weight: float
     init: Array | None
     seed: int
     geometry: dict[str, Any]  # the arguments that describe the image, for the record
@@ -35,6 +38,7 @@ class Request:
         *,
         method: str = "wrfcm",
         bias_correction: bool = False,
+        prior_weight: float = PRIOR_WEIGHT.default,
         init: Any = None,
         rng: int | np.random.Generator | None = 0,
         **options: Any,
@@ -43,18 +47,21 @@ class Request:
         scene = Scene.of(image, **given)
         configure(method, options)
         classes = check_class_count(n_classes)
+        if scene.priors is not None:
+            classes = _check_prior_count(len(scene.priors), classes)
         if init is not None:
             init = _check_init(init, classes, len(scene.channels))
         geometry = {name: np.asarray(given.get(name)).tolist() for name in GEOMETRY} | {
             "color_space": "lab" if scene.lab else "native"
         }
-        return cls(
-            scene, classes, method, options, bool(bias_correction), init, _seed(rng), geometry
-        )
+        weight, bias = PRIOR_WEIGHT.check("prior_weight", prior_weight), bool(bias_correction)
+        return cls(scene, classes, method, options, bias, weight, init, _seed(rng), geometry)
 
     def in_memory(self) -> Self:
         """Read lazy arrays once, rather than for every tile."""
-        arrays = {name: getattr(self.scene, name) for name in ("channels", "mask", "seeds")}
+        arrays = {
+            name: getattr(self.scene, name) for name in ("channels", "mask", "seeds", "priors")
+        }
         read: dict[str, Any] = {name: np.asarray(a) for name, a in arrays.items() if a is not None}
         return replace(self, scene=replace(self.scene, **read))
 
@@ -66,6 +73,7 @@ class Request:
             "n_classes": self.n_classes,
             **self.geometry,
             "bias_correction": self.bias_correction,
+            "prior_weight": self.prior_weight,
             "init": None if self.init is None else self.init.tolist(),
             "rng": self.seed,
         }
@@ -92,6 +100,15 @@ def check_class_count(n_classes: object) -> int | None:
             f"not {n_classes!r}."
         )
     return int(n_classes)
+
+
+def _check_prior_count(maps: int, classes: int | None) -> int:
+    if maps != (classes or maps) or not 2 <= maps <= MOST_CLASSES:
+        raise ValueError(
+            f"The priors hold {maps} map{'s' * (maps != 1)}, but there are "
+            f"{classes or f'2 to {MOST_CLASSES}'} classes. Give one map for each class."
+        )
+    return maps
 
 
 def _check_init(init: Any, classes: int | None, channels: int) -> Array:

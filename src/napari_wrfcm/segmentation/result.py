@@ -13,7 +13,7 @@ class Segmentation:
     Attributes
     ----------
     labels : uint8, (*spatial)
-        1..c from dark to bright, unless seeds number them. 0 where nothing was clustered.
+        1..c from dark to bright, unless seeds or priors number them. 0 where nothing was clustered.
     memberships : float32, (c, *spatial)
         They sum to 1 at each labelled pixel, and are 0 elsewhere.
     prototypes : (c, channels)
@@ -31,6 +31,8 @@ class Segmentation:
     parameters : dict
         All that was given, measured or chosen, ready for JSON. Each key is an argument of
         ``segment``.
+    warnings : list of str
+        What is doubtful about the result, in plain sentences. Empty if nothing is.
     """
 
     labels: Array = field(repr=False)
@@ -44,3 +46,4 @@ class Segmentation:
     objective: Array = field(repr=False)
     membership_change: Array = field(repr=False)
     parameters: dict[str, Any]
+    warnings: list[str] = field(default_factory=list)

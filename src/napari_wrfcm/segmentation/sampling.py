@@ -7,7 +7,7 @@ import dataclasses
 
 import numpy as np
 
-from napari_wrfcm._arrays import as_labels, count_distinct, marked
+from napari_wrfcm._arrays import as_labels, count_distinct, marked, masked_pixels
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.segmentation.rare_spots import missed_spots
@@ -43,11 +43,13 @@ def draw_sample(request: Request) -> tuple[Scene, Box]:
             ],
         )
     _check(request, sample.pixels, is_whole=is_whole)
+    _check_priors(sample)
     return sample, box
 
 
 def painted_pixels(scene: Scene) -> Scene:
     """Return the seeded pixels that lie inside the mask, in a row, each with its position."""
+    scene = dataclasses.replace(scene, priors=None)
     points = np.zeros(0) if scene.seeds is None else np.asarray(np.argwhere(scene.seeds))
     if not len(points):
         none = np.zeros(0, int)
@@ -131,4 +133,15 @@ def _check(request: Request, values: Array, *, is_whole: bool) -> None:
         raise ValueError(
             f"The image has only {distinct} distinct values{where}, too few for {wanted} classes. "
             f"Lower n_classes.{remedy}"
+        )
+
+
+def _check_priors(sample: Scene) -> None:
+    if sample.priors is None:
+        return
+    present = masked_pixels(sample.priors, sample.mask).any(axis=1)
+    if not present.all():
+        raise ValueError(
+            f"The prior of class {present.argmin() + 1} is zero wherever the image is segmented. "
+            "Align the maps with the image, or drop that class."
         )

@@ -14,15 +14,17 @@ from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.lattice.grid import Spacing
 
 COLOR_SPACES = ("native", "lab")
+RIPPLE = 0.25  # of the largest prior
 
 
 @dataclass(frozen=True)
 class Scene:
-    """An image with its mask and seeds, or a part of one. Any of the arrays may be lazy."""
+    """An image with its mask, seeds and priors, or a part of one. Any of the arrays may be lazy."""
 
     channels: LazyArray  # (channels, *shape)
     mask: LazyArray
     seeds: LazyArray
+    priors: LazyArray  # (classes, *shape)
     positions: tuple[Array, ...]  # per axis, the index of each pixel in the whole image
     spacing: Spacing
     channel_axis: int | None
@@ -35,6 +37,7 @@ class Scene:
         *,
         mask: Any = None,
         seeds: Any = None,
+        priors: Any = None,
         channel_axis: int | None = None,
         color_space: str = "native",
         slice_axis: int | None = None,
@@ -69,8 +72,11 @@ class Scene:
         frames = None if time_axis is None else axes.index(time_axis)
         mask = _on_image_grid(mask, "mask", channels.shape[1:], frames)
         seeds = _on_image_grid(seeds, "seeds", channels.shape[1:], frames)
+        priors = _maps_on_image_grid(priors, channels.shape[1:], frames)
         positions = tuple(np.arange(size) for size in channels.shape[1:])
-        return cls(channels, mask, seeds, positions, steps, channel_axis, color_space == "lab")
+        return cls(
+            channels, mask, seeds, priors, positions, steps, channel_axis, color_space == "lab"
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -101,16 +107,19 @@ class Scene:
     ) -> Self:
         """Read the same part of each array. Its mask is boolean, and holds only finite pixels."""
         channels = _compute(select(self.channels), scheduler)
-        mask, seeds = (
+        mask, seeds, priors = (
             None if array is None else _compute(select(array), scheduler)
-            for array in (self.mask, self.seeds)
+            for array in (self.mask, self.seeds, self.priors)
         )
         mask = np.ones(channels.shape[1:], bool) if mask is None else marked(mask)
         if channels.dtype.kind == "f":
             mask &= np.isfinite(channels).all(axis=0)
         elif channels.dtype.kind == "b":
             channels = channels.astype(np.uint8)
-        return replace(self, channels=channels, mask=mask, seeds=seeds, positions=positions)
+        priors = None if priors is None else _checked_priors(priors)
+        return replace(
+            self, channels=channels, mask=mask, seeds=seeds, priors=priors, positions=positions
+        )
 
     def like_image(self, planes: LazyArray) -> LazyArray:
         """Arrange ``(channels, *shape)`` as the user's image is."""
@@ -138,6 +147,30 @@ def _on_image_grid(
     if time_axis is not None and array.shape == shape[:time_axis] + shape[time_axis + 1 :]:
         return np.broadcast_to(array[(slice(None),) * time_axis + (None,)], shape)
     return require_shape(array, name, shape)
+
+
+def _maps_on_image_grid(priors: Any, shape: tuple[int, ...], time_axis: int | None) -> LazyArray:
+    if priors is None:
+        return None
+    priors = as_real_array(priors, "priors")
+    if time_axis is not None and priors.shape[1:] == shape[:time_axis] + shape[time_axis + 1 :]:
+        priors = priors[(slice(None),) * (1 + time_axis) + (None,)]
+        return np.broadcast_to(priors, (len(priors), *shape))
+    if priors.shape[1:] != shape:
+        raise ValueError(
+            f"The priors must be one map for each class, of shape (classes, "
+            f"{', '.join(map(str, shape))}), not {priors.shape}. Put the classes first, "
+            "and the maps on the image's grid."
+        )
+    return priors
+
+
+def _checked_priors(priors: Array) -> Array:
+    """Count NaN, and the slight undershoot that resampling leaves, as zero."""
+    priors = np.nan_to_num(priors.astype(np.float32), copy=False, posinf=np.inf, neginf=-np.inf)
+    if np.isinf(priors).any() or priors.min() < -RIPPLE * max(priors.max(), 1):
+        raise ValueError("The priors must be probabilities, but some are negative or infinite.")
+    return np.asarray(priors.clip(0))
 
 
 def _distinct_axes(ndim: int, **axes: int | None) -> list[int | None]:

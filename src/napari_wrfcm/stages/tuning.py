@@ -41,7 +41,12 @@ class TuningOptions(Options):
     )
 
 
-def tune(problem: Problem, repaired: Array, noise: Noise, options: TuningOptions) -> Wrfcm:
+def tune(
+    problem: Problem,
+    repaired: Array,
+    noise: Noise,
+    options: TuningOptions,
+) -> Wrfcm:
     """Fill in phi, xi, the window and the neighbours' weight, where the user has not.
 
     ``repaired`` is the problem's image without its impulses.
@@ -78,10 +83,11 @@ def limit_drift(start: Array, max_shift: Array) -> Array:
 
 
 def _xi(problem: Problem, repaired: Array, noise: Noise, stiffness: Array) -> Array:
-    if not noise.rate.any():
-        return np.zeros(len(problem.x))  # Without impulses, rejecting pixels only erodes detail.
-    values = problem.grid.pick(repaired)
-    spread = (values - problem.start.T[:, nearest(values, problem.start)]).std(axis=1)
-    limit = OUTLIER * np.maximum(spread, 1) * problem.unit
+    # With neither outliers nor impulses, letting go of pixels only erodes detail.
+    limit = np.full(len(problem.x), problem.far)
+    if noise.rate.any():
+        values = problem.grid.pick(repaired)
+        spread = (values - problem.start.T[:, nearest(values, problem.start)]).std(axis=1)
+        limit = np.where(noise.rate > 0, np.minimum(OUTLIER * np.maximum(spread, 1), limit), limit)
     # Equations 18 and 7 let go of a pixel beyond (1 + 2 beta / sqrt(e)) / (2 sqrt(xi)).
-    return np.asarray((noise.rate > 0) * ((1 + stiffness * np.exp(-0.5)) / (2 * limit)) ** 2)
+    return np.asarray(((1 + stiffness * np.exp(-0.5)) / (2 * limit * problem.unit)) ** 2)

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from napari_wrfcm import METHODS, add_noise, segment
 from napari_wrfcm.cli import app
 from napari_wrfcm.phantoms import colour_phantom
+from napari_wrfcm.plugin.layers.metadata import RECORD
 from napari_wrfcm.plugin.widgets.segment import job as segment_job
 from napari_wrfcm.plugin.widgets.segment import widget as segment_widget
 
@@ -39,6 +40,19 @@ def held(monkeypatch):
     monkeypatch.setattr(segment_job, "segment", endless)
     yield started, ended
     ended.set()
+
+
+def test_warnings_are_shown_until_the_result_is_sound(viewer, dock, run, flat):
+    viewer.add_image(flat[0], name="a")
+    widget = dock("Segment")
+    widget.classes.value = 5
+    run(widget)
+    [warning] = viewer.layers["a labels"].metadata[RECORD]["warnings"]
+    assert widget.summary.warnings.native.isVisible()
+    assert warning in widget.summary.warnings.value
+    widget.classes.value = 4
+    run(widget)
+    assert not widget.summary.warnings.native.isVisible()
 
 
 def test_outputs_sit_on_their_source(viewer, dock, run, brain):

@@ -1,4 +1,6 @@
 import numpy as np
+import pytest
+from scipy import ndimage
 
 from napari_wrfcm.stages.prepare.background import find_background, foreground
 
@@ -8,7 +10,7 @@ EVERYWHERE = np.ones((64, 64), bool)
 def test_padding_is_set_apart(rng, halves):
     image = np.where(halves, rng.normal(100, 5, halves.shape), 7)[None]
     background = find_background(image, EVERYWHERE, (1, 1))
-    assert background.tolist() == [7]
+    assert (background.value.tolist(), background.size, background.stands_out) == ([7], 2048, True)
     np.testing.assert_array_equal(foreground(image, EVERYWHERE, background), halves)
 
 
@@ -19,3 +21,20 @@ def test_a_clipped_class_is_not(rng, halves):
 
 def test_nor_is_a_class_of_a_clean_image(halves):
     assert find_background(halves[None], EVERYWHERE, (1, 1)) is None
+
+
+def test_padding_beside_noisy_air_does_not_stand_out(rng, halves):
+    image = halves * rng.normal(3 + 100 * (np.arange(64) > 50), 3, halves.shape)
+    assert not find_background(image[None], EVERYWHERE, (1, 1)).stands_out
+
+
+def test_a_faded_edge_is_no_background(rng, halves):
+    image = ndimage.gaussian_filter(halves * rng.normal(100, 20, halves.shape), 2)
+    assert find_background(image[None], EVERYWHERE, (1, 1)) is None
+
+
+@pytest.mark.parametrize("where", [np.s_[20], np.s_[::9, ::9]])
+def test_no_data_is_set_apart_in_a_line_or_scattered(rng, where):
+    image = rng.normal(100, 5, EVERYWHERE.shape)
+    image[where] = -9999
+    assert find_background(image[None], EVERYWHERE, (1, 1)).value.tolist() == [-9999]

@@ -6,11 +6,14 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.options import Options, option
-from napari_wrfcm.stages.classes.seeds import SeedLevels
-from napari_wrfcm.stages.histogram import Histogram
+from napari_wrfcm.stages.classes.outliers import needs_another
+from napari_wrfcm.stages.classes.search import best_centres
+from napari_wrfcm.stages.classes.seeds import KnownClasses
+from napari_wrfcm.stages.classes.valleys import are_distinct, between, hold_only_edges
+from napari_wrfcm.stages.histogram import Histogram, gaps
+from napari_wrfcm.stages.prepare.background import Background
 
-RESTARTS = 8
-NOISE_LEFT = 0.7  # Most smoothed pixels lie this near to their class.
+WITHIN_NOISE = 2.5  # A background this near to an outer class is that class, clipped or zeroed.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,95 +23,86 @@ class StartOptions(Options):
 
 @dataclass(frozen=True)
 class Start:
-    """The classes as they begin. Seeded ones come first."""
+    """The classes as they begin. Those known from seeds or priors come first."""
 
     prototypes: Array  # (classes, channels)
-    seeded: Array  # the numbers of the seeded classes
+    known: KnownClasses
     background_class: int | None  # the class that holds the background, if there is one
     clustered: Array  # the classes to cluster: all but one that holds nothing but background
 
     @property
+    def levels(self) -> Array:
+        """The prototypes of the clustered classes."""
+        return np.asarray(self.prototypes[self.clustered])
+
+    @property
     def max_shift(self) -> Array:
-        """Seeded prototypes stay where they are."""
-        return np.where(self.clustered < len(self.seeded), 0, np.inf)[:, None]
+        """Known prototypes stay where they are."""
+        return np.where(self.clustered < len(self.known.numbers), 0, np.inf)[:, None]
+
+    @property
+    def spreads(self) -> Array:
+        """The spread of each clustered class, or NaN where it was not taught."""
+        spreads = np.full(self.prototypes.shape, np.nan)
+        spreads[: len(self.known.numbers)] = self.known.spreads
+        return np.asarray(spreads[self.clustered])
 
 
 def initial_prototypes(
-    values: Array,
+    histogram: Histogram,
     classes: int,
     options: StartOptions,
     *,
-    seeds: SeedLevels,
+    known: KnownClasses,
     init: Array | None = None,
-    background: tuple[Array, int] | None = None,
+    background: Background | None = None,
     rng: int = 0,
 ) -> Start:
-    """Find the classes of smoothed ``(channels, pixels)``.
+    """Find the classes of a smoothed image, apart from which a background may have been set."""
 
-    ``background`` is the value and the count of the pixels that were set apart.
-    """
-    histogram = Histogram.of(values)
-    whole = histogram if background is None else histogram.with_point(*background)
-    if init is None:
-        start = best_centres(whole, seeds.levels, classes, rng, rare_classes=options.rare_classes)
-    else:
-        start = np.vstack([seeds.levels, np.delete(init, seeds.numbers - 1, axis=0)])
-    background_class, clustered = None, np.arange(classes)
+    def search(pixels: Histogram) -> Array:
+        if init is not None:
+            return np.vstack([known.levels, np.delete(init, known.numbers - 1, axis=0)])
+        rare = options.rare_classes
+        found = best_centres(pixels, classes, rng, known.levels, rare_classes=rare)
+        if hold_only_edges(pixels, found)[len(known.numbers) :].any():
+            level = best_centres(
+                pixels.of_plateaus(), classes, rng, known.levels, rare_classes=rare
+            )
+            if are_distinct(pixels, level) and not hold_only_edges(pixels, level).any():
+                return level
+        return found
+
+    own, clustered = None, np.arange(classes)
     if background is not None:
-        background_class, alone = _class_of_background(whole, start, len(seeds.numbers))
-        if alone:
-            start[background_class] = whole.points[-1]
-            clustered = np.delete(clustered, background_class)
-    max_shift = np.vstack([seeds.errors, np.full((classes - len(seeds.numbers), 1), np.inf)])
+        whole = histogram.with_point(background.value, background.size)
+        start = search(whole)
+        given = classes if init is not None else len(known.numbers)
+        holder = int(whole.owners(start)[-1])
+        is_named = holder < given and np.allclose(start[holder], background.value, 1e-6, 1e-4)
+        is_free = holder >= len(known.numbers) and background.stands_out
+        if is_named or (is_free and _deserves_a_class(whole, histogram, start, rng)):
+            own = holder
+    if own is None:
+        start = search(histogram)
+    else:
+        start[own], clustered = whole.points[-1], np.delete(clustered, own)
+    max_shift = np.vstack([known.errors, np.full((classes - len(known.numbers), 1), np.inf)])
     start[clustered] = histogram.medians(start[clustered], max_shift[clustered])
-    return Start(start, seeds.numbers, background_class, clustered)
+    if background and own is None:
+        own = int(whole.owners(start)[-1])
+    return Start(start, known, own, clustered)
 
 
-def _class_of_background(whole: Histogram, start: Array, seeded: int) -> tuple[int, bool]:
-    """Return the class of the histogram's last point, and whether it has that class to itself."""
-    distances = whole.distances(start)
-    owner = distances.argmin(axis=0)
-    index = int(owner[-1])
-    if index < seeded:
-        return index, bool(distances[index, -1] < 0.01)  # Only if the seeds lie on it.
-    return index, bool(2 * whole.counts[-1] > whole.counts[owner == index].sum())
+def _deserves_a_class(whole: Histogram, rest: Histogram, start: Array, seed: int) -> bool:
+    """Judge the background, which is the last point of ``whole``.
 
-
-def best_centres(
-    histogram: Histogram, known: Array, classes: int, seed: int, *, rare_classes: bool = True
-) -> Array:
-    """Return the best of several k-means runs, whose first centres are the ``known`` ones."""
-    rng = np.random.default_rng(seed)
-    max_shift = np.where(np.arange(classes) < len(known), 0, np.inf)[:, None]
-    # Flattened counts let a rare class be drawn.
-    odds = [histogram.counts, histogram.counts**0.3 if rare_classes else histogram.counts]
-    candidates = [
-        histogram.means(_spread_out(histogram, odds[i % 2], known, classes, rng), max_shift)
-        for i in range(RESTARTS)
-    ]
-    free = NOISE_LEFT if rare_classes else 0
-    return min(candidates, key=lambda centres: _cost(histogram, centres, free))
-
-
-def _spread_out(
-    histogram: Histogram, odds: Array, known: Array, classes: int, rng: np.random.Generator
-) -> Array:
-    """Draw centres far from one another, as k-means++ does."""
-    centres = list(known)
-    distance = histogram.distances(known).min(axis=0) if centres else np.full(len(odds), 1e9)
-    while len(centres) < classes:
-        cumulative = np.cumsum(odds * distance**2)
-        centres.append(histogram.points[cumulative.searchsorted(rng.random() * cumulative[-1])])
-        distance = np.minimum(distance, histogram.distances(centres[-1][None])[0])
-    return np.array(centres)
-
-
-def _cost(histogram: Histogram, centres: Array, free: float) -> float:
-    """Return the k-means cost, with distances within ``free`` nearly free.
-
-    Splitting the noise of a large class then gains almost nothing, so a small class wins.
-    The channels' costs are multiplied, so that the one with the widest range does not decide alone.
+    It must outweigh the rest of its class, lie apart from the others, and not be needed by them.
     """
-    distance = np.abs(histogram.points - centres[histogram.distances(centres).argmin(axis=0)])
-    cost = histogram.counts @ (np.maximum(distance - free, 0) ** 2 + 0.01 * distance**2)
-    return float(np.log(cost / histogram.counts.sum() + 1e-4).sum())
+    owner = whole.owners(start)
+    if 2 * whole.counts[-1] <= whole.counts[owner == owner[-1]].sum():
+        return False
+    others = best_centres(rest, len(start) - 1, seed, restarts=4)
+    distance = np.linalg.norm(others - whole.points[-1], axis=1)
+    is_near = (distance < np.minimum(WITHIN_NOISE, gaps(others) / 2)) & ~between(others)
+    return not is_near.any() and not needs_another(rest, others, seed)

@@ -80,7 +80,7 @@ def _measure(
     room = np.where(upward, high - median, median - low)
     ranked = np.sort(deviation)
     # An impulse strikes whatever its neighbours are, but detail is absent where they agree.
-    flat = spread <= np.sort(spread)[len(x) // 4] + 1e-5 * span
+    flat = spread <= np.partition(spread, len(x) // 4)[len(x) // 4] + 1e-5 * span
     flat_deviation, flat_room = deviation[flat], room[flat]
     typical_room = np.sort(flat_room)[np.linspace(0, len(flat_room) - 1, 64).astype(int)]
     extreme = flat_deviation >= flat_room - 1e-4 * span

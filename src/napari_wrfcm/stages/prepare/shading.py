@@ -1,159 +1,64 @@
-"""Stage: correct intensity non-uniformity, with a polynomial fitted to the cores of the classes.
+"""Stage: choose the shading, with as much flexibility as the image calls for.
 
-Near its edges a class is mixed with its neighbours, and a fit there would absorb anatomy.
+The candidates are no field, a quadratic, and the quadratic with ever finer detail. Any of them
+can also follow anatomy, so each must tighten the classes by a margin to be chosen.
 """
 
-import itertools
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.labels import agreement, nearest, one_hot
-from napari_wrfcm.stages.histogram import Histogram, gaps
-from napari_wrfcm.stages.prepare.calibration import Calibration
-from napari_wrfcm.stages.prepare.units import column
+from napari_wrfcm.lattice.cells import Cells
+from napari_wrfcm.stages.classes.search import best_centres
+from napari_wrfcm.stages.histogram import Histogram, span
+from napari_wrfcm.stages.prepare.bias_field import BiasField
+from napari_wrfcm.stages.prepare.field_fit import FieldFit, Shaded
 
-DEGREE = 2  # A higher one follows anatomy.
-CORE = 0.9  # the share of its neighbours that a core pixel agrees with
-EDGE_WEIGHT = np.float32(1e-3)  # Other pixels count only where a class has no core.
-MOST_ROUNDS = 15
-SETTLED = 0.004  # the mean change in a round, as a share of the gap between classes
-
-
-@dataclass(frozen=True)
-class BiasField:
-    """A level v is seen as v + shift * (1 + slope * (v - top)).
-
-    ``shift`` is the polynomial, and ``top`` the brightest class. This is a gain about a zero that
-    is fitted too, so that an offset in the data changes nothing.
-    """
-
-    coefficients: Array  # (channels, degree + 1, ...), with one more axis per spatial axis
-    slope: Array  # (channels, 1)
-    top: Array  # (channels, 1)
-    box: Box  # mapped onto -1..1
-
-    def shift(self, positions: tuple[Array, ...]) -> Array:
-        """Evaluate the polynomial on a lattice, giving ``(channels, *shape)``."""
-        shift = self.coefficients
-        for done, powers in enumerate(_powers(positions, self.box)):
-            # Horner's rule turns one axis of coefficients into one of positions.
-            at = powers[:, 1].astype(np.float32).reshape(-1, *[1] * (len(positions) - done - 1))
-            highest, *lower = np.split(shift, DEGREE + 1, axis=1 + done)[::-1]
-            shift = highest * at
-            for coefficient in lower[:-1]:
-                shift += coefficient
-                shift *= at
-            shift += lower[-1]
-        return shift
-
-    def shift_at(self, points: tuple[Array, ...]) -> Array:
-        """Evaluate the polynomial at scattered points, giving ``(channels, points)``."""
-        shift = self.coefficients[..., None]
-        for powers in _powers(points, self.box):
-            shift = np.einsum("lp...n,np->l...n", shift, powers)
-        return shift
-
-    def remove(self, x: Array, shift: Array) -> Array:
-        corrected = x - shift
-        corrected -= self.top
-        corrected /= self._gain(shift)
-        corrected += self.top
-        return corrected
-
-    def restore(self, x: Array, shift: Array) -> Array:
-        return np.asarray(self.top + (x - self.top) * self._gain(shift) + shift)
-
-    def correct(self, grid: Grid, x: Array, positions: tuple[Array, ...]) -> Array:
-        """Remove the shading from a field."""
-        return np.asarray(self.remove(x, grid.pack(self.shift(positions))) * grid.inside)
-
-    def factor(self, positions: tuple[Array, ...], calibration: Calibration) -> Array:
-        """Return the shading as a factor on the brightest class, ``(channels, *shape)``."""
-        units, scale = calibration.units, calibration.scale
-        top = self.top[:, 0] * scale + calibration.centre
-        if not units.lab:  # Count from the image's own zero, if its values are magnitudes.
-            top = top + np.maximum(units.low, 0) / units.step
-        gain = self.shift(positions)
-        gain *= column((scale / np.maximum(top, 1)).astype(np.float32), gain)
-        gain += 1
-        gain.clip(0.1, 1e9, out=gain)
-        return np.repeat(gain[:1], 3, axis=0) if units.lab else gain
-
-    def _gain(self, shift: Array) -> Array:
-        gain = self.slope * shift
-        gain += 1
-        return np.asarray(gain.clip(0.1, 1e9, out=gain))
+# The width of the detail in cells, the rounds that fit it, and the most misfit that it may leave.
+LADDER = ((np.inf, 5, 0.75), (2, 2, 0.54), (1, 3, 0.46))
+KEPT = 0.9  # of the contrast: a field that leaves less has absorbed some objects
+SPECKS = 0.01  # of the pixels
+CLEAR = 4.5  # Splitting mere noise or texture gives less contrast, relative to the scatter.
 
 
-def fit_bias(
-    grid: Grid, smoothed: Array, positions: tuple[Array, ...], box: Box, levels: Array
-) -> BiasField:
-    """Alternate between finding the classes and fitting the field to them."""
-    powers = _powers(positions, box)
-    corrected = smoothed
-    for _ in range(MOST_ROUNDS):
-        levels = Histogram.of(grid.pick(corrected)).medians(levels, np.array(np.inf))
-        owner = nearest(corrected, levels)
-        weight = grid.inside * np.where(agreement(grid, owner) > CORE, np.float32(1), EDGE_WEIGHT)
-        cores = one_hot(owner, len(levels)) * weight
-        fits = [
-            _fit_channel(grid.unpack(cores), grid.unpack(cores * x), level, powers)
-            for x, level in zip(smoothed, levels.T, strict=True)
-        ]
-        coefficients, slope, top = (np.array(part, np.float32) for part in zip(*fits, strict=True))
-        field = BiasField(coefficients, slope[:, None], top[:, None], box)
-        before, corrected = corrected, field.remove(smoothed, grid.pack(field.shift(positions)))
-        if np.abs(grid.pick(corrected - before)).mean() < SETTLED * min(gaps(levels).min(), 100):
-            break
-    return field
+class _Candidate(NamedTuple):
+    field: BiasField
+    contrast: float  # of the classes found once it is removed, times their separation
+    is_clear: bool  # that they are classes, and neither noise split in two nor a few specks
+    cost: float
 
 
-def _fit_channel(
-    cores: Array, weighted: Array, level: Array, powers: list[Array]
-) -> tuple[Array, float, float]:
-    """Fit x = v_i + (1 + slope (v_i - top)) * shift by least squares, trying each slope.
+def fit_bias(x: Array, plateau: Array, cells: Cells, cell: Array, levels: Array) -> BiasField:
+    """Fit to smoothed ``(channels, pixels)``, given each pixel's plateau weight and its cell."""
+    fit = FieldFit.of(x, plateau, cells, cell, levels)
 
-    ``cores`` holds each class's weights, and ``weighted`` those times x.
-    """
-    exponents = itertools.product(range(DEGREE + 1), repeat=len(powers))
-    terms = np.array([term for term in exponents if sum(term) <= DEGREE])
-    products = _moments(cores, [axis[:, 1:2] ** np.arange(2 * DEGREE + 1) for axis in powers])
-    gram = products[:, *np.moveaxis(terms[:, None] + terms, -1, 0)]  # (classes, terms, terms)
-    cross = _moments(weighted, powers)[:, *terms.T]
-    # Each class keeps a level of its own, so only the variation within it counts.
-    size = gram[:, 0, 0] + 1e-9
-    mean = gram[:, 0] / size[:, None]
-    gram = gram - size[:, None, None] * mean[:, :, None] * mean[:, None]
-    cross = cross - cross[:, :1] * mean
+    def judge(shaded: Shaded, margin: float) -> _Candidate:
+        """Multiply the error of all pixels by that of the plateaus."""
+        shift = shaded.field.shifts.reshape(len(x), -1).take(cell, axis=1)
+        histogram = Histogram.of(shaded.field.remove(x, shift))
+        found = best_centres(histogram, len(levels), 0, rare_classes=False, restarts=3)
+        scatter = histogram.scatter(found)
+        is_clear = span(found) > CLEAR * scatter and histogram.shares(found).min() > SPECKS
+        contrast = span(found) ** 2 / max(scatter, 1e-6)
+        return _Candidate(shaded.field, contrast, is_clear, scatter * fit.error(shaded) / margin)
 
-    slopes = np.linspace(0, 1 / max(np.ptp(level), 1e-3), 21)
-    response = 1 + slopes[:, None] * (level - level.max())
-    normal, target = np.tensordot(response**2, gram, 1), response @ cross
-    # The ridge settles what the cores leave open, such as the depth of a thin slab.
-    normal += 1e-5 * (response**2 @ size)[:, None, None] * np.eye(len(terms))
-    solutions = np.linalg.solve(normal, target[..., None])[..., 0]
-    best = np.argmax((solutions * target).sum(axis=1))
-    solution = solutions[best]
-    solution[0] = -(size @ mean / size.sum())[1:] @ solution[1:]  # No shift on average.
-    coefficients = np.zeros((DEGREE + 1,) * len(powers))
-    coefficients[*terms.T] = solution
-    return coefficients, slopes[best], level.max()
+    candidates = [judge(*step) for step in _ladder(fit, levels)]
+
+    # Under thin marks only the ground has plateaus, and a stain can be darker than ink elsewhere.
+    # So this field starts from one class. It absorbs any wide object, and then loses contrast.
+    ground = judge(fit.one_class(x.mean(axis=1), width=LADDER[-1][0]), LADDER[-2][2])
+    kept = ground.contrast / max(candidates[-1].contrast, 1e-6)
+    if ground.is_clear and kept > KEPT:
+        candidates.append(ground._replace(cost=ground.cost / max(kept, 1)))
+    return min(candidates, key=lambda candidate: candidate.cost).field
 
 
-def _moments(weights: Array, powers: list[Array]) -> Array:
-    """Sum ``(classes, *shape)`` against every product of the axes' powers."""
-    for axis in reversed(powers):
-        weights = np.moveaxis(weights @ axis.astype(weights.dtype), -1, 1).astype(float)
-    return weights
-
-
-def _powers(positions: tuple[Array, ...], box: Box) -> list[Array]:
-    scaled = [
-        ((2 * at - part.start - part.stop + 1) / (part.stop - part.start)).clip(-1, 1)
-        for at, part in zip(positions, box, strict=True)
-    ]
-    return [axis[:, None] ** np.arange(DEGREE + 1) for axis in scaled]
+def _ladder(fit: FieldFit, levels: Array) -> Iterator[tuple[Shaded, float]]:
+    """Yield ever finer fields, each begun from the last, and the misfit that each may leave."""
+    yield fit.recentred(shaded := fit.even(levels)), 1
+    for width, rounds, margin in LADDER:
+        for _ in range(rounds):
+            shaded = fit.improved(shaded, width)
+        yield shaded, margin

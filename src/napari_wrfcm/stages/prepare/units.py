@@ -12,13 +12,23 @@ WHITE = 255.0
 
 def robust_limits(values: Array) -> tuple[Array, Array]:
     """Return the range of each row of ``(channels, pixels)``, without its few wildest values."""
-    ranked = np.sort(values, axis=1)
     pixels = values.shape[1]
     trimmed = min(pixels // 100, 2 + pixels // 20_000)
-    limits = ranked[:, [trimmed, -1 - trimmed]].astype(float)
+    limits = np.array([_inner_ends(row, trimmed) for row in values], float)
     flat = limits[:, 0] == limits[:, 1]  # Then the wild values are all that there is to see.
-    limits[flat] = ranked[flat][:, [0, -1]]
+    limits[flat] = np.transpose([values[flat].min(axis=1), values[flat].max(axis=1)])
     return limits[:, 0], limits[:, 1]
+
+
+def _inner_ends(row: Array, trimmed: int) -> tuple[float, float]:
+    """Rank only what lies beyond the same ranks of a few values, which is far quicker."""
+    few = np.sort(row[:: 1 + len(row) // 4000])
+    low, high = few[trimmed], few[-1 - trimmed]
+    below, above = np.sort(row[row < low]), np.sort(row[row > high])
+    return (
+        below[trimmed] if len(below) > trimmed else low,
+        above[-1 - trimmed] if len(above) > trimmed else high,
+    )
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.labels import strongest
+from napari_wrfcm.lattice.labels import agreement, nearest, strongest
 from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.methods.options import option
 from napari_wrfcm.stages.prepare.noise import Noise
-from napari_wrfcm.stages.refine.gradual_edges import GradualOptions
+from napari_wrfcm.stages.refine.averaging import AveragingOptions
 from napari_wrfcm.stages.refine.sharp_edges import GENTLE, SharpEdges, SharpOptions
 
 MOST_COVARIANCE = 0.015  # between neighbours, as a share of the noise's variance
+MIXED = 2  # the most that sharp edges scatter, relative to the rest
+ENOUGH_PIXELS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
-class EdgeOptions(GradualOptions, SharpOptions):
+class EdgeOptions(AveragingOptions, SharpOptions):
     edges: str | None = option(
         None,
         "Whether classes are flat and meet at sharp edges, or shade into one another.",
@@ -32,7 +34,22 @@ def edge_kind(problem: Problem, step: Step, noise: Noise) -> str:
         # Rejecting impulses erodes thin structures, and what it removed would pass for texture.
         restored, _ = SharpEdges.fit(problem, step, noise, GENTLE).refine(problem, step)
         flat = _leaves_only_noise(problem, restored)
-    return "sharp" if flat else "gradual"
+    return "sharp" if flat and not _has_mixed_edges(problem, step) else "gradual"
+
+
+def _has_mixed_edges(problem: Problem, step: Step) -> bool:
+    """Tell whether pixels on edges lie farther from every level than the others do.
+
+    A slight blur on a few edges is lost in the covariance of the whole image.
+    """
+    grid = problem.grid
+    on_edge = grid.pick(agreement(grid, strongest(step.memberships))) < 0.8
+    values, levels = grid.pick(problem.x), step.prototypes.astype(np.float32)
+    left = values - levels.T.take(nearest(values, levels), axis=1)
+    square = np.square(left.clip(-3, 3)).mean(axis=0)  # Clipping tames impulses.
+    if min(on_edge.sum(), (~on_edge).sum()) < ENOUGH_PIXELS:
+        return False
+    return bool(square.mean(where=on_edge) > MIXED * max(square.mean(where=~on_edge), 1))
 
 
 def _leaves_only_noise(problem: Problem, u: Array) -> bool:

@@ -1,41 +1,33 @@
 """Stage: relabel classes that shade into one another, as in MRI, micrographs and photographs.
 
 A pixel on such an edge is a mixture, and belongs to the class that fills most of it. So the best
-label comes from the best estimate of its value, cut halfway between the pure classes.
+label comes from the best estimate of its value, cut between the pure classes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.labels import agreement, nearest, strongest
+from napari_wrfcm.lattice.labels import class_means, nearest
 from napari_wrfcm.methods.base import Problem, Step
-from napari_wrfcm.methods.options import Options, option
-from napari_wrfcm.methods.partition import Partition, moments_of
+from napari_wrfcm.stages.classes.priors import tipped
 from napari_wrfcm.stages.histogram import Histogram
-from napari_wrfcm.stages.prepare.noise import Noise, remove_impulses
-from napari_wrfcm.stages.prepare.smoothing import smooth, smooth_again
-
-MOST_PASSES = 5
-FINE_ANATOMY = 0.16  # Where this share of neighbours is of another class, one pass is best.
-MIXED = 0.3  # the share of each class, nearest to its edges, that does not count for its level
-
-
-@dataclass(frozen=True, kw_only=True)
-class GradualOptions(Options):
-    passes: int | None = option(
-        None, "With gradual edges: rounds of smoothing.", kind=int, at_least=0, below=13
-    )
+from napari_wrfcm.stages.prepare.plateaus import plateau_weights
+from napari_wrfcm.stages.refine import rims
+from napari_wrfcm.stages.refine.averaging import Averaging
+from napari_wrfcm.stages.refine.cuts import class_spreads, memberships
+from napari_wrfcm.stages.refine.levels import core_levels, leave_flank
 
 
 @dataclass(frozen=True)
 class GradualEdges:
+    averaging: Averaging
     levels: Array
-    passes: int
-    noise: Noise
+    spreads: Array
+    flank: int | None  # the class that has no plateau, and so lies at the end of a flank
+    thick: Array  # for each class, whether its rims are false
     m: float
 
     @classmethod
@@ -43,54 +35,39 @@ class GradualEdges:
         cls,
         problem: Problem,
         step: Step,
-        repaired: Array,
-        noise: Noise,
+        averaging: Averaging,
+        slope: Array,
+        taught: Array,
         m: float,
-        passes: int | None,
     ) -> Self:
-        grid = problem.grid
-        if passes is None:
-            unlike = 1 - grid.pick(agreement(grid, strongest(step.memberships))).mean()
-            passes = int(np.clip(round(FINE_ANATOMY / max(unlike, 1e-3)), 1, MOST_PASSES))
-        denoised = _denoise(problem, step, repaired, passes)
-        free = problem.max_shift > 0
-        histogram = Histogram.of(grid.pick(denoised))
+        """``slope`` is that of each pixel, and ``taught`` holds the spreads that seeds gave."""
+        grid, free = problem.grid, problem.max_shift > 0
+        denoised = averaging.apply(problem, step)
+        values = grid.pick(denoised)
+        histogram = Histogram.of(values, plateau_weights(slope))
         levels = histogram.medians(step.prototypes, np.where(free, np.inf, 0))
-        return cls(np.where(free, _pure_levels(grid, denoised, levels), levels), passes, noise, m)
+        levels = np.where(free, core_levels(grid, denoised, levels), levels)
+        slopes = class_means(slope, nearest(values, levels), len(levels))
+        measured = class_spreads(histogram.deviations(levels), slopes, levels)
+        spreads = np.where(np.isnan(taught), measured, taught)
+        levels, flank = leave_flank(histogram, levels, slopes, free[:, 0])
+        thick = rims.thick_classes(grid, denoised, levels)
+        return cls(averaging, levels, spreads, flank, thick, m)
 
     @property
     def halo(self) -> int:
-        return self.passes + 3
+        return self.averaging.passes + 3 + int(self.thick.any()) * (rims.REACH + 1)
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {"edges": "gradual", "passes": self.passes}
+        return {"edges": "gradual", "passes": self.averaging.passes, "blend": self.averaging.blend}
 
-    def refine(self, problem: Problem, step: Step) -> tuple[Array, Array]:
+    def refine(
+        self, problem: Problem, step: Step, prior: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the memberships and the denoised image."""
-        repaired = remove_impulses(problem.grid, problem.x, self.noise)
-        denoised = _denoise(problem, step, repaired, self.passes)
-        partition = Partition(replace(problem, start=self.levels), self.m)
-        return partition.update(moments_of(denoised), problem.grid.inside).memberships, denoised
-
-
-def _denoise(problem: Problem, step: Step, repaired: Array, passes: int) -> Array:
-    """Average the pixels that WRFCM's estimate, x - r, shows to be alike."""
-    grid = problem.grid
-    if not passes:
-        return repaired
-    return smooth_again(grid, smooth(grid, repaired, problem.x - step.residual), passes - 1)
-
-
-def _pure_levels(grid: Grid, denoised: Array, levels: Array) -> Array:
-    """Return each class's median away from its edges, where a thin class is diluted."""
-    owner = nearest(denoised, levels)
-    purity, owner, values = (grid.pick(a) for a in (agreement(grid, owner), owner, denoised))
-    pure = levels.copy()
-    for i in range(len(levels)):
-        members = np.flatnonzero(owner == i)
-        if len(members):
-            least = np.sort(purity[members])[int(MIXED * len(members))]
-            core = Histogram.of(values[:, members[purity[members] > least - 1e-4]])
-            pure[i] = core.medians(levels[[i]], np.array(np.inf))[0]
-    return pure
+        grid = problem.grid
+        denoised = self.averaging.apply(problem, step)
+        u = memberships(grid, denoised, self.levels, self.spreads, self.m)
+        rims.remove_rims(grid, denoised, u, self.levels, self.thick)
+        return tipped(u, prior), denoised

@@ -64,10 +64,14 @@ class SharpEdges:
     def parameters(self) -> dict[str, Any]:
         return {"edges": "sharp", "smoothness": self.smoothness}
 
-    def refine(self, problem: Problem, step: Step) -> tuple[Array, Array]:
+    def refine(
+        self, problem: Problem, step: Step, prior: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the memberships and the denoised image."""
         voters = _voters(problem.grid)
         evidence, u = self.likelihood.evidence(problem.x), step.memberships.copy()
+        if prior is not None:
+            evidence += prior
         # Gentle steps first let thin structures come back that the clustering has blurred away.
         _relax(voters, evidence, u, min(GENTLE, self.smoothness), steps=4)
         _relax(voters, evidence, u, self.smoothness, steps=10)

@@ -82,6 +82,7 @@ class SegmentJob:
             prototypes=result.prototypes.tolist(),
             n_iter=result.n_iter,
             converged=result.converged,
+            warnings=result.warnings,
         )
         outputs = []
         for role in self.roles:

@@ -1,4 +1,4 @@
-"""The summary of a segmentation: its classes, its noise and whether it converged."""
+"""The summary of a segmentation: its classes, its warnings, its noise and its convergence."""
 
 from typing import Any
 
@@ -16,8 +16,8 @@ from napari_wrfcm.plugin.widgets.segment.job import Outcome
 class Summary(Container[Any]):
     def __init__(self) -> None:
         self.table = Rows()
-        self.facts = note()
-        super().__init__(widgets=[self.table, self.facts], labels=False)
+        self.warnings, self.facts = note(), note()
+        super().__init__(widgets=[self.table, self.warnings, self.facts], labels=False)
         self.margins = (0, 0, 0, 0)
         self._layer: Labels | None = None
 
@@ -31,6 +31,8 @@ class Summary(Container[Any]):
             if outcome.sizes is None:
                 del row["pixels"], row["volume"]
         self.table.show_rows(rows, most=4)
+        self.warnings.value = "\n".join(f"⚠ {warning}" for warning in result.warnings)
+        self.warnings.visible = bool(result.warnings)
         self.facts.value = _facts(outcome)
         if self._layer is not None:
             self._layer.events.colormap.disconnect(self._show_colours)

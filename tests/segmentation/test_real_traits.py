@@ -1,0 +1,128 @@
+"""What real images have and simulated ones lack, each on a generated image."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_wrfcm import add_noise, evaluate, segment
+from napari_wrfcm.phantoms import T1_LEVELS, brain_phantom
+
+Y, X = np.mgrid[:256, :256]
+
+
+def blurred(rng, truth, levels, blur, sigma):
+    return rng.normal(ndimage.gaussian_filter(np.array([0.0, *levels])[truth], blur), sigma)
+
+
+def blobs(rng, width, share):
+    field = ndimage.gaussian_filter(rng.normal(size=X.shape), width)
+    return field > np.quantile(field, 1 - share)
+
+
+@pytest.fixture
+def with_vessels(brain, rng):
+    image, truth = brain
+    vessels = np.zeros(truth.shape, bool)
+    vessels[20:22, 24:26] = vessels[:, 30:32, 20:22] = True
+    vessels &= truth > 0
+    return np.where(vessels, rng.uniform(700, 1000, image.shape), image), vessels
+
+
+@pytest.mark.parametrize(("blur", "sigma"), [(1, 2), (1, 10), (2, 5), (3, 2)])
+def test_a_blurred_edge_has_no_rim(rng, blur, sigma):
+    truth = 1 + 2 * (np.hypot(X - 160, Y - 128) < 60) + (X < 40)
+    labels = segment(blurred(rng, truth, (30, 130, 230), blur, sigma), 3).labels
+    assert np.count_nonzero(labels[:, 60:] == 2) < 10
+
+
+def test_edges_take_no_class_from_a_small_plateau(rng):
+    truth = np.where(np.hypot(X - 60, Y - 60) < 14, 3, 1 + blobs(rng, 6, 0.5))
+    result = segment(blurred(rng, truth, (30, 180, 225), 1.5, 4), 3)
+    assert result.prototypes[:, 0] == pytest.approx([30, 180, 225], abs=3)
+    assert (result.labels == truth).mean() > 0.98
+
+
+def test_vessels_take_no_class_and_go_into_the_residual(brain, with_vessels):
+    (image, truth), (spoilt, vessels) = brain, with_vessels
+    result, expected = (segment(x, 3, mask=truth) for x in (spoilt, image))
+    assert result.prototypes == pytest.approx(expected.prototypes, abs=3)
+    assert (result.labels == expected.labels)[truth > 0].mean() > 0.98
+    assert result.denoised[vessels].max() < image.max()
+    assert any("outliers" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("arguments", [{"n_classes": 4}, {"n_classes": 3, "outliers": False}])
+def test_vessels_are_a_class_on_request(brain, with_vessels, arguments):
+    labels = segment(with_vessels[0], mask=brain[1], **arguments).labels
+    np.testing.assert_array_equal(labels == arguments["n_classes"], with_vessels[1])
+
+
+@pytest.mark.parametrize("padding", [0, -3, -9999, -3e38])
+def test_padding_leaves_the_pores_their_class(rng, padding):
+    truth, disc = 1 + blobs(rng, 3, 0.75), np.hypot(X - 128, Y - 128) < 125
+    result = segment(np.where(disc, blurred(rng, truth, (0, 1), 1, 0.1), padding).astype("f4"), 2)
+    assert (result.labels == truth)[disc].mean() > 0.98
+    assert result.prototypes[:, 0] == pytest.approx([0, 1], abs=0.1)
+
+
+def test_zeros_inside_a_wide_mask_change_nothing(brain):
+    image, truth = brain
+    wide = segment(image * (truth > 0), 3, mask=ndimage.binary_dilation(truth))
+    tight = segment(image, 3, mask=truth)
+    assert (wide.labels == tight.labels)[truth > 0].mean() > 0.999
+
+
+@pytest.fixture
+def unequal(rng):
+    """Discs from dim to bright on an even ground, and where they are."""
+    discs = np.hypot(X % 64 - 32, Y % 64 - 32) < 22
+    brightness = np.linspace(40, 200, 16).reshape(4, 4)[Y // 64, X // 64]
+    return rng.normal(ndimage.gaussian_filter(discs * brightness, 1), 3), discs
+
+
+def test_dim_objects_are_kept_among_bright_ones(unequal):
+    image, discs = unequal
+    assert (segment(image, 2).labels == 2)[discs].mean() > 0.98
+
+
+def test_seeds_teach_the_spread_of_a_dark_class(unequal):
+    image, discs = unequal
+    seeds = np.where(discs, 1, 2) * ((X % 64 == 32) & (Y % 32 == 0))
+    unseeded, seeded = (segment(-image, 2, seeds=s).labels == 1 for s in (None, seeds))
+    assert unseeded[discs].mean() < 0.9 < 0.98 < seeded[discs].mean()
+
+
+def test_an_even_image_gets_no_field():
+    clean, truth = brain_phantom((40, 56, 48), bias=0)
+    image = add_noise(clean, rician=8)
+    result = segment(image, 3, mask=truth, bias_correction=True)
+    assert (result.bias_field == 1).all()
+    np.testing.assert_array_equal(result.labels, segment(image, 3, mask=truth).labels)
+
+
+def test_a_bright_centre():
+    clean, truth = brain_phantom(bias=0)
+    axes = np.meshgrid(*(np.linspace(-1, 1, n) for n in truth.shape), indexing="ij")
+    image = add_noise(clean * (1 + 2 * np.exp(-2 * np.square(axes).sum(axis=0))), rician=6)
+    result = segment(image, 3, mask=truth, bias_correction=True)
+    assert (result.labels == truth)[truth > 0].mean() > 0.9
+    assert image.min() < result.prototypes.min() < result.prototypes.max() < image.max()
+
+
+def test_a_stained_page(rng):
+    ink = (X % 12 < 2) & (Y % 24 < 16)
+    stain = 1 - 0.45 * ndimage.gaussian_filter(blobs(rng, 20, 0.3) * 1.0, 6)
+    image = rng.normal(ndimage.gaussian_filter(np.where(ink, 80.0, 200), 0.6) * stain, 2)
+    assert evaluate(segment(image, 2, bias_correction=True).labels, ~ink).class_sds.min() > 0.95
+
+
+def test_fine_detail_without_noise_is_not_smoothed_away():
+    fine = brain_phantom((80, 112, 96))[1].reshape(40, 2, 56, 2, 48, 2)
+    shares = np.stack([(fine == k).mean(axis=(1, 3, 5)) for k in range(4)])
+    truth = shares.argmax(axis=0)
+    image = add_noise(np.tensordot([T1_LEVELS[0], *T1_LEVELS], shares, 1), gaussian=1)
+    default, none, full = (
+        (segment(image, 3, mask=truth, passes=passes).labels == truth)[truth > 0].mean()
+        for passes in (None, 0, 1)
+    )
+    assert default > none - 0.005 > full

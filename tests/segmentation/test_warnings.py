@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_wrfcm import add_noise, segment
+from napari_wrfcm.phantoms import colour_phantom
+
+Y, X = np.mgrid[:128, :128]
+HALVES = 100.0 * (X >= 64)
+
+
+def said(image, classes, **arguments):
+    return " ".join(segment(image, classes, **arguments).warnings)
+
+
+@pytest.mark.parametrize("method", ["wrfcm", "flicm"])
+def test_a_sound_result_has_none(brain, rng, method):
+    assert not said(rng.normal(HALVES, 10), 2, method=method)
+    assert not said(brain[0], 3, mask=brain[1], bias_correction=True, method=method)
+
+
+def test_an_empty_class(rng):
+    assert "Class 3 is empty" in said(rng.normal(HALVES, 5), 3, init=[0, 100, 500])
+
+
+def test_a_tiny_class(rng):
+    image = rng.normal(HALVES + 200 * (np.hypot(X - 90, Y - 60) < 4), 5)
+    assert "Class 3 is tiny" in said(image, 3)
+
+
+def test_one_class_too_many(rng):
+    assert "hardly apart" in said(rng.normal(HALVES, 5), 3)
+    assert "only the edges" in said(rng.normal(ndimage.gaussian_filter(HALVES, 3), 2), 3)
+
+
+def test_nothing_but_noise(rng):
+    assert "Classes 1 and 2 are hardly apart" in said(rng.normal(size=X.shape), 2)
+
+
+def test_padding_as_a_class_or_within_one(rng):
+    image = rng.normal(100 + HALVES, 5) * (Y >= 32)
+    assert "Class 1 is a plateau of the constant value 0" in said(image, 3)
+    assert "value 0, 25% of the pixels, was taken for padding and added to class 1" in said(
+        image, 2
+    )
+
+
+def test_colour_taken_for_space():
+    image = add_noise(colour_phantom(64)[0], gaussian=5)
+    assert "Axis 2 has length 3 and may be colour" in said(image, 4)
+    assert "colour" not in said(image, 4, channel_axis=2) + said(image, 4, slice_axis=2)
