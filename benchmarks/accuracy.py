@@ -1,11 +1,18 @@
 """The default method's accuracy, and what becomes of it without each stage."""
 
+from unittest import mock
+
 import numpy as np
 from common import load_brain, parser, print_header, print_row
+from scipy import ndimage
+from skimage.transform import downscale_local_mean
 
 from napari_wrfcm import add_noise, evaluate, segment
 from napari_wrfcm.experiments.cases import mixed_noise, photographs
 from napari_wrfcm.io.inputs import ImageFile
+from napari_wrfcm.lattice.labels import nearest, one_hot
+from napari_wrfcm.methods.base import Solution, Step
+from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.phantoms import T1_LEVELS, brain_phantom, flat_phantom
 
 WITHOUT = {
@@ -14,10 +21,12 @@ WITHOUT = {
     "impulse measurement": {"impulse_rate": 0},
     "background": {"background": False},
     "hot pixels": {"hot_pixels": False},
+    "outliers": {"outliers": False},
     "rare classes": {"rare_classes": False},
     "refinement": {"refine": False},
     "sharp edges": {"edges": "gradual"},
     "gradual edges": {"edges": "sharp"},
+    "measured smoothing": {"blend": 1},
     "bias correction": {"bias_correction": False},
     "CIELAB": {"color_space": "native"},
 }
@@ -47,9 +56,17 @@ def cases(data):
     yield "brain 9%, 3-D", image, truth, brain
     yield "brain 9%, slice by slice", image, truth, brain | {"slice_axis": 0}
     yield "brain 9%, one stripped slice", image[z] * (truth[z] > 0), truth[z], {}
+    vessels = np.zeros(truth.shape, bool)
+    vessels[:, 4::28, 4::28] = True
+    bright = np.median(image[truth == 3]) * np.random.default_rng(0).uniform(3, 5, truth.shape)
+    vessels = ndimage.binary_dilation(vessels, np.ones((1, 2, 2)))
+    yield "brain 9%, with vessels in 0.5%", np.where(vessels, bright, image), truth, brain
     if data is None:
         return
-    yield "brain 3%, 3-D", load_brain(data, "t1_pn3_rf20")[0], truth, brain
+    image = load_brain(data, "t1_pn3_rf20")[0]
+    yield "brain 3%, 3-D", image, truth, brain
+    coarse = np.argmax([downscale_local_mean(truth == k, 2) for k in range(4)], axis=0)
+    yield "brain 3%, at 2 mm", downscale_local_mean(image, 2), coarse, brain | {"mask": coarse}
     for case in photographs(data):
         yield f"photograph: {case.name}", case.image, case.truth, case.arguments
     for name in ("nuclei", "small_nuclei", "stack"):
@@ -66,8 +83,14 @@ def score(name, image, truth, arguments):
     return f"{100 * (scores.class_sds.min() if 'Dice' in name else scores.sa):.2f}"
 
 
-print_header("Case", "wrfcm", *(f"without {stage}" for stage in WITHOUT))
+def nearest_start(self, problem, progress=None):
+    """Stand in for the whole WRFCM iteration: each pixel's nearest start, and no residual."""
+    u = one_hot(nearest(problem.x, problem.start), len(problem.start)) * problem.grid.inside
+    return Solution(Step(u, problem.start, 0 * problem.x, 0, 0), [0], [0], converged=True)
+
+
+print_header("Case", "wrfcm", *(f"without {stage}" for stage in (*WITHOUT, "WRFCM")))
 for name, image, truth, arguments in cases(parser(__doc__).parse_args().data):
-    print_row(
-        name, *(score(name, image, truth, arguments | off) for off in [{}, *WITHOUT.values()])
-    )
+    scores = [score(name, image, truth, arguments | off) for off in [{}, *WITHOUT.values()]]
+    with mock.patch.object(Wrfcm, "solve", nearest_start):
+        print_row(name, *scores, score(name, image, truth, arguments))

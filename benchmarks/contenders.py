@@ -45,17 +45,17 @@ def numpy_wrfcm():
     return run
 
 
-def atropos():
+def atropos(n4=True, smoothing=0.3):
     import ants
 
-    def run(x, c, mask):
-        image = ants.from_numpy(x.astype(np.float32))
-        inside = ants.from_numpy(np.float32(np.ones(x.shape) if mask is None else mask))
-        if x.ndim == 3:
+    def run(x, c, mask, spacing=None):
+        image = ants.from_numpy(x.astype(np.float32), spacing=spacing)
+        inside = image.new_image_like(np.float32(np.ones(x.shape) if mask is None else mask))
+        if n4 and x.ndim == 3:
             # N4's default of four levels absorbs anatomy, and costs Atropos seven points.
             levels = {"iters": [50, 50], "tol": 1e-7}
             image = ants.n4_bias_field_correction(image, inside, convergence=levels)
-        mrf = f"[0.3,{'x'.join('1' * x.ndim)}]"
+        mrf = f"[{smoothing},{'x'.join('1' * x.ndim)}]"
         return ants.atropos(image, inside, f"kmeans[{c}]", mrf, "[5,0]")["segmentation"].numpy()
 
     return run
