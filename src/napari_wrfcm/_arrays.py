@@ -66,6 +66,18 @@ def as_labels(array: Array, name: str) -> Array:
     return array.astype(np.int64)
 
 
+def class_sizes(labels: Array, classes: int) -> list[int]:
+    """Count the pixels of the labels 1..classes."""
+    return [int(np.count_nonzero(labels == label)) for label in range(1, classes + 1)]
+
+
+def take(array: LazyArray, positions: tuple[Array, ...]) -> LazyArray:
+    """Pick a lattice: the given indices along each of the last axes."""
+    for axis, indices in enumerate(positions, array.ndim - len(positions)):
+        array = array[(slice(None),) * axis + (indices,)]
+    return array
+
+
 def count_distinct(values: Array, most: int) -> int:
     """Count the distinct columns of ``(channels, pixels)``, but no further than ``most``."""
     for unseen in (values[:, :: 1 + values.shape[1] // 1000], values):  # A few usually settle it.

@@ -13,12 +13,12 @@ import dask.threaded
 import numpy as np
 import zarr
 
+from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.chunked import store as stores
 from napari_wrfcm.chunked.plan import Plan
 from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.io.settings import software
-from napari_wrfcm.io.tables import class_sizes
 from napari_wrfcm.lattice.boxes import Box, split
 from napari_wrfcm.segmentation.doubts import doubts
 from napari_wrfcm.segmentation.tiling import solve_patch, thread_count, with_halo

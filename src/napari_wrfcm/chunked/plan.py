@@ -7,7 +7,8 @@ import dask.array as da
 import numpy as np
 import zarr
 
-from napari_wrfcm._types import Array, LazyArray, Progress
+from napari_wrfcm._arrays import take
+from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.lattice.boxes import tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.registry import DEFAULT
@@ -45,7 +46,11 @@ class Plan:
         channels = channels_first(image, scene.channel_axis)
         zoom = np.divide(scene.shape, channels.shape[1:])
         positions = tuple(np.arange(n) * z for n, z in zip(channels.shape[1:], zoom, strict=True))
-        mask, priors = (_picked(array, positions) for array in (scene.mask, scene.priors))
+        indices = tuple(axis.astype(int) for axis in positions)
+        mask, priors = (
+            None if array is None else take(da.asarray(array), indices)
+            for array in (scene.mask, scene.priors)
+        )
         # Slice by slice, since a halo in depth would multiply the work for each plane shown.
         spacing = (*[None] * (len(zoom) - 2), *(step or 1 for step in scene.spacing[-2:]))
         small = replace(
@@ -58,13 +63,6 @@ class Plan:
             positions=positions,
         )
         return replace(self, scene=small, chunk=(*[1] * (len(zoom) - 2), *self.chunk[-2:]))
-
-
-def _picked(array: LazyArray, positions: tuple[Array, ...]) -> LazyArray:
-    if array is not None:
-        for axis, indices in enumerate(positions, array.ndim - len(positions)):
-            array = da.take(da.asarray(array), indices.astype(int), axis)
-    return array
 
 
 def as_lazy(array: Any) -> LazyArray:

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import napari_wrfcm
+from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import Progress
 from napari_wrfcm.cli.common import check_outputs
 from napari_wrfcm.io.formats import PICTURE_ENDINGS, VOLUME_ENDINGS, is_zarr, split_name
 from napari_wrfcm.io.inputs import ImageFile, read_labels
 from napari_wrfcm.io.settings import RECORD, Settings, read_json, write_json
-from napari_wrfcm.io.tables import class_rows, class_sizes, write_csv
+from napari_wrfcm.io.tables import class_rows, write_csv
 
 TABLE = "class_volumes.csv"
 RECORD_ENDING = "_record.json"

@@ -4,8 +4,6 @@ import csv
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.metrics import Scores
@@ -53,11 +51,6 @@ def score_rows(scores: Scores, names: Mapping[int, str] | None = None) -> list[R
 
 def class_names(scores: Scores, names: Mapping[int, str] | None) -> list[str]:
     return [(names or {}).get(label, str(label)) for label in scores.classes.tolist()]
-
-
-def class_sizes(labels: Array, classes: int) -> list[int]:
-    """Count the pixels of the labels 1..classes."""
-    return [int(np.count_nonzero(labels == label)) for label in range(1, classes + 1)]
 
 
 def class_rows(prototypes: Array, sizes: Sequence[int], pixel: float, unit: str) -> list[Row]:

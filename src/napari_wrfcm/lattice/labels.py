@@ -23,6 +23,11 @@ def nearest(values: Array, centres: Array) -> Array:
     return strongest(scores)
 
 
+def from_nearest(values: Array, centres: Array) -> Array:
+    """Return each pixel of ``(channels, pixels)`` minus the centre nearest to it."""
+    return np.asarray(values - centres.T.take(nearest(values, centres), axis=1))
+
+
 def weighted_rows(weights: Array, field: Array) -> Array:
     """Return ``weights @ field`` without BLAS, whose threads would compete with ours."""
     return np.asarray(np.einsum("ik,kj->ij", weights.astype(field.dtype), field))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.labels import nearest
+from napari_wrfcm.lattice.labels import from_nearest
 from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
 from napari_wrfcm.methods.options import PerChannel, per_channel
 from napari_wrfcm.methods.partition import Partition
@@ -38,7 +38,6 @@ def _outlying(problem: Problem) -> Array | None:
     """Begin with the outliers let go. From r = 0, that takes longer than the labels to settle."""
     if problem.far == np.inf:
         return None
-    levels = problem.start.astype(np.float32)
-    residual = problem.x - levels.T.take(nearest(problem.x, levels), axis=1)
+    residual = from_nearest(problem.x, problem.start.astype(np.float32))
     residual *= problem.grid.inside * (np.square(residual).sum(axis=0) > problem.far**2)
     return np.asarray(residual)

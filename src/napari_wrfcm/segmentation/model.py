@@ -135,7 +135,7 @@ class Model:
             bias = fit_bias(
                 values.compress(kept, axis=1), plateau[kept], cells, cell[kept], start.levels
             )
-        if bias and bias.shifts.any():
+        if bias and not bias.is_even:
             x, flattened = (bias.correct(grid, field, sample.positions) for field in (x, flattened))
             repaired, values = remove_impulses(grid, x, noise), grid.pick(flattened)
             start, kept, histogram = find_classes(
@@ -165,7 +165,7 @@ class Model:
             averaging = Averaging.fit(problem, step, repaired, noise, options)
             # CIELAB has evened out the classes' spreads already.
             taught = np.nan_to_num(start.spreads) if units.lab else start.spreads
-            edges = GradualEdges.fit(problem, step, averaging, slope, taught, method.m)
+            edges = GradualEdges.fit(problem, step, averaging, repaired, slope, taught, method.m)
 
         sigma = noise.sigma * calibration.scale * units.step
         chosen = {"sigma": plain(sigma), "impulse_rate": plain(noise.rate), **asdict(method)}
@@ -228,7 +228,7 @@ class Model:
         x = self.calibration.standardize(x) * grid.inside
 
         # Shading
-        if self.bias and self.bias.shifts.any():
+        if self.bias:
             x = self.bias.correct(grid, x, patch.positions)
         return grid, x
 

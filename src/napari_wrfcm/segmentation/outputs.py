@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import strongest
@@ -40,8 +41,8 @@ def assemble(model: Model, patch: Scene, grid: Grid, u: Array, denoised: Array) 
         )
     labels = (strongest(memberships) + np.uint8(1)) * patch.mask
 
-    if model.bias and model.bias.shifts.any():  # The shading is not noise.
-        denoised = model.bias.restore(denoised, grid.pack(model.bias.shift(patch.positions)))
+    if model.bias:  # The shading is not noise.
+        denoised = model.bias.restore(grid, denoised, patch.positions)
     image = patch.channels.astype(float_type(patch.channels))
     np.copyto(image, model.calibration.to_image(grid.unpack(denoised)), where=grid.mask)
     residual = np.zeros(image.shape, np.float32)
@@ -52,9 +53,8 @@ def assemble(model: Model, patch: Scene, grid: Grid, u: Array, denoised: Array) 
 def as_result(
     model: Model, scene: Scene, outputs: Outputs, bias_field: Array | None
 ) -> Segmentation:
-    labels, numbers = outputs.labels, range(1, len(model.numbers) + 1)
-    in_memory = isinstance(labels, np.ndarray)
-    sizes = [int(np.count_nonzero(labels == n)) for n in numbers] if in_memory else None
+    in_memory = isinstance(outputs.labels, np.ndarray)
+    sizes = class_sizes(outputs.labels, len(model.numbers)) if in_memory else None
     return Segmentation(
         labels=outputs.labels[0],
         memberships=outputs.memberships,

@@ -7,7 +7,7 @@ import dataclasses
 
 import numpy as np
 
-from napari_wrfcm._arrays import as_labels, count_distinct, marked, masked_pixels
+from napari_wrfcm._arrays import as_labels, count_distinct, marked, masked_pixels, take
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.segmentation.rare_spots import missed_spots
@@ -77,7 +77,7 @@ def painted_pixels(scene: Scene) -> Scene:
 
 def _gather(scene: Scene, picks: list[Array]) -> Scene:
     positions, seams = zip(*map(_with_seams, picks), strict=True)
-    patch = dataclasses.replace(scene, seeds=None).read(lambda a: _take(a, positions), positions)
+    patch = dataclasses.replace(scene, seeds=None).read(lambda a: take(a, positions), positions)
     inside = patch.mask
     for seam in np.meshgrid(*seams, indexing="ij", sparse=True):
         inside = inside & ~seam
@@ -111,12 +111,6 @@ def _with_seams(indices: Array) -> tuple[Array, Array]:
     """Put a spare index between runs. Masking it keeps windows from joining distant pixels."""
     jumps = np.flatnonzero(np.diff(indices) > 1) + 1
     return np.insert(indices, jumps, indices[jumps]), np.insert(indices < 0, jumps, True)
-
-
-def _take(array: LazyArray, positions: tuple[Array, ...]) -> LazyArray:
-    for axis, indices in enumerate(positions, array.ndim - len(positions)):
-        array = array[(slice(None),) * axis + (indices,)]
-    return array
 
 
 def _check(request: Request, values: Array, *, is_whole: bool) -> None:

@@ -140,22 +140,16 @@ def _compute(array: LazyArray, scheduler: str) -> Array:
 def _on_image_grid(
     array: Any, name: str, shape: tuple[int, ...], time_axis: int | None
 ) -> LazyArray:
-    """Check a mask or seeds. One without the time axis serves every time point."""
+    """Check a mask or seeds."""
     if array is None:
         return None
-    array = as_real_array(array, name)
-    if time_axis is not None and array.shape == shape[:time_axis] + shape[time_axis + 1 :]:
-        return np.broadcast_to(array[(slice(None),) * time_axis + (None,)], shape)
-    return require_shape(array, name, shape)
+    return require_shape(_over_time(as_real_array(array, name), shape, time_axis), name, shape)
 
 
 def _maps_on_image_grid(priors: Any, shape: tuple[int, ...], time_axis: int | None) -> LazyArray:
     if priors is None:
         return None
-    priors = as_real_array(priors, "priors")
-    if time_axis is not None and priors.shape[1:] == shape[:time_axis] + shape[time_axis + 1 :]:
-        priors = priors[(slice(None),) * (1 + time_axis) + (None,)]
-        return np.broadcast_to(priors, (len(priors), *shape))
+    priors = _over_time(as_real_array(priors, "priors"), shape, time_axis, leading=1)
     if priors.shape[1:] != shape:
         raise ValueError(
             f"The priors must be one map for each class, of shape (classes, "
@@ -163,6 +157,16 @@ def _maps_on_image_grid(priors: Any, shape: tuple[int, ...], time_axis: int | No
             "and the maps on the image's grid."
         )
     return priors
+
+
+def _over_time(
+    array: LazyArray, shape: tuple[int, ...], time_axis: int | None, leading: int = 0
+) -> LazyArray:
+    """Let an array that lacks only the time axis serve every time point."""
+    if time_axis is None or array.shape[leading:] != shape[:time_axis] + shape[time_axis + 1 :]:
+        return array
+    with_time = array[(slice(None),) * (leading + time_axis) + (None,)]
+    return np.broadcast_to(with_time, (*array.shape[:leading], *shape))
 
 
 def _checked_priors(priors: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.labels import nearest
+from napari_wrfcm.lattice.labels import from_nearest
 from napari_wrfcm.methods.base import (
     WINDOW,
     WINDOWS,
@@ -41,12 +41,7 @@ class TuningOptions(Options):
     )
 
 
-def tune(
-    problem: Problem,
-    repaired: Array,
-    noise: Noise,
-    options: TuningOptions,
-) -> Wrfcm:
+def tune(problem: Problem, repaired: Array, noise: Noise, options: TuningOptions) -> Wrfcm:
     """Fill in phi, xi, the window and the neighbours' weight, where the user has not.
 
     ``repaired`` is the problem's image without its impulses.
@@ -86,8 +81,7 @@ def _xi(problem: Problem, repaired: Array, noise: Noise, stiffness: Array) -> Ar
     # With neither outliers nor impulses, letting go of pixels only erodes detail.
     limit = np.full(len(problem.x), problem.far)
     if noise.rate.any():
-        values = problem.grid.pick(repaired)
-        spread = (values - problem.start.T[:, nearest(values, problem.start)]).std(axis=1)
+        spread = from_nearest(problem.grid.pick(repaired), problem.start).std(axis=1)
         limit = np.where(noise.rate > 0, np.minimum(OUTLIER * np.maximum(spread, 1), limit), limit)
     # Equations 18 and 7 let go of a pixel beyond (1 + 2 beta / sqrt(e)) / (2 sqrt(xi)).
     return np.asarray(((1 + stiffness * np.exp(-0.5)) / (2 * limit * problem.unit)) ** 2)

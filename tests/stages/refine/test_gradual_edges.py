@@ -12,8 +12,8 @@ def test_a_blurred_edge_is_cut_where_it_was(rng, grid, halves, clustered, noise_
     clean = ndimage.gaussian_filter(10.0 * halves, 2)
     problem, step = clustered(rng.normal(clean), 1, 9)
     averaging = Averaging.fit(problem, step, problem.x, noise_of(), AveragingOptions())
-    slope = slopes(grid, averaging.apply(problem, step))
-    edges = GradualEdges.fit(problem, step, averaging, slope, np.full((2, 1), np.nan), 2)
+    slope = slopes(grid, averaging.apply(problem, step, problem.x))
+    edges = GradualEdges.fit(problem, step, averaging, problem.x, slope, np.full((2, 1), np.nan), 2)
     u, denoised = edges.refine(problem, step)
     assert edges.levels[:, 0] == pytest.approx([0, 10], abs=0.2)
     assert (strongest(grid.unpack(u)) == halves).mean() > 0.995

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.stages.histogram import Histogram, span
+from napari_wrfcm.stages.histogram import Histogram, distances
 
 MIN_GAP = 0.7  # in units of the noise
 VALLEY = 0.6  # the highest density between two classes, relative to the lower of their peaks
@@ -17,9 +17,9 @@ NO_PLATEAU = 0.05  # of the mean plateau weight
 
 def adjacent(centres: Array) -> Array:
     """Return, for each pair of classes, whether no third one lies between them."""
-    distance = np.linalg.norm(centres - centres[:, None], axis=2)
+    distance = distances(centres)
     pairs = ~np.eye(len(centres), dtype=bool)
-    least = min(MIN_GAP, span(centres) / len(centres))  # A twin of either is not between them.
+    least = min(MIN_GAP, distance.max() / len(centres))  # A twin of either is not between them.
     for to_third in distance:
         on_the_way = to_third + to_third[:, None] < DETOUR * distance
         pairs &= ~(on_the_way & (np.minimum(to_third, to_third[:, None]) > least))
@@ -76,7 +76,9 @@ def between(centres: Array) -> Array:
 def hold_only_edges(histogram: Histogram, centres: Array) -> Array:
     """Return, for each class, whether its pixels are on the way between two others."""
     edges = between(centres) & (histogram.flatness(centres) < NO_PLATEAU)
-    neighbours = adjacent(centres) if edges.any() else edges
+    if not edges.any():
+        return np.asarray(edges)
+    neighbours = adjacent(centres)
     for i in np.flatnonzero(edges).tolist():  # A textured class has no plateau, but has a peak.
         others = np.flatnonzero(neighbours[i]).tolist()
         densities = [_profiles(histogram, centres, i, other)[1] for other in others]

@@ -81,16 +81,16 @@ def _judged(
     """Tell a region that was filled in from impulses, clipped noise and a faded edge."""
     around = grid.pick(grid.ring.mean(grid.pack(~foreground(image, grid.mask, found)[None])))[0]
     values, contact = masked_pixels(image, grid.mask), np.median(around[blank])
-    low, high = robust_limits(values)
     if remoteness and contact > LINE:
         return found
-    if remoteness > NO_DATA and found.value[0] in (low[0], high[0]):  # Too many for hot pixels.
-        return found._replace(stands_out=False)
+    if remoteness > NO_DATA and found.value[0] in np.ravel(robust_limits(values[:1])):
+        return found._replace(stands_out=False)  # They are too many for hot pixels.
 
     enclosed, rim = around > 0.999, ~blank & (around > LINE)
     specks = np.count_nonzero(enclosed & ~blank) / max(enclosed.sum(), 1)
     if specks >= STRAYS:
         return None
+    low, high = robust_limits(values)
     span = np.where(high > low, high - low, 1)[:, None]
     offsets = (values - found.value[:, None].astype(float)) / span
     alike = np.count_nonzero((np.abs(offsets) < MIN_STEP / 2).all(axis=0)) / found.size - 1

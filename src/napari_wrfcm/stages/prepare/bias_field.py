@@ -24,6 +24,10 @@ class BiasField:
     slope: Array  # (channels, 1)
     top: Array  # (channels, 1)
 
+    @property
+    def is_even(self) -> bool:
+        return not self.shifts.any()
+
     def shift(self, positions: tuple[Array, ...]) -> Array:
         """Evaluate the shift on a lattice, giving ``(channels, *shape)``."""
         return self.cells.on_lattice(self.shifts, positions)
@@ -39,12 +43,18 @@ class BiasField:
         corrected += self.top
         return corrected
 
-    def restore(self, x: Array, shift: Array) -> Array:
-        return np.asarray(self.top + (x - self.top) * self._gain(shift) + shift)
-
     def correct(self, grid: Grid, x: Array, positions: tuple[Array, ...]) -> Array:
         """Remove the shading from a field."""
+        if self.is_even:
+            return x
         return np.asarray(self.remove(x, grid.pack(self.shift(positions))) * grid.inside)
+
+    def restore(self, grid: Grid, x: Array, positions: tuple[Array, ...]) -> Array:
+        """Put the shading back into a field."""
+        if self.is_even:
+            return x
+        shift = grid.pack(self.shift(positions))
+        return np.asarray(self.top + (x - self.top) * self._gain(shift) + shift)
 
     def factor(self, positions: tuple[Array, ...], calibration: Calibration) -> Array:
         """Return the shading as a factor on the brightest class, ``(channels, *shape)``."""

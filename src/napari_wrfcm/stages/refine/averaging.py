@@ -9,7 +9,7 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.labels import agreement, nearest, strongest
 from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.methods.options import option
-from napari_wrfcm.stages.prepare.noise import MEDIAN_VARIANCE, Noise, NoiseOptions, remove_impulses
+from napari_wrfcm.stages.prepare.noise import MEDIAN_VARIANCE, Noise, NoiseOptions
 from napari_wrfcm.stages.prepare.smoothing import smooth, smooth_again
 
 MOST_PASSES = 5
@@ -47,9 +47,8 @@ class Averaging:
             blend = 1 if is_set or passes > 1 else _share_of_noise(problem, step, repaired, noise)
         return cls(passes, float(blend), noise)
 
-    def apply(self, problem: Problem, step: Step) -> Array:
+    def apply(self, problem: Problem, step: Step, repaired: Array) -> Array:
         """Average the pixels that WRFCM's estimate, x - r, shows to be alike."""
-        repaired = remove_impulses(problem.grid, problem.x, self.noise)
         if problem.far < np.inf and step.residual is not None:
             let_go = np.square(step.residual).sum(axis=0) > (problem.far / 2) ** 2
             repaired = np.where(let_go, problem.x - step.residual, repaired)

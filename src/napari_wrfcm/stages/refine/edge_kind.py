@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.labels import agreement, nearest, strongest
+from napari_wrfcm.lattice.labels import agreement, from_nearest, strongest
 from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.methods.options import option
 from napari_wrfcm.stages.prepare.noise import Noise
@@ -44,8 +44,7 @@ def _has_mixed_edges(problem: Problem, step: Step) -> bool:
     """
     grid = problem.grid
     on_edge = grid.pick(agreement(grid, strongest(step.memberships))) < 0.8
-    values, levels = grid.pick(problem.x), step.prototypes.astype(np.float32)
-    left = values - levels.T.take(nearest(values, levels), axis=1)
+    left = from_nearest(grid.pick(problem.x), step.prototypes.astype(np.float32))
     square = np.square(left.clip(-3, 3)).mean(axis=0)  # Clipping tames impulses.
     if min(on_edge.sum(), (~on_edge).sum()) < ENOUGH_PIXELS:
         return False

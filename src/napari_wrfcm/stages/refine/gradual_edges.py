@@ -14,6 +14,7 @@ from napari_wrfcm.lattice.labels import class_means, nearest
 from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.stages.classes.priors import tipped
 from napari_wrfcm.stages.histogram import Histogram
+from napari_wrfcm.stages.prepare.noise import remove_impulses
 from napari_wrfcm.stages.prepare.plateaus import plateau_weights
 from napari_wrfcm.stages.refine import rims
 from napari_wrfcm.stages.refine.averaging import Averaging
@@ -36,13 +37,14 @@ class GradualEdges:
         problem: Problem,
         step: Step,
         averaging: Averaging,
+        repaired: Array,
         slope: Array,
         taught: Array,
         m: float,
     ) -> Self:
         """``slope`` is that of each pixel, and ``taught`` holds the spreads that seeds gave."""
         grid, free = problem.grid, problem.max_shift > 0
-        denoised = averaging.apply(problem, step)
+        denoised = averaging.apply(problem, step, repaired)
         values = grid.pick(denoised)
         histogram = Histogram.of(values, plateau_weights(slope))
         levels = histogram.medians(step.prototypes, np.where(free, np.inf, 0))
@@ -67,7 +69,8 @@ class GradualEdges:
     ) -> tuple[Array, Array]:
         """Return the memberships and the denoised image."""
         grid = problem.grid
-        denoised = self.averaging.apply(problem, step)
+        repaired = remove_impulses(grid, problem.x, self.averaging.noise)
+        denoised = self.averaging.apply(problem, step, repaired)
         u = memberships(grid, denoised, self.levels, self.spreads, self.m)
         rims.remove_rims(grid, denoised, u, self.levels, self.thick)
         return tipped(u, prior), denoised

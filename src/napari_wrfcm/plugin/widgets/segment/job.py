@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.chunked.lazy import lazy_result
 from napari_wrfcm.chunked.plan import Plan
 from napari_wrfcm.io.settings import Settings
-from napari_wrfcm.io.tables import class_sizes
 from napari_wrfcm.plugin.layers.metadata import RECORD
 from napari_wrfcm.plugin.layers.publishing import Output, diverging
 from napari_wrfcm.plugin.layers.source import Source
