@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from heads import save_head
 from hypothesis import settings
 
 from napari_wrfcm import add_noise
@@ -46,6 +47,12 @@ def flat():
 def brain():
     clean, truth = brain_phantom((40, 56, 48))
     return add_noise(clean, rician=8), truth
+
+
+@pytest.fixture(scope="session")
+def head(tmp_path_factory):
+    """A T1 of a whole head, as a Volume, and the shares of its three tissues."""
+    return save_head(tmp_path_factory.mktemp("head") / "head.nii.gz")
 
 
 @pytest.fixture

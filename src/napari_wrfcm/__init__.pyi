@@ -1,3 +1,5 @@
+from .brain.api import segment_brain as segment_brain
+from .brain.result import BrainSegmentation as BrainSegmentation
 from .chunked.job import segment_chunked as segment_chunked
 from .chunked.store import StoredSegmentation as StoredSegmentation
 from .chunked.store import open_segmentation as open_segmentation

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from nibabel import orientations
+from nibabel.affines import from_matvec
 
 from napari_wrfcm._types import Array
 
@@ -79,6 +80,16 @@ def as_stored(data: Array, like: Volume) -> Stored:
         )
     turn = orientations.ornt_transform(RAS, _orientation(like.affine))
     return Stored(orientations.apply_orientation(data.T, turn), like.affine, like._header)
+
+
+def data_affine(volume: Volume) -> Array:
+    """Return the affine from an index of ``volume.data`` to millimetres, with any tilt."""
+    turn = orientations.inv_ornt_aff(_orientation(volume.affine), (1, 1, 1))
+    axes = (volume.affine @ turn)[:3, :3] if np.linalg.det(volume.affine) else np.eye(3)
+    steps = (axes / np.linalg.norm(axes, axis=0))[:, ::-1] * volume.spacing
+    middle = (np.array(volume.data.shape[-3:]) - 1) / 2
+    centre = (volume.origin + middle * volume.spacing)[::-1]
+    return np.asarray(from_matvec(steps, centre - steps @ middle))
 
 
 def upright(data: Array) -> Array:

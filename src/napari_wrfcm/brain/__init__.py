@@ -1,0 +1,1 @@
+"""``segment_brain``: place the atlas on a scan, find the brain, and label its tissues."""

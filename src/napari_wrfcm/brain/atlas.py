@@ -1,0 +1,62 @@
+"""The ICBM152 2009a symmetric atlas, from the files in nilearn's wheel."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import distribution
+from pathlib import Path
+
+import numpy as np
+from nibabel.affines import from_matvec
+from scipy import ndimage
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.brain.scan import Scan
+from napari_wrfcm.io.volume import Volume
+from napari_wrfcm.io.volumes import read_volume
+
+CREDIT = (
+    "ICBM152 2009a nonlinear symmetric atlas, copyright 1993-2004 Louis Collins, McConnell Brain "
+    "Imaging Centre, Montreal Neurological Institute, McGill University (Fonov et al. 2009, 2011)"
+)
+STEP = 2  # millimetres
+DEEP = 12  # millimetres: nearer to the surface, the atlas's CSF may be a scan's skull
+MARGIN = 26  # millimetres around the brain, which hold the skull, the scalp and some air
+
+
+def atlas_file(kind: str) -> Path:
+    """Return the path of "t1", "gm" or "wm". Importing nilearn to ask would take seconds."""
+    name = f"nilearn/datasets/data/mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz"
+    return Path(str(distribution("nilearn").locate_file(name)))
+
+
+def atlas_sample() -> tuple[Volume, Array]:
+    """Return the atlas's T1, and the likeliest tissue in each of its voxels."""
+    t1, grey, white = (read_volume(atlas_file(kind)) for kind in ("t1", "gm", "wm"))
+    shares = np.stack([255 - grey.data.astype(np.int16) - white.data, grey.data, white.data])
+    return t1, ((shares.argmax(axis=0) + 1) * (t1.data > 0)).astype(np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    depth: Scan  # in millimetres below the brain's surface. Its grid is that of all the maps.
+    tissues: Array  # (3, *shape): the shares of CSF, grey and white matter, 0 outside the brain
+
+
+@cache
+def load_atlas() -> Atlas:
+    t1, grey, white = (read_volume(atlas_file(kind)) for kind in ("t1", "gm", "wm"))
+    affine = Scan.of(t1).affine
+    brain = Scan(t1.data > 0, affine)
+
+    (box,) = ndimage.find_objects(brain.data.astype(np.uint8))
+    first, last = np.array([(part.start - MARGIN, part.stop + MARGIN) for part in box]).T
+    affine_of_grid = affine @ from_matvec(STEP * np.eye(3), first)
+    grid = Scan(np.empty((last - first) // STEP), affine_of_grid)
+
+    inside, *matter = (
+        Scan(data, affine).coarsened(STEP).on_grid(grid, 0)
+        for data in (brain.data, grey.data / np.float32(255), white.data / np.float32(255))
+    )
+    csf = np.maximum(inside - sum(matter), 0)
+    depth = grid.with_data(inside > 0.5).depth()
+    return Atlas(grid.with_data(depth), np.stack([csf, *matter]))

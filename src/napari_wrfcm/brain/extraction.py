@@ -1,0 +1,53 @@
+"""Find the brain: in a whole head, or in a scan that is stripped already."""
+
+import numpy as np
+from scipy import ndimage
+from skimage.segmentation import watershed
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.brain.atlas import load_atlas
+from napari_wrfcm.brain.scan import Scan
+
+DOUBT = 6  # millimetres: the brain's surface lies this near to the atlas's
+DARKEST = 0.6  # of the darker tissue: below it lie bone, air and the CSF of a T1
+BRIGHTEST = 1.4  # of the brightest tissue: above it lie fat and vessels
+SULCUS = 10  # millimetres: the radius of the widest gap that is closed
+THIN_FLUID, THICK_FLUID = 1, 3  # millimetres of dark CSF around the cortex: always, and at most
+STRAY = 0.03  # of a stripped brain: the most that may lie well outside the atlas's
+
+
+def extract_brain(head: Scan, levels: Array) -> Scan:
+    """Return the depth below the brain's surface, for an evened head on the atlas's grid."""
+    depth, darker = load_atlas().depth.data, levels[1:].min()
+    values = head.blurred(0.8).data
+    unseen, values = np.isnan(values), np.nan_to_num(values)
+
+    # Bone is dark in every contrast, so floods from within and from without meet in the skull.
+    sides = np.select([depth > DOUBT, depth < -DOUBT], [1, 2])
+    basins = watershed(-np.minimum(values, darker), sides, mask=abs(depth) < 2 * DOUBT)
+    is_tissue = (values > DARKEST * darker) & (values < BRIGHTEST * levels.max())
+    brain = _largest((sides == 1) | ((basins == 1) & is_tissue) | (unseen & (depth > 0)))
+
+    swollen = ndimage.binary_fill_holes(head.with_data(brain).depth() > -SULCUS)
+    margin: Array | int = 0
+    if (csf := levels[0]) < darker:  # Bright CSF has passed for tissue already.
+        is_fluid = (basins == 1) & (values > DARKEST * csf) & (values < (csf + darker) / 2)
+        margin = np.where(is_fluid, THICK_FLUID, THIN_FLUID)
+    return head.with_data(head.with_data(swollen).depth() - SULCUS + margin).blurred(1.5)
+
+
+def stripped_brain(scan: Scan, pose: Array) -> Array | None:
+    """Return the brain of a scan that holds nothing else, and None for any other."""
+    data = scan.data
+    corners = data[np.ix_(*[(0, -1)] * 3)]
+    values, counts = np.unique(corners, return_counts=True)
+    content = np.isfinite(data) & (data != values[counts.argmax()])
+    depth = load_atlas().depth.moved(pose).on_grid(scan, outside=-99)
+    if np.count_nonzero(content & (depth < -2 * DOUBT)) > STRAY * np.count_nonzero(content):
+        return None
+    return np.asarray(ndimage.binary_fill_holes(content))
+
+
+def _largest(mask: Array) -> Array:
+    parts = ndimage.label(mask)[0]
+    return np.asarray(parts == 1 + np.bincount(parts.ravel(), minlength=2)[1:].argmax())

@@ -1,0 +1,98 @@
+"""Voxels with a place in space, and the ways from one grid to another."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import SimpleITK
+from nibabel.affines import apply_affine, from_matvec, voxel_sizes
+from scipy import ndimage
+
+from napari_wrfcm._arrays import marked
+from napari_wrfcm._types import Array
+from napari_wrfcm.io.volume import Volume, data_affine
+
+sitk: Any = SimpleITK  # Its wrappers have no types.
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    data: Array  # three axes. NaN is where nothing was measured.
+    affine: Array  # from an index of ``data`` to millimetres right, anterior and superior
+    name: str = "The scan"  # for messages
+
+    @classmethod
+    def of(cls, volume: Volume) -> Self:
+        if volume.data.ndim != 3:
+            raise ValueError(
+                f"{volume.path.name} holds {len(volume.data)} volumes, and only one can be used. "
+                "Save each as a file of its own."
+            )
+        return cls(volume.data, data_affine(volume), volume.path.name)
+
+    @property
+    def spacing(self) -> Array:
+        return np.asarray(voxel_sizes(self.affine))
+
+    @property
+    def voxel_ml(self) -> float:
+        return abs(float(np.linalg.det(self.affine))) / 1000
+
+    def with_data(self, data: Array) -> Self:
+        return replace(self, data=data)
+
+    def moved(self, motion: Array) -> Self:
+        return replace(self, affine=motion @ self.affine)
+
+    def positions(self, where: Array) -> Array:
+        """Return the places of the marked voxels, as ``(voxels, 3)``."""
+        return np.asarray(apply_affine(self.affine, np.argwhere(where)))
+
+    def at(self, places: Array, order: int = 1) -> Array:
+        """Return the values at ``(..., 3)`` places, and NaN beyond the field of view."""
+        indices = np.moveaxis(apply_affine(np.linalg.inv(self.affine), places), -1, 0)
+        return np.asarray(ndimage.map_coordinates(self.data, indices, order=order, cval=np.nan))
+
+    def on_grid(self, grid: "Scan", outside: float = np.nan) -> Array:
+        """Return the values at another scan's voxels."""
+        to_index = np.linalg.solve(self.affine, grid.affine)
+        # ITK lists axes in the reverse of NumPy's order.
+        transform = sitk.AffineTransform(
+            to_index[2::-1, 2::-1].ravel().tolist(), to_index[2::-1, 3].tolist()
+        )
+        image = sitk.Resample(
+            sitk.GetImageFromArray(np.asarray(self.data, np.float32)),
+            grid.data.shape[::-1],
+            transform,
+            sitk.sitkLinear,
+            defaultPixelValue=outside,
+        )
+        return np.asarray(sitk.GetArrayFromImage(image))
+
+    def mask_on(self, grid: "Scan") -> Array:
+        """Return which of another scan's voxels lie where this one is not zero."""
+        placed = self.with_data(marked(self.data)).on_grid(grid, outside=0) >= 0.5
+        if not placed.any():
+            raise ValueError(f"The mask {self.name} is empty, or lies outside {grid.name}.")
+        return placed
+
+    def coarsened(self, step: float) -> Self:
+        """Average whole blocks of voxels, as large as ``step`` millimetres allow."""
+        factors = np.clip(step / self.spacing + 0.1, 1, self.data.shape).astype(int)
+        image = sitk.GetImageFromArray(np.asarray(self.data, np.float32))
+        data = sitk.GetArrayFromImage(sitk.BinShrink(image, factors[::-1].tolist()))
+        data[np.isinf(data)] = np.nan
+        blocks = from_matvec(np.diag(factors), (factors - 1) / 2)
+        return replace(self, data=data, affine=self.affine @ blocks)
+
+    def blurred(self, sigma: float) -> Self:
+        return self.with_data(ndimage.gaussian_filter(self.data, sigma / self.spacing, truncate=3))
+
+    def depth(self) -> Array:
+        """Return how far each voxel lies inside a mask, in millimetres. Outside it is negative."""
+        image = sitk.GetImageFromArray(np.pad(self.data, 1).astype(np.uint8))
+        image.SetSpacing(self.spacing[::-1].tolist())
+        distance = sitk.SignedMaurerDistanceMap(image, True, False, True)
+        # ITK counts from the mask's outermost voxels, whose faces lie half a step farther out.
+        half = np.float32(self.spacing.min() / 2)
+        return np.asarray(sitk.GetArrayFromImage(distance)[1:-1, 1:-1, 1:-1] + half)

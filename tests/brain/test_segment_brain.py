@@ -1,0 +1,153 @@
+from dataclasses import replace
+
+import nibabel as nib
+import numpy as np
+import pytest
+from heads import PD, T2, dice, save_head, tissues_of
+from scipy import ndimage
+
+from napari_wrfcm import Segmentation, read_volume, segment_brain, write_volume
+from napari_wrfcm.phantoms import brain_phantom
+
+
+@pytest.fixture(scope="module")
+def result(head):
+    return segment_brain(head[0])
+
+
+def assert_right(result, shares):
+    truth = tissues_of(shares)
+    assert dice(result.mask, truth > 0) > 0.97
+    assert dice(result.labels == 2, truth == 2) > 0.87
+    assert dice(result.labels == 3, truth == 3) > 0.89
+    ventricles = ndimage.binary_erosion(truth == 1)
+    assert (result.labels[ventricles] == 1).mean() > 0.9
+
+
+def test_a_whole_head_needs_no_mask(head, result):
+    assert isinstance(result, Segmentation)
+    assert_right(result, head[1])
+    assert result.warnings == []
+
+
+def test_the_outputs_agree(head, result):
+    image, brain = head[0].data, result.mask
+    assert result.fractions.dtype == np.float32
+    np.testing.assert_allclose(result.fractions.sum(axis=0), brain, atol=1e-6)
+    np.testing.assert_array_equal((result.fractions.argmax(axis=0) + 1) * brain, result.labels)
+    np.testing.assert_allclose(result.corrected * result.bias_field, image * brain, rtol=1e-5)
+    _, grey, white = head[1].sum(axis=(1, 2, 3)) * 2.5**3 / 1000
+    assert result.volumes["grey matter"] == pytest.approx(grey, rel=0.04)
+    assert result.volumes["white matter"] == pytest.approx(white, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        {"levels": T2},
+        {"levels": PD, "turn": (25, 0, 0)},
+        {"turn": (100, -60, 30)},
+        {"size": 0.78, "step": (2, 2, 3)},
+    ],
+    ids=["T2", "PD, tilted", "any orientation", "small, in thick slices"],
+)
+def test_any_contrast_pose_and_size(tmp_path, scan):
+    volume, shares = save_head(tmp_path / "head.nii", **scan)
+    assert_right(segment_brain(volume), shares)
+
+
+def test_a_stripped_scan_is_its_own_mask(head):
+    brain = tissues_of(head[1]) > 0
+    found = segment_brain(replace(head[0], data=head[0].data * brain)).mask
+    np.testing.assert_array_equal(found, ndimage.binary_fill_holes(brain))
+
+
+def test_the_found_mask_gives_the_same_result_again_from_a_file(head, result, tmp_path):
+    write_volume(tmp_path / "mask.nii", result.mask, like=head[0])
+    nib.save(nib.load(tmp_path / "mask.nii").slicer[5:-5, ::-1, 9:], tmp_path / "cropped.nii")
+    again = segment_brain(head[0], read_volume(tmp_path / "cropped.nii"))
+    np.testing.assert_array_equal(again.fractions, result.fractions)
+
+
+@pytest.mark.parametrize(("grow", "warning"), [(-6, "leaves out about"), (6, "outside the brain")])
+def test_a_given_mask_is_used_as_it_is_but_doubted(head, result, grow, warning):
+    change = ndimage.binary_dilation if grow > 0 else ndimage.binary_erosion
+    mask = change(result.mask, iterations=abs(grow))
+    given = segment_brain(head[0], mask, slice_axis=0)
+    np.testing.assert_array_equal(given.labels > 0, mask)
+    assert given.parameters["slice_axis"] == 0
+    assert warning in given.warnings[0]
+
+
+def test_a_second_contrast_on_another_grid_after_the_head_moved(head, tmp_path):
+    t2, _ = save_head(tmp_path / "t2.nii", T2, step=(2, 2, 3), turn=(4, 0, 3), stripped=True)
+    both = segment_brain([head[0], t2], tissues_of(head[1]))
+    assert_right(both, head[1])
+    assert both.corrected.shape == both.residual.shape == (2, *head[0].data.shape)
+    assert (np.diff(both.prototypes, axis=0) * (1, -1) > 0).all()
+
+    other = replace(t2, data=ndimage.gaussian_filter(t2.data[:, ::-1], 4))
+    with pytest.raises(ValueError, match=r"t2\.nii does not show the same brain as head"):
+        segment_brain([head[0], other])
+
+
+def knee():
+    z, y, x = np.ogrid[-40:40, -40:40, -40:40]
+    radius = np.hypot(y, x) + 0 * z
+    bone = (radius < 10 + 120 / (abs(z) + 12)) & (abs(z) > 1)
+    return np.select([bone, radius < 26, radius < 30], [200.0, 80, 220])
+
+
+@pytest.mark.parametrize("kind", ["knee", "mouse", "slab", "slice", "folded ball"])
+def test_what_is_no_human_brain_is_refused(head, kind):
+    volume = head[0]
+    changes = {
+        "knee": {"data": knee()},
+        "mouse": {"spacing": (0.15,) * 3},
+        "slab": {"data": volume.data[55:65]},
+        "slice": {"data": volume.data[60:61]},
+        "folded ball": {"data": brain_phantom((56, 70, 60))[0]},
+    }
+    with pytest.raises(ValueError, match=r"fit the atlas.*use plain segment"):
+        segment_brain(replace(volume, **changes[kind]))
+
+
+def test_a_brain_that_is_cut_off_is_doubted(head):
+    (warning,) = segment_brain(replace(head[0], data=head[0].data[42:])).warnings
+    assert "of the brain lies outside the scan" in warning
+
+
+def test_bad_arguments(head):
+    volume = head[0]
+    for arguments, cause in [
+        ([volume.data], "needs a Volume"),
+        ([[]], "needs a Volume"),
+        ([volume, volume.data[0]], "shape of the mask"),
+        ([volume, replace(volume, origin=(900, 0, 0))], "lies outside"),
+        ([replace(volume, data=np.stack([volume.data] * 2))], "holds 2 volumes"),
+        ([replace(volume, data=0 * volume.data)], "constant"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            segment_brain(*arguments)
+
+
+@pytest.mark.parametrize(
+    "last", ["Placing the atlas", "Bending the atlas", "Measuring the tissues"]
+)
+def test_progress_can_cancel(head, last):
+    def progress(stage, done):
+        assert 0 <= done <= 1
+        if stage == last:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        segment_brain(head[0], progress=progress)
+
+
+@pytest.mark.parametrize("name", ["colin27", "ixi132", "nichart5", "robexatlas"])
+def test_real_heads(public_data, name):
+    scan, mask = (
+        read_volume(public_data / "real" / "heads" / f"{name}{end}.nii.gz")
+        for end in ("", "_truth")
+    )
+    assert dice(segment_brain(scan).mask, mask.data > 0) > 0.92
