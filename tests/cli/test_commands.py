@@ -37,7 +37,7 @@ def table(path):
     return list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
 
 
-@pytest.mark.parametrize("command", ["", "segment", "noise", "compare", "fetch"])
+@pytest.mark.parametrize("command", ["", "segment", "brain", "noise", "compare", "fetch"])
 def test_help_loads_nothing_heavy(command):
     line = [sys.executable, "-X", "importtime", "-m", "napari_wrfcm", *command.split(), "--help"]
     done = subprocess.run(line, capture_output=True, text=True, check=True)

@@ -2,7 +2,17 @@
 
 import typer
 
-from napari_wrfcm.cli import compare, demo, evaluate, fetch, methods, noise, reproduce, segment
+from napari_wrfcm.cli import (
+    brain,
+    compare,
+    demo,
+    evaluate,
+    fetch,
+    methods,
+    noise,
+    reproduce,
+    segment,
+)
 from napari_wrfcm.cli.common import report_errors
 
 app = typer.Typer(
@@ -14,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     segment.segment,
+    brain.brain,
     noise.noise,
     evaluate.evaluate,
     compare.compare,

@@ -18,6 +18,17 @@ from napari_wrfcm.methods.options import parse_value
 USER_ERRORS = (ValueError, OSError, MemoryError)
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Skip what is done, and do the rest.")]
+OutputFolder = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
+Parameters = Annotated[
+    Path | None,
+    typer.Option(
+        "--parameters", "-p", help="A parameter file or result record. Flags override it."
+    ),
+]
+SliceAxis = Annotated[
+    int | None, typer.Option(help="Go slice by slice along z (0), y (1) or x (2), not in 3-D.")
+]
 Classes = Annotated[
     str | None,
     typer.Option("--classes", "-c", metavar="N|auto", help="The number of classes. 4 by default."),
@@ -51,10 +62,36 @@ def report_errors(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-def complain(error: BaseException, about: Path | None = None) -> None:
+def complain(error: BaseException, about: Path | None = None) -> str:
+    """Print an error's cause, and return it."""
     cause = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
     prefix = f"{about}: " if about and about.name not in cause else ""
     typer.echo(f"Error: {prefix}{cause}", err=True)
+    return cause
+
+
+def run_each(
+    files: Sequence[Path],
+    run: Callable[[Path, Progress], tuple[str, list[str]]],
+    summarise: Callable[[dict[Path, str]], None],
+) -> None:
+    """Go on past a bad file. ``summarise`` gets why each one failed, even after an interrupt."""
+    failures = {}
+    try:
+        for number, path in enumerate(files, 1):
+            title = f"[{number}/{len(files)}] {path.name}"
+            try:
+                with progress_bar(title) as progress:
+                    outcome, warnings = run(path, progress)
+                typer.echo(f"{title}: {outcome}")
+                for warning in warnings:
+                    typer.echo(f"Warning: {path.name}: {warning}", err=True)
+            except USER_ERRORS as error:
+                failures[path] = complain(error, path)
+    finally:
+        summarise(failures)
+    if failures:
+        raise ValueError(f"{len(failures)} of {len(files)} files failed.")
 
 
 def check_outputs(

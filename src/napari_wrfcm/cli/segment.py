@@ -1,4 +1,3 @@
-import dataclasses
 from pathlib import Path
 from typing import Annotated
 
@@ -6,14 +5,16 @@ import typer
 from typer import Option
 
 from napari_wrfcm.cli.common import (
-    USER_ERRORS,
     Classes,
     Mask,
+    OutputFolder,
     Overwrite,
+    Parameters,
     RawShape,
+    Resume,
+    SliceAxis,
     class_count,
-    complain,
-    progress_bar,
+    run_each,
 )
 from napari_wrfcm.methods.options import parse_value
 from napari_wrfcm.segmentation.registry import METHODS
@@ -21,16 +22,13 @@ from napari_wrfcm.segmentation.registry import METHODS
 
 def segment(
     inputs: Annotated[list[Path], typer.Argument(help="Images, volumes, Zarr stores or folders.")],
-    output: Annotated[Path, Option("--output", "-o", help="The folder for the results.")],
+    output: OutputFolder,
     classes: Classes = None,
     mask: Mask = None,
     seeds: Annotated[
         Path | None, Option(help="Painted labels that say what each class is.")
     ] = None,
-    parameters: Annotated[
-        Path | None,
-        Option("--parameters", "-p", help="A parameter file or result record. Flags override it."),
-    ] = None,
+    parameters: Parameters = None,
     method: Annotated[str | None, Option(help=f"One of {', '.join(METHODS)}.")] = None,
     options: Annotated[
         list[str] | None,
@@ -42,9 +40,7 @@ def segment(
     color_space: Annotated[
         str | None, Option(metavar="native|lab", help="By default lab for RGB pictures.")
     ] = None,
-    slice_axis: Annotated[
-        int | None, Option(help="Go slice by slice along z (0), y (1) or x (2), not in 3-D.")
-    ] = None,
+    slice_axis: SliceAxis = None,
     channel_axis: Annotated[
         int | None, Option(help="The axis of the channels, where the file does not say.")
     ] = None,
@@ -56,11 +52,12 @@ def segment(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A dask cluster to segment Zarr stores on.")
     ] = None,
-    resume: Annotated[bool, Option("--resume", help="Skip what is done, and do the rest.")] = False,
+    resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Segment files: write labels, residuals, records and a table of class volumes."""
     from napari_wrfcm.cli.batch import Batch, find_inputs
+    from napari_wrfcm.cli.results import ResultFolder
     from napari_wrfcm.io.settings import Settings
 
     settings = Settings.load(parameters) if parameters else Settings()
@@ -73,39 +70,12 @@ def segment(
         "channel_axis": channel_axis,
         "options": settings.options | dict(map(_name_and_value, options or ())),
     }
-    settings = dataclasses.replace(settings, **{k: v for k, v in flags.items() if v is not None})
+    settings = settings.overridden(**flags)
     files = find_inputs(inputs, ignored=[mask, seeds])
-    batch = Batch(
-        files,
-        output,
-        settings,
-        mask,
-        seeds,
-        raw_shape,
-        memberships,
-        overview,
-        scheduler,
-        resume,
-        overwrite,
-    )
+    folder = ResultFolder(output, [*files, mask, seeds], resume, overwrite)
+    batch = Batch(files, folder, settings, mask, seeds, raw_shape, memberships, overview, scheduler)
     batch.prepare()
-    failed = 0
-    try:
-        for number, path in enumerate(files, 1):
-            title = f"[{number}/{len(files)}] {path.name}"
-            try:
-                with progress_bar(title) as progress:
-                    outcome, warnings = batch.run(path, progress)
-                typer.echo(f"{title}: {outcome}")
-                for warning in warnings:
-                    typer.echo(f"Warning: {path.name}: {warning}", err=True)
-            except USER_ERRORS as error:
-                complain(error, path)
-                failed += 1
-    finally:
-        batch.write_table()
-    if failed:
-        raise ValueError(f"{failed} of {len(files)} files failed.")
+    run_each(files, batch.run, lambda _: batch.write_table())
 
 
 def _name_and_value(text: str) -> tuple[str, object]:

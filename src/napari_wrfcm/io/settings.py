@@ -12,11 +12,13 @@ from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.methods.options import Option, unknown
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import check_class_count
+from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import COLOR_SPACES
 
 PARAMETERS, RECORD = "napari-wrfcm parameters", "napari-wrfcm result"
 VERSION = 1  # of both formats
 LARGEST_FILE = 2**22
+BRAIN = "brain"  # in place of a class count: the three tissues, named by the atlas
 
 _RULES = {
     "color_space": Option(None, "", kind=str, choices=COLOR_SPACES),
@@ -32,7 +34,7 @@ class Settings:
     """Choices that carry over from image to image. None leaves a choice to the image."""
 
     method: str = "wrfcm"
-    n_classes: int | str = 4
+    n_classes: int | str = 4  # or "auto", or BRAIN
     color_space: str | None = None
     bias_correction: bool | None = None
     channel_axis: int | None = None
@@ -41,12 +43,27 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)  # the method's own
 
     def __post_init__(self) -> None:
-        check_class_count(self.n_classes)
+        if self.n_classes != BRAIN:
+            check_class_count(self.n_classes)
         for name, rule in _RULES.items():
             object.__setattr__(self, name, rule.check(name, getattr(self, name)))
         if not isinstance(self.options, dict):
             raise ValueError(f"options must map names to values, not be {self.options!r}.")
         configure(self.method, self.options)
+
+    def overridden(self, **choices: Any) -> Self:
+        """Return these settings with the choices that are not None."""
+        return dataclasses.replace(self, **{k: v for k, v in choices.items() if v is not None})
+
+    def brain_arguments(self) -> dict[str, Any]:
+        """Return those of ``segment``'s arguments that a brain leaves to the user."""
+        return {
+            "method": self.method,
+            "slice_axis": self.slice_axis,
+            "bias_correction": self.bias_correction is not False,
+            "rng": self.rng,
+            **self.options,
+        }
 
     def arguments(
         self,
@@ -59,6 +76,8 @@ class Settings:
         is_series: bool = False,
     ) -> dict[str, Any]:
         """Return ``segment``'s arguments for an image with axes ([t,] [z,] y, x) and channels."""
+        if self.n_classes == BRAIN:
+            raise ValueError("These settings are for brain tissues. Use the brain command.")
         axes = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim]
         time_axis = axes.pop(0) if len(axes) > (2 if is_series else 3) else None
         sliced = self.slice_axis is not None and len(axes) > 2
@@ -105,6 +124,14 @@ class Settings:
             return cls(**content)
         except ValueError as error:
             raise ValueError(f"Cannot use {path.name}: {error}") from error
+
+
+def result_facts(result: Segmentation) -> dict[str, Any]:
+    """Return what a record keeps of a result."""
+    names = "parameters", "n_iter", "converged", "warnings"
+    return {name: getattr(result, name) for name in names} | {
+        "prototypes": result.prototypes.tolist()
+    }
 
 
 def software() -> str:

@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from napari_wrfcm.cli.common import (
+    Mask,
+    OutputFolder,
+    Overwrite,
+    Parameters,
+    RawShape,
+    Resume,
+    SliceAxis,
+    run_each,
+)
+
+
+def brain(
+    inputs: Annotated[
+        list[Path], typer.Argument(help="Scans, folders of them, or a BIDS tree or its subjects.")
+    ],
+    output: OutputFolder,
+    contrasts: Annotated[
+        list[str] | None,
+        Option(
+            "--with",
+            metavar="FILE|SUFFIX",
+            help="A further contrast: a file for one scan, or a suffix such as T2w in a BIDS tree.",
+        ),
+    ] = None,
+    mask: Mask = None,
+    parameters: Parameters = None,
+    bias_correction: Annotated[
+        bool | None, Option(help="Remove smooth shading. On by default.")
+    ] = None,
+    slice_axis: SliceAxis = None,
+    raw_shape: RawShape = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find CSF, grey and white matter in MRI of whole heads. For research only."""
+    from napari_wrfcm.cli.heads import find_heads
+    from napari_wrfcm.cli.results import ResultFolder
+    from napari_wrfcm.cli.study import Study
+    from napari_wrfcm.io.settings import BRAIN, Settings
+
+    settings = Settings.load(parameters) if parameters else Settings()
+    settings = settings.overridden(
+        n_classes=BRAIN, bias_correction=bias_correction, slice_axis=slice_axis
+    )
+    heads = {head.scan: head for head in find_heads(inputs, contrasts or [], mask)}
+    folder = ResultFolder(output, [*heads, mask, *map(Path, contrasts or [])], resume, overwrite)
+    study = Study(heads, folder, settings, mask, raw_shape)
+    study.prepare()
+    run_each(list(heads), study.run, study.summarise)

@@ -1,0 +1,94 @@
+"""The Brain Imaging Data Structure: finding a tree's scans, and describing their derivatives."""
+
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from napari_wrfcm.io.files import replacing
+from napari_wrfcm.io.formats import split_name
+from napari_wrfcm.io.settings import read_json, write_json
+
+DESCRIPTION = "dataset_description.json"
+NAME = "napari-wrfcm"
+CONTRASTS = ("T1w", "T2w", "PDw")  # the best first
+ABBREVIATIONS = ("CSF", "GM", "WM")
+# Our labels are not in the standard's order, which ``mapping`` leads back to.
+LOOKUP = """\
+index	name	abbreviation	mapping
+1	Cerebrospinal Fluid	CSF	3
+2	Gray Matter	GM	1
+3	White Matter	WM	2
+"""
+
+
+def tree_of(path: Path) -> Path | None:
+    """Return the top of the tree, if a path is that or one of its subjects."""
+    top = path.parent if path.name.startswith("sub-") else path
+    is_tree = (top / DESCRIPTION).is_file() or any(_anatomy_folders(top))
+    return top if is_tree and path.is_dir() else None
+
+
+def sessions(path: Path) -> list[Path]:
+    """Return the ``anat`` folders of a tree or of one subject."""
+    if path == tree_of(path):
+        return _anatomy_folders(path)
+    return [folder for folder in _anatomy_folders(path.parent) if path in folder.parents]
+
+
+def scans(session: Path, suffixes: Sequence[str] = CONTRASTS) -> list[Path]:
+    """Return the magnitude images of the first suffix that a session has."""
+    for suffix in suffixes:
+        if files := [path for path in sorted(session.glob("sub-*")) if _is_scan(path, suffix)]:
+            return files
+    return []
+
+
+def partner(scan: Path, suffix: str) -> Path:
+    """Return the other contrast that goes with a scan: the one named alike, or the only one."""
+    others = scans(scan.parent, [suffix])
+    alike = [other for other in others if split_suffix(other)[0] == split_suffix(scan)[0]]
+    if len(found := alike or others) != 1:
+        raise ValueError(f"Its session has {len(found)} {suffix} scans, and --with needs one.")
+    return found[0]
+
+
+def split_suffix(path: Path) -> tuple[str, str]:
+    entities, _, suffix = split_name(path)[0].rpartition("_")
+    return entities, suffix
+
+
+def describe_derivatives(folder: Path, credit: str, ignored: Iterable[str]) -> None:
+    """Write the files at the top of a tree of derivatives, unless the tree is another's."""
+    if (folder / DESCRIPTION).exists() and not _is_ours(folder / DESCRIPTION):
+        raise ValueError(
+            f"{folder} is another BIDS dataset. Choose a folder of its own for the results, such "
+            f"as derivatives/{NAME}."
+        )
+    description = {
+        "Name": "Brain tissues",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": NAME, "Version": version(NAME)}],
+        "Acknowledgements": credit,
+    }
+    write_json(folder / DESCRIPTION, description)
+    for name, text in (("dseg.tsv", LOOKUP), (".bidsignore", "\n".join([*ignored, ""]))):
+        with replacing(folder / name) as temporary:
+            temporary.write_text(text, "utf-8", newline="\n")
+
+
+def _anatomy_folders(top: Path) -> list[Path]:
+    return sorted([*top.glob("sub-*/anat"), *top.glob("sub-*/ses-*/anat")])
+
+
+def _is_scan(path: Path, suffix: str) -> bool:
+    entities, own = split_suffix(path)
+    is_magnitude = "_part-" not in entities or "_part-mag" in entities
+    return own == suffix and split_name(path)[1] == "nii" and is_magnitude
+
+
+def _is_ours(description: Path) -> bool:
+    try:
+        return bool(read_json(description)["GeneratedBy"][0]["Name"] == NAME)
+    except (ValueError, LookupError, TypeError):
+        return False
