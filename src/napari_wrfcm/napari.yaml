@@ -36,6 +36,9 @@ contributions:
     - id: napari-wrfcm.sample_brain
       title: Open the synthetic brain
       python_name: napari_wrfcm.plugin.layers.samples:brain
+    - id: napari-wrfcm.sample_atlas
+      title: Open the ICBM152 brain atlas
+      python_name: napari_wrfcm.plugin.layers.samples:atlas
     - id: napari-wrfcm.sample_brainweb
       title: Download a BrainWeb volume
       python_name: napari_wrfcm.plugin.layers.samples:brainweb
@@ -83,4 +86,5 @@ contributions:
     - {key: grey, display_name: Flat regions (grey), command: napari-wrfcm.sample_grey}
     - {key: colour, display_name: Flat regions (colour), command: napari-wrfcm.sample_colour}
     - {key: brain, display_name: Synthetic brain (3-D), command: napari-wrfcm.sample_brain}
+    - {key: atlas, display_name: ICBM152 brain atlas (3-D), command: napari-wrfcm.sample_atlas}
     - {key: brainweb, display_name: BrainWeb (download)…, command: napari-wrfcm.sample_brainweb}

@@ -21,7 +21,7 @@ def demo(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Add noise to a synthetic brain, segment it and score it: in napari, or into files."""
+    """Add noise to the ICBM152 brain atlas, segment it and score it: in napari, or into files."""
     if window is None:
         has_display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
         window = output is None and (has_display or sys.platform in ("win32", "darwin"))
@@ -40,14 +40,17 @@ def _new_folder() -> Path:
 
 def _write_demo(folder: Path, overwrite: bool) -> None:
     from napari_wrfcm import add_noise, evaluate, segment
+    from napari_wrfcm.brain.atlas import CREDIT, atlas_sample
     from napari_wrfcm.io.figures import save_overview
     from napari_wrfcm.io.formats.pictures import write_picture
     from napari_wrfcm.io.tables import score_rows
-    from napari_wrfcm.phantoms import TISSUES, brain_phantom
+    from napari_wrfcm.io.volume import upright
+    from napari_wrfcm.phantoms import TISSUES
 
     files = [folder / name for name in ("labels.tif", "residual.tif", "overview.png")]
     check_outputs(files, [], overwrite=overwrite)
-    clean, truth = brain_phantom()
+    t1, tissues = atlas_sample()
+    clean, truth = upright(t1.data), upright(tissues)
     noisy = add_noise(clean, rician=RICIAN)
     with progress_bar() as progress:
         result = segment(noisy, 3, mask=truth, bias_correction=True, progress=progress)
@@ -56,4 +59,5 @@ def _write_demo(folder: Path, overwrite: bool) -> None:
     write_picture(files[1], result.residual)
     save_overview(files[2], noisy, result)
     print_table(score_rows(evaluate(result.labels, truth, mask=truth), TISSUES))
+    typer.echo(f"The image is the {CREDIT}.")
     typer.echo(f"Wrote {', '.join(map(str, files))}")

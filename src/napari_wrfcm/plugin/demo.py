@@ -10,15 +10,15 @@ PLUGIN = "napari-wrfcm"
 
 def show_demo(viewer: Any, rician: float) -> tuple[Any, Any]:
     """Drive the widgets as a user would. Returns the Segment and the Evaluate widget."""
-    _, truth = viewer.open_sample(PLUGIN, "brain")
+    _, truth = viewer.open_sample(PLUGIN, "atlas")
     _, noise = viewer.window.add_plugin_dock_widget(PLUGIN, "Simulate noise")
-    noise.noise.gaussian.value, noise.noise.rician.value = 0, rician
-    _run(noise)
+    noise.noise.update(poisson=False, gaussian=0, impulse=0, rician=rician)
+    run_to_end(noise)
     _, segment = viewer.window.add_plugin_dock_widget(PLUGIN, "Segment", tabify=True)
     segment.image.value, segment.classes.value, segment.mask.value = viewer.layers[-1], 3, truth
-    _run(segment)
+    run_to_end(segment)
     _, evaluate = viewer.window.add_plugin_dock_widget(PLUGIN, "Evaluate", tabify=True)
-    _run(evaluate)
+    run_to_end(evaluate)
     return segment, evaluate
 
 
@@ -27,7 +27,7 @@ def open_demo(rician: float) -> None:
     napari.run()
 
 
-def _run(widget: Any) -> None:
+def run_to_end(widget: Any) -> None:
     widget.run()
     while widget.runner.busy:
         loop = QEventLoop()

@@ -10,6 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES
 
 PREVIEW = "preview"  # the role of the live preview's layer
 KEPT_ON_UPDATE = ("name", "visible", "opacity", "rgb", "cache")
@@ -111,6 +112,8 @@ def diverging(residual: Array) -> dict[str, Any]:
 def _can_update(layer: Layer, output: Output) -> bool:
     if layer.multiscale or isinstance(output.data, list):
         return False
+    if (CLASS_NAMES in layer.metadata) != (CLASS_NAMES in output.settings.get("metadata", ())):
+        return False  # Named classes have colours of their own.
     return bool(layer.data.ndim == output.data.ndim and layer.ndim == len(output.settings["scale"]))
 
 

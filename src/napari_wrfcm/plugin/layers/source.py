@@ -102,7 +102,7 @@ class Source:
 
     def image(self, level: int = 0) -> LazyArray:
         """Return the image, with any channels last."""
-        planes = [self._cut(levels_of(layer)[level]) for layer in self.layers]
+        planes = [self.cut(levels_of(layer)[level]) for layer in self.layers]
         if self.channel_axis is not None:
             return np.moveaxis(planes[0], self._cut_channel_axis, -1)
         if len(planes) > 1:
@@ -123,7 +123,7 @@ class Source:
                 f"'{layer.name}' has the shape {layer.data.shape}, but '{self.layer.name}' has "
                 f"{shape_of(self.layer)}. Choose a layer on the same grid."
             )
-        data = self._cut(np.broadcast_to(data, image_shape))
+        data = self.cut(np.broadcast_to(data, image_shape))
         if self.channel_axis is not None:  # A stroke counts whichever channel it was painted on.
             data = data.max(axis=self._cut_channel_axis)
         return data.copy()  # The user may paint on while a job reads it.
@@ -170,10 +170,10 @@ class Source:
 
     @property
     def _cut_channel_axis(self) -> int:
-        """Where the layer's channel axis is once ``_cut`` has dropped the axes before it."""
+        """Where the layer's channel axis is once ``cut`` has dropped the axes before it."""
         return sum(axis < (self.channel_axis or 0) for axis in self.axes)
 
-    def _cut(self, data: LazyArray) -> LazyArray:
+    def cut(self, data: LazyArray) -> LazyArray:
         """Take the box, and drop the axes along which it is one pixel thick."""
         kept = (*self.axes, self.channel_axis)
         index = [slice(None) if axis in kept else part.start for axis, part in enumerate(self.box)]

@@ -32,13 +32,13 @@ class Diagnostics:
 
     @classmethod
     def of(cls, result: Segmentation, part: tuple[Any, ...] = ()) -> Self:
-        """Any channels of the result are last. ``part`` limits what is read of a lazy one."""
+        """``part`` limits what is read of a lazy result."""
         labelled = np.flatnonzero(np.asarray(result.labels[part]))
         labelled = labelled[:: 1 + len(labelled) // MOST_PIXELS]
-        residual, denoised = (
-            np.asarray(a[part]).reshape(-1, result.prototypes.shape[1])[labelled, 0]
-            for a in (result.residual, result.denoised)
-        )
+        arrays = [result.residual, result.denoised]
+        if (axis := result.parameters["channel_axis"]) is not None:
+            arrays = [np.moveaxis(array, axis, 0)[0] for array in arrays]
+        residual, denoised = (np.asarray(array[part]).ravel()[labelled] for array in arrays)
         xi = float(np.ravel(result.parameters.get("xi", WrfcmPaper.xi))[0])
         history = result.objective, result.membership_change
         return cls(denoised + residual, residual, result.prototypes[:, 0], xi, *history)

@@ -11,7 +11,8 @@ from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.chunked.lazy import lazy_result
 from napari_wrfcm.chunked.plan import Plan
-from napari_wrfcm.io.settings import Settings
+from napari_wrfcm.io.settings import Settings, result_facts
+from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.metadata import RECORD
 from napari_wrfcm.plugin.layers.publishing import Output, diverging
 from napari_wrfcm.plugin.layers.source import Source
@@ -28,8 +29,12 @@ EXTRAS = {
     "uncertainty": "Bright where the two likeliest classes are close: where to look.",
     "bias field": "The non-uniformity that bias correction found.",
 }
+BRAIN_MASK, FRACTIONS = "brain mask", [f"{tissue} fraction" for tissue in TISSUES.values()]
+BRAIN_MAPS = ["bias field", "corrected", *FRACTIONS]
+SHARE = {"colormap": "viridis", "contrast_limits": (0, 1), "visible": False}
 LOOKS: dict[str, dict[str, Any]] = {
-    "memberships": {"colormap": "viridis", "contrast_limits": (0, 1), "visible": False},
+    **dict.fromkeys(FRACTIONS, SHARE),
+    "memberships": SHARE,
     "uncertainty": {"colormap": "inferno", "contrast_limits": (0, 1), "opacity": 0.7},
     "bias field": {"colormap": "viridis", "contrast_limits": (0.7, 1.3), "visible": False},
 }
@@ -41,6 +46,7 @@ class Outcome:
     result: Segmentation
     outputs: list[Output]  # with the labels last
     sizes: list[int] | None  # None for a lazy result
+    millilitres: list[float] | None = None  # of each tissue, for a brain
 
 
 class SegmentJob:
@@ -77,13 +83,7 @@ class SegmentJob:
             result = segment(self.image, progress=progress, **self.arguments)
             levels, diagnostics = [result], Diagnostics.of(result)
             sizes = class_sizes(result.labels, len(result.prototypes))
-        record = self.settings.record(
-            parameters=result.parameters,
-            prototypes=result.prototypes.tolist(),
-            n_iter=result.n_iter,
-            converged=result.converged,
-            warnings=result.warnings,
-        )
+        record = self.settings.record(**result_facts(result))
         outputs = []
         for role in self.roles:
             if role != "bias field" or result.bias_field is not None:
@@ -103,7 +103,7 @@ class SegmentJob:
         return [plan, *map(plan.overview, images[1:])]
 
     def _output(self, role: str, levels: list[Segmentation], diagnostics: Diagnostics) -> Output:
-        data = [_array(role, level) for level in levels]
+        data = [array_of(role, level) for level in levels]
         like_image = role in ("residual", "denoised", "bias field")
         leading = "class" if role == "memberships" else ""
         shown, settings = self.source.output(
@@ -113,17 +113,19 @@ class SegmentJob:
             settings["cache"] = False  # Solved chunks are cached already.
         if role not in (*EXTRAS, "residual"):
             return Output(role, "labels", shown, settings)
-        # Limits are given, so that napari reads no lazy data to find them.
-        if role == "residual":
-            look = diverging(diagnostics.residual)
-        elif role == "denoised":
-            look = {"contrast_limits": tuple(self.source.layer.contrast_limits)}
-        else:
-            look = LOOKS[role]
+        look = look_of(role, self.source.layer, diagnostics)
         return Output(role, "image", shown, {"rgb": False, **settings, **look})
 
 
-def _array(role: str, result: Segmentation) -> LazyArray:
+def look_of(role: str, source: Layer, diagnostics: Diagnostics) -> dict[str, Any]:
+    """Return how to show an image. With its limits given, napari reads no lazy data for them."""
+    if role == "residual":
+        return diverging(diagnostics.residual)
+    like_source = {"contrast_limits": tuple(source.contrast_limits), "visible": role == "denoised"}
+    return LOOKS.get(role, like_source)
+
+
+def array_of(role: str, result: Segmentation) -> LazyArray:
     if role == "uncertainty":
         first = second = 0 * result.memberships[0]
         for membership in result.memberships:

@@ -10,11 +10,12 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
+from napari_wrfcm._types import Progress
 from napari_wrfcm.plugin.layers.geometry import placement, shape_of, slice_on_screen
 from napari_wrfcm.plugin.layers.metadata import IS_PREVIEW
 from napari_wrfcm.plugin.layers.publishing import PREVIEW, Output, find_output, publish, withdraw
 from napari_wrfcm.plugin.toolkit.jobs import Runner
-from napari_wrfcm.plugin.widgets.segment.job import Outcome, SegmentJob
+from napari_wrfcm.plugin.widgets.segment.job import Outcome
 
 QUICK_PIXELS = 2**16
 PATIENCE = 0.05  # seconds
@@ -25,13 +26,14 @@ class Preview:
         self,
         viewer: Any,
         runner: Runner,
-        make_job: Callable[[], SegmentJob],
+        make_job: Callable[[], Callable[[Progress], Outcome]],
         shown: Callable[[Outcome, Labels], None],
     ) -> None:
         self.switch = CheckBox(
             text="Live preview", tooltip="Segment the slice on screen as you work."
         )
         self.layer: Labels | None = None
+        self.covers_volume = False  # Then one slower job serves every slice.
         self._viewer, self._runner, self._make_job, self._shown = viewer, runner, make_job, shown
         self._source: Layer | None = None
         self._watched: list[Layer] = []
@@ -86,7 +88,8 @@ class Preview:
             self.switch.value = False
             return
         self._view = self._current_view()
-        self._runner.start(self._make_job, self._show, quiet=True, failed=self._hide)
+        quiet = not self.covers_volume
+        self._runner.start(self._make_job, self._show, quiet=quiet, failed=self._hide)
         self._paint = self._painted()
 
     def _show(self, outcome: Outcome) -> None:
@@ -98,7 +101,8 @@ class Preview:
                 self._covered = find_output(self._viewer, self._source, "labels")
                 if self._covered is not None:
                     self._covered.visible = False
-            self.layer = publish(self._viewer, self._source, _on_every_slice(outcome))
+            output = outcome.outputs[-1] if self.covers_volume else _on_every_slice(outcome)
+            self.layer = publish(self._viewer, self._source, output)
             self.layer.editable = False
             if not self.layer.visible:
                 self.layer.visible = True
@@ -134,7 +138,11 @@ class Preview:
         return dims.order, [dims.point[axis] for axis in dims.order[:-2]]
 
     def _view_changed(self) -> None:
-        if self.switch.value and not self._is_publishing and self._current_view() != self._view:
+        if not self.switch.value or self._is_publishing or self._current_view() == self._view:
+            return
+        if self.covers_volume:
+            self._view, self._paint = self._current_view(), self._painted()
+        else:
             self._start()
             # Drawing and segmenting at once fight over the GIL and slow each other severalfold.
             # A short wait also lets napari draw the slice and its labels together.

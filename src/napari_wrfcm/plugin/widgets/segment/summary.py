@@ -7,7 +7,8 @@ from magicgui.widgets import Container
 from napari.layers import Labels
 from qtpy.QtGui import QColor, QIcon, QPixmap
 
-from napari_wrfcm.io.tables import class_rows
+from napari_wrfcm.io.tables import Row, class_rows
+from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import Rows, note
 from napari_wrfcm.plugin.widgets.segment.job import Outcome
@@ -22,15 +23,8 @@ class Summary(Container[Any]):
         self._layer: Labels | None = None
 
     def show_outcome(self, outcome: Outcome, labels: Labels) -> None:
-        result, (size, unit) = outcome.result, _pixel_size(outcome.source)
-        rows = class_rows(
-            result.prototypes, outcome.sizes or [0] * len(result.prototypes), size, unit
-        )
-        for row in rows:
-            row["volume"] = f"{row['volume']:,.6g} {row.pop('unit')}"
-            if outcome.sizes is None:
-                del row["pixels"], row["volume"]
-        self.table.show_rows(rows, most=4)
+        result = outcome.result
+        self.table.show_rows(_rows(outcome), most=4)
         self.warnings.value = "\n".join(f"⚠ {warning}" for warning in result.warnings)
         self.warnings.visible = bool(result.warnings)
         self.facts.value = _facts(outcome)
@@ -47,6 +41,24 @@ class Summary(Container[Any]):
             swatch = QPixmap(14, 14)
             swatch.fill(QColor.fromRgbF(*map(float, self._layer.get_color(row + 1))))
             self.table.native.item(row, 0).setIcon(QIcon(swatch))
+
+
+def _rows(outcome: Outcome) -> list[Row]:
+    prototypes = outcome.result.prototypes
+    sizes = outcome.sizes or [0] * len(prototypes)
+    rows = class_rows(prototypes, sizes, *_pixel_size(outcome.source))
+    if outcome.millilitres is not None:
+        return [
+            {"tissue": f"{label} {name}", "prototype": row["prototype"], "volume": f"{ml:.1f} ml"}
+            for (label, name), row, ml in zip(
+                TISSUES.items(), rows, outcome.millilitres, strict=True
+            )
+        ]
+    for row in rows:
+        row["volume"] = f"{row['volume']:,.6g} {row.pop('unit')}"
+        if outcome.sizes is None:
+            del row["pixels"], row["volume"]
+    return rows
 
 
 def _pixel_size(source: Source) -> tuple[float, str]:

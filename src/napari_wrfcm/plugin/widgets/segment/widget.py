@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Select
 from napari.layers import Image, Labels, Layer
 
-from napari_wrfcm.io.settings import Settings
+from napari_wrfcm.io.settings import BRAIN, Settings
 from napari_wrfcm.plugin.layers.metadata import IS_MRI, RECORD
 from napari_wrfcm.plugin.layers.publishing import (
     PREVIEW,
@@ -22,13 +22,21 @@ from napari_wrfcm.plugin.toolkit.controls import ClassCount, bare, button, form,
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
 from napari_wrfcm.plugin.toolkit.panel import Panel, fold
-from napari_wrfcm.plugin.widgets.segment.job import EXTRAS, Outcome, SegmentJob
+from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
+from napari_wrfcm.plugin.widgets.segment.job import (
+    BRAIN_MAPS,
+    BRAIN_MASK,
+    EXTRAS,
+    Outcome,
+    SegmentJob,
+)
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
 from napari_wrfcm.segmentation.registry import METHODS
 from napari_wrfcm.segmentation.warm_up import warm_up
 
 SLICE, SLICES, VOLUME = "Current slice", "Every slice", "3-D"
+CLASSES, TISSUES = "Classes", "Brain tissues"
 JSON_FILES = "Parameter files (*.json)"
 
 
@@ -38,6 +46,7 @@ class SegmentWidget(Panel):
         threading.Thread(target=warm_up, daemon=True).start()
         self._rng, self._started = Settings.rng, 0.0
         self._inputs: list[Layer | None] = []
+        self._registrations = Registrations()
         self._make_controls()
         self.runner = Runner(self.run_button)
         self.summary = Summary()
@@ -59,12 +68,15 @@ class SegmentWidget(Panel):
         }
         self.advanced = fold("More options", pages, files)
         self._folded = pages, files  # Qt does not keep the Python objects alive.
-        first = form(self.image, self.classes, self.mask, self.scope)
+        find = side_by_side(self.target, self.classes)
+        find.label, find.tooltip = "Find", "What the labels stand for."
+        first = form(self.image, find, self.mask, self.scope)
         actions = side_by_side(self.preview.switch, self.run_button)
         self.lay_out(first, actions, self.runner, self.summary, self.advanced)
 
         self.image.changed.connect(self._suit_image)
         self.viewer.layers.events.inserted.connect(self._layer_added)
+        self.target.changed.connect(self._suit_target)
         self.method.changed.connect(self._suit_method)
         self.viewer.layers.events.removed.connect(self._layer_removed)
         self._suit_image()
@@ -74,6 +86,11 @@ class SegmentWidget(Panel):
 
     def _make_controls(self) -> None:
         self.image = self.layer_box("Image", "The layer to segment.", is_input(Image))
+        self.target = ComboBox(
+            choices=[CLASSES, TISSUES],
+            tooltip="Classes: as many as you ask for, by brightness or colour.\n"
+            "Brain tissues: CSF, grey and white matter in an MRI of a head. It needs no mask.",
+        )
         self.classes = ClassCount()
         self.mask = self.layer_box(
             "Mask",
@@ -125,7 +142,11 @@ class SegmentWidget(Panel):
 
     def run(self) -> None:
         self.preview.switch.value = False
-        roles = ["residual", *(role for role, box in self.extras.items() if box.value), "labels"]
+        roles = ["residual", *(role for role, box in self.extras.items() if box.value)]
+        if self._finds_brain:
+            roles += [role for role in BRAIN_MAPS if role not in roles]
+            roles += [BRAIN_MASK] * (self.mask.value is None)
+        roles.append("labels")
         self._started = time.perf_counter()
         self.runner.start(lambda: self._job(self.scope.value == SLICE, roles), self._show)
 
@@ -135,7 +156,7 @@ class SegmentWidget(Panel):
             slice_axis = self._source().slider_axis(self.viewer.dims) if self.image.value else 0
         return Settings(
             method=self.method.value,
-            n_classes=self.classes.n_classes,
+            n_classes=self._class_count,
             color_space=self.color_space.value,
             bias_correction=self.bias.value,
             channel_axis=self.channel_axis.value,
@@ -146,8 +167,10 @@ class SegmentWidget(Panel):
 
     def apply(self, settings: Settings) -> None:
         """Set the controls. What the settings leave open follows from the image."""
+        self.target.value = TISSUES if settings.n_classes == BRAIN else CLASSES
         self._suit_image()
-        self.classes.value = 1 if isinstance(settings.n_classes, str) else settings.n_classes
+        if not self._finds_brain:
+            self.classes.value = 1 if isinstance(settings.n_classes, str) else settings.n_classes
         self.method.value, self._rng = settings.method, settings.rng
         self.method_options.show_method(settings.method, settings.options)
         for control, value in (
@@ -162,7 +185,7 @@ class SegmentWidget(Panel):
             self._source().turn_to(self.viewer.dims, settings.slice_axis)
 
     def reset(self) -> None:
-        self.apply(Settings(n_classes=self.classes.n_classes))
+        self.apply(Settings(n_classes=self._class_count))
         self.seeds.value, self.more_channels.value = None, []
         for box in self.extras.values():
             box.value = False
@@ -183,25 +206,40 @@ class SegmentWidget(Panel):
         if path := self.ask_path("Load settings", JSON_FILES):
             self.runner.attempt(lambda: self.load(path))
 
+    @property
+    def _finds_brain(self) -> bool:
+        return bool(self.target.value == TISSUES)
+
+    @property
+    def _class_count(self) -> int | str:
+        return BRAIN if self._finds_brain else self.classes.n_classes
+
     def _source(self) -> Source:
+        if self._finds_brain:  # Its further contrasts may lie on other grids.
+            return Source.of(self.image.value)
         return Source.of(self.image.value, self.more_channels.value, self.channel_axis.value)
 
-    def _job(self, on_screen: bool, roles: list[str]) -> SegmentJob:
+    def _job(self, on_screen: bool, roles: list[str]) -> SegmentJob | BrainJob:
         source = self._source().on_screen(self.viewer.dims) if on_screen else self._source()
-        self._inputs = [*source.layers, self.mask.value, self.seeds.value]
-        return SegmentJob(source, self.settings(), self.mask.value, self.seeds.value, roles)
+        others, mask, seeds = self.more_channels.value, self.mask.value, self.seeds.value
+        self._inputs = [source.layer, *others, mask, seeds]
+        if self._finds_brain:
+            return BrainJob(
+                source, others, self.settings(), mask, seeds, roles, self._registrations
+            )
+        return SegmentJob(source, self.settings(), mask, seeds, roles)
 
-    def _preview_job(self) -> SegmentJob:
+    def _preview_job(self) -> SegmentJob | BrainJob:
         self.preview.watch(
             self.image.value, *self.more_channels.value, self.mask.value, self.seeds.value
         )
-        return self._job(on_screen=True, roles=[PREVIEW])
+        return self._job(on_screen=not self._finds_brain, roles=[PREVIEW])
 
     def _show(self, outcome: Outcome) -> None:
         source = outcome.source.layer
         if outcome.sizes is None:
             slice_in_background(self.viewer)
-        for role in EXTRAS.keys() - {output.role for output in outcome.outputs}:
+        for role in {*EXTRAS, *BRAIN_MAPS} - {output.role for output in outcome.outputs}:
             withdraw(self.viewer, source, role, self._inputs)  # It would pass for this run's.
         for output in outcome.outputs:
             labels = publish(self.viewer, source, output, self._inputs)
@@ -229,8 +267,15 @@ class SegmentWidget(Panel):
         self.channel_axis.reset_choices()
         self.channel_axis.value = None
         self.color_space.value = "lab" if layer and layer.rgb else "native"
-        self.bias.value = bool(layer and layer.metadata.get(IS_MRI))
+        self.bias.value = self._finds_brain or bool(layer and layer.metadata.get(IS_MRI))
         self.scope.enabled = not layer or layer.ndim > 2
+
+    def _suit_target(self) -> None:
+        self.preview.covers_volume = self._finds_brain
+        for control in (self.classes, self.color_space, self.channel_axis):
+            control.enabled = not self._finds_brain
+        self.classes.visible = not self._finds_brain
+        self._suit_image()
 
     def _suit_method(self) -> None:
         self.about.value = METHODS[self.method.value].summary()

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from heads import T2, dice, save_head, tissues_of
+
+from napari_wrfcm import read_volume, segment_brain
+from napari_wrfcm.brain.registration import Registration
+from napari_wrfcm.io.volume import upright
+from napari_wrfcm.plugin.layers.scans import scan_of
+
+
+@pytest.fixture
+def widget(viewer, dock, head):
+    viewer.open(head[0].path, plugin="napari-wrfcm")
+    widget = dock("Segment")
+    widget.target.value = "Brain tissues"
+    return widget
+
+
+@pytest.fixture
+def registrations(monkeypatch):
+    made, register = [], Registration.of
+    monkeypatch.setattr(Registration, "of", lambda *a: made.append(register(*a)) or made[-1])
+    return made
+
+
+def test_a_run_gives_the_librarys_maps_and_a_mask_to_correct(viewer, widget, run, head, tmp_path):
+    assert "Made 'head labels'" in run(widget)
+    expected = segment_brain(head[0])
+    for role, data in {
+        "labels": expected.labels,
+        "brain mask": expected.mask,
+        "grey matter fraction": expected.fractions[1],
+        "corrected": expected.corrected,
+        "bias field": expected.bias_field,
+        "residual": expected.residual,
+    }.items():
+        np.testing.assert_array_equal(upright(viewer.layers[f"head {role}"].data), data)
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["head", "head labels"]
+    row = widget.summary.table.rows[2]
+    assert row["tissue"] == "3 white matter"
+    assert row["volume"] == f"{expected.volumes['white matter']:.1f} ml"
+
+    mask = widget.mask.value = viewer.layers["head brain mask"]
+    mask.paint((55, 48, 44), 0)
+    run(widget)
+    labels = viewer.layers["head labels"]
+    assert labels.data[55, 48, 44] == 0
+    np.testing.assert_array_equal(labels.data > 0, mask.data)
+    mask.save(str(tmp_path / "mask.nii.gz"), plugin="napari-wrfcm")
+    np.testing.assert_array_equal(read_volume(tmp_path / "mask.nii.gz").data, upright(mask.data))
+
+    widget.save(tmp_path / "brain.json")
+    widget.target.value = "Classes"
+    run(widget)
+    assert "head CSF fraction" not in viewer.layers
+    assert viewer.layers["head labels"].get_color(4)[3] == 1
+    widget.load(tmp_path / "brain.json")
+    assert widget.target.value == "Brain tissues"
+
+
+def test_one_registration_serves_every_slice(viewer, widget, run, qtbot, head, registrations):
+    widget.preview.switch.value = True
+    qtbot.waitUntil(lambda: widget.runner.busy)
+    viewer.dims.set_current_step(0, 50)
+    qtbot.waitUntil(lambda: widget.preview.layer is not None, timeout=120_000)
+    truth = upright(tissues_of(head[1]))
+    for z in (45, 70):
+        viewer.dims.set_current_step(0, z)
+        assert not widget.runner.busy
+        assert dice(widget.preview.layer.data[z] == 2, truth[z] == 2) > 0.85
+
+    widget.scope.value = "Current slice"
+    run(widget)
+    labels = viewer.layers["head labels"]
+    assert labels.data.shape == (1, *truth.shape[1:])
+    assert dice(labels.data[0] == 3, truth[70] == 3) > 0.85
+    assert viewer.layers["head brain mask"].data.shape == truth.shape
+    assert len(registrations) == 1
+
+
+def test_a_second_contrast_on_another_grid(viewer, widget, run, head, tmp_path):
+    save_head(tmp_path / "t2.nii", T2, step=(2.5, 2.5, 4))
+    widget.more_channels.value = viewer.open(tmp_path / "t2.nii", plugin="napari-wrfcm")
+    assert "Made" in run(widget)
+    assert viewer.layers["head corrected"].data.shape == (2, *head[0].data.shape)
+    assert dice(upright(viewer.layers["head labels"].data) == 3, tissues_of(head[1]) == 3) > 0.88
+
+
+def test_a_layer_without_a_file_is_placed_as_its_file_would_be(viewer, widget, run):
+    read = viewer.layers[0]
+    place = {"scale": read.scale / 10, "translate": read.translate / 10, "units": "cm"}
+    bare = viewer.add_image(read.data, **place)
+    np.testing.assert_allclose(scan_of(bare).affine, scan_of(read).affine, atol=1e-9)
+
+    viewer.layers.clear()
+    viewer.add_image(read.data, scale=read.scale, name="bare")
+    run(widget)
+    assert "'bare' has no unit" in widget.summary.warnings.value
+
+
+@pytest.mark.parametrize("sample", ["grey", "brain"])
+def test_what_is_no_head_gets_a_message_and_no_layer(viewer, widget, run, sample):
+    widget.image.value = viewer.open_sample("napari-wrfcm", sample)[0]
+    assert "use plain segment" in run(widget)
+    assert len(viewer.layers) == 3
+
+
+def test_cancel_changes_nothing(viewer, widget, qtbot):
+    widget.run()
+    qtbot.waitUntil(lambda: "atlas" in widget.runner.bar.native.format())
+    job = widget.runner._job
+    widget.runner.cancel_button.native.click()
+    job.join()
+    assert job.result is None
+    assert len(viewer.layers) == 1
