@@ -56,6 +56,17 @@ def test_any_contrast_pose_and_size(tmp_path, scan):
     assert_right(segment_brain(volume), shares)
 
 
+def test_shading_that_outweighs_the_contrast_is_found(tmp_path):
+    volume, shares = save_head(tmp_path / "pd.nii", PD)
+    z, y, x = np.ogrid[tuple(slice(-1, 1, n * 1j) for n in volume.data.shape)]
+    gain = np.exp(0.3 * y - 0.5 * np.exp(-4 * (x**2 + y**2 + z**2)))
+    image = volume.data * gain
+    result = segment_brain(replace(volume, data=image), tissues_of(shares))
+    assert_right(result, shares)
+    assert np.corrcoef(result.bias_field[result.mask], gain[result.mask])[0, 1] > 0.95
+    np.testing.assert_allclose(result.denoised + result.residual, image, atol=1e-3)
+
+
 def test_a_stripped_scan_is_its_own_mask(head):
     brain = tissues_of(head[1]) > 0
     found = segment_brain(replace(head[0], data=head[0].data * brain)).mask

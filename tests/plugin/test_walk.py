@@ -45,9 +45,19 @@ def test_slice_by_slice_reaches_90_percent(viewer, dock, run, files):
     assert (viewer.screenshot(flash=False)[..., :3] == (255, 0, 0)).all(axis=-1).any()
 
 
-def test_every_panel_fits_its_dock(viewer, dock, run, qtbot):
-    segment, evaluate = show_demo(viewer, 10)
+def test_the_demo_scores_the_noisy_atlas(viewer):
+    _, evaluate = show_demo(viewer, 10)
     assert evaluate.verdict.scores.sa > 0.9
+    assert "McGill" in viewer.layers["ICBM152"].metadata["citation"]
+
+
+def test_every_panel_fits_its_dock(viewer, dock, run, qtbot):
+    _, truth = viewer.open_sample("napari-wrfcm", "brain")
+    run(dock("Simulate noise"))
+    segment = dock("Segment")
+    segment.image.value, segment.classes.value, segment.mask.value = viewer.layers[-1], 3, truth
+    run(segment)
+    run(dock("Evaluate"))
     segment.advanced.expand(animate=False)
     segment.advanced.findChild(QTabWidget).setCurrentIndex(1)
     compare = dock("Compare")

@@ -85,6 +85,11 @@ class Scan:
         blocks = from_matvec(np.diag(factors), (factors - 1) / 2)
         return replace(self, data=data, affine=self.affine @ blocks)
 
+    def extended(self) -> Self:
+        """Repeat the outermost voxels, to cover those that ``coarsened`` left over."""
+        affine = self.affine @ from_matvec(np.eye(3), -np.ones(3))
+        return replace(self, data=np.pad(self.data, 1, "edge"), affine=affine)
+
     def blurred(self, sigma: float) -> Self:
         return self.with_data(ndimage.gaussian_filter(self.data, sigma / self.spacing, truncate=3))
 

@@ -24,7 +24,7 @@ def evened(scan: Scan) -> tuple[Scan, Array]:
     gain = np.zeros(terms.shape[1])
     for _ in range(ROUNDS):
         even = values / np.exp(terms @ gain)
-        levels = np.array([_median(even, row) for row in weights])
+        levels = np.array([weighted_median(even, row) for row in weights])
         # Grey and white matter are both near their mean, even where the atlas mistakes them.
         expected = levels[1:] @ shares[1:] / (shares[1:].sum(axis=0) + 1e-6)
         error = np.log(np.maximum(even, 1e-3) / np.maximum(expected, 1e-3))
@@ -37,5 +37,5 @@ def evened(scan: Scan) -> tuple[Scan, Array]:
     return scan.with_data((scan.data / field).astype(np.float32)), levels
 
 
-def _median(values: Array, weights: Array) -> float:
+def weighted_median(values: Array, weights: Array) -> float:
     return float(np.quantile(values, 0.5, weights=weights + 1e-9, method="inverted_cdf"))

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_wrfcm._arrays import class_sizes
+from napari_wrfcm._arrays import class_sizes, marked
 from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.brain.bias import strong_bias
 from napari_wrfcm.brain.fractions import tissue_fractions
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.segmentation.api import segment
+from napari_wrfcm.segmentation.result import Segmentation
 
 # The atlas sets the levels. A stronger say in the labels blurs the folds that it does not have.
 PRIOR_WEIGHT = 0.05
@@ -27,21 +29,26 @@ def label_tissues(
 ) -> BrainSegmentation:
     """``arguments`` are those of ``segment``, with any ``slice_axis`` among the spatial axes."""
     scan, channels = registration.scan, registration.channels
+    mask = registration.mask if mask is None else marked(mask)
     is_single = len(channels) == 1
     image = channels[0] if is_single else channels
     if not is_single and arguments.get("slice_axis") is not None:
         arguments["slice_axis"] = arguments["slice_axis"] % 3 + 1
     arguments.setdefault("prior_weight", PRIOR_WEIGHT)
+    progress("Fitting the bias field", 0)
+    shading = _shading(registration, mask) if arguments["bias_correction"] else None
     result = segment(
-        image,
+        image if shading is None else image / shading.reshape(image.shape),
         len(TISSUES),
-        mask=registration.mask if mask is None else mask,
+        mask=mask,
         channel_axis=None if is_single else 0,
         spacing=scan.spacing.tolist(),
         priors=registration.priors,
         progress=progress,
         **arguments,
     )
+    if shading is not None:
+        result = _reshaded(result, shading.reshape(image.shape))
 
     progress("Measuring the tissues", 0)
     brain, corrected = result.labels > 0, np.zeros(image.shape, np.float32)
@@ -66,6 +73,20 @@ def label_tissues(
         volumes=dict(zip(TISSUES.values(), millilitres.tolist(), strict=True)),
         likeness=registration.likeness,
     )
+
+
+def _shading(registration: Registration, mask: Array) -> Array | None:
+    scans = map(registration.scan.with_data, registration.channels)
+    gains = [strong_bias(scan, mask, registration.priors) for scan in scans]
+    if all(gain is None for gain in gains):
+        return None
+    return np.stack([np.ones(mask.shape, np.float32) if gain is None else gain for gain in gains])
+
+
+def _reshaded(result: Segmentation, gain: Array) -> Segmentation:
+    """Turn the result for ``image / gain`` into that for the image."""
+    names = "residual", "denoised", "bias_field"
+    return replace(result, **{name: getattr(result, name) * gain for name in names})
 
 
 def _about_mask(given: Array, found: Array) -> Iterator[str]:
