@@ -5,6 +5,8 @@ import resource
 import sys
 from pathlib import Path
 
+import numpy as np
+
 
 def parser(description):
     arguments = argparse.ArgumentParser(description=description)
@@ -24,6 +26,29 @@ def load_brain(data, name="t1_pn9_rf20_reconstructed"):
     phantom = read_volume(data / "brainweb" / "phantom_1.0mm_normal_crisp.nii.gz")
     truth = brainweb.tissues(phantom.data, brainweb.label_names(phantom))
     return read_volume(data / "brainweb" / f"{name}.nii.gz").data, truth
+
+
+def pairs(folder):
+    for truth in sorted(folder.glob("*_truth.*")):
+        yield truth.with_name(truth.name.replace("_truth", "")), truth
+
+
+def dice(found, truth):
+    return 200 * (found & truth).sum() / (found.sum() + truth.sum())
+
+
+def scan_scores(folder, tool):
+    """Score ``tool(volume, mask)``: the mean accuracy, the worst, and each tissue's Dice."""
+    from napari_wrfcm import read_volume
+
+    rows = []
+    for image, labelled in pairs(folder):
+        truth = read_volume(labelled).data
+        labels = tool(read_volume(image), truth > 0)
+        overlaps = [dice(labels == k, truth == k) for k in (1, 2, 3)]
+        rows.append([100 * (labels == truth)[truth > 0].mean(), *overlaps])
+    accuracy, *overlaps = np.mean(rows, axis=0)
+    return [f"{x:.1f}" for x in (accuracy, np.min(rows, axis=0)[0], *overlaps)]
 
 
 def peak_bytes():

@@ -4,23 +4,14 @@ from importlib.util import find_spec
 
 import contenders
 import numpy as np
-from common import parser, print_header, print_row
+from common import dice, pairs, parser, print_header, print_row, scan_scores
 from skimage.filters import threshold_multiotsu
 from skimage.io import imread
 
-from napari_wrfcm import evaluate, read_volume, segment
+from napari_wrfcm import evaluate, segment
 
 # The folder, the label of the objects (1 dark, 2 bright), and segment's arguments.
 OBJECTS = (("nuclei", 2, {}), ("documents", 1, {"bias_correction": True}), ("alloy", 1, {}))
-
-
-def pairs(folder):
-    for truth in sorted(folder.glob("*_truth.*")):
-        yield truth.with_name(truth.name.replace("_truth", "")), truth
-
-
-def dice(found, truth):
-    return 200 * (found & truth).sum() / (found.sum() + truth.sum())
 
 
 def ours(x, c, mask, spacing):
@@ -38,14 +29,7 @@ def print_scans(folder):
         tools["ANTs Atropos after N4"] = contenders.atropos()
     print_header("Tool", "Accuracy", "Worst scan", "Dice: CSF", "grey", "white")
     for name, tool in tools.items():
-        rows = []
-        for image, labelled in pairs(folder):
-            volume, truth = read_volume(image), read_volume(labelled).data.squeeze()
-            labels = tool(volume.data.squeeze(), 3, truth > 0, volume.spacing)
-            overlaps = [dice(labels == k, truth == k) for k in (1, 2, 3)]
-            rows.append([100 * (labels == truth)[truth > 0].mean(), *overlaps])
-        accuracy, *overlaps = np.mean(rows, axis=0)
-        print_row(name, *(f"{x:.1f}" for x in (accuracy, np.min(rows, axis=0)[0], *overlaps)))
+        print_row(name, *scan_scores(folder, lambda v, mask, f=tool: f(v.data, 3, mask, v.spacing)))
 
 
 def print_pictures(folder):

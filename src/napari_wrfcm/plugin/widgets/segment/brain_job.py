@@ -113,7 +113,7 @@ class BrainJob:
         if role == BRAIN_MASK:  # It is whole, so that it can be corrected and used again.
             mask = upright(result.mask).astype(np.uint8)
             data, settings = Source.of(self.source.layer).output(mask)
-            return Output(role, "labels", data, settings | {"visible": False})
+            return Output(role, "labels", data, settings | {"visible": False, "opacity": 0.3})
         array = (
             result.fractions[FRACTIONS.index(role)] if role in FRACTIONS else array_of(role, result)
         )
