@@ -9,7 +9,7 @@ from skimage.transform import downscale_local_mean
 
 from napari_wrfcm import add_noise, evaluate, segment
 from napari_wrfcm.experiments.cases import mixed_noise, photographs
-from napari_wrfcm.io.inputs import ImageFile
+from napari_wrfcm.io.images import read_image
 from napari_wrfcm.lattice.labels import nearest, one_hot
 from napari_wrfcm.methods.base import Solution, Step
 from napari_wrfcm.methods.wrfcm import Wrfcm
@@ -71,7 +71,7 @@ def cases(data):
         yield f"photograph: {case.name}", case.image, case.truth, case.arguments
     for name in ("nuclei", "small_nuclei", "stack"):
         image, truth = (
-            ImageFile.read(data / "microscopy" / f"{name}{end}.tif").data for end in ("", "_truth")
+            read_image(data / "microscopy" / f"{name}{end}.tif").data for end in ("", "_truth")
         )
         yield f"micrograph: {name}, worst Dice", image, truth > 0, {}
 

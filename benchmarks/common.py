@@ -17,14 +17,16 @@ def parser(description):
 def load_brain(data, name="t1_pn9_rf20_reconstructed"):
     """Return a T1 volume and its tissues: BrainWeb's, or a generated one of that size."""
     from napari_wrfcm import add_noise, read_volume
-    from napari_wrfcm.io.formats import brainweb
+    from napari_wrfcm.io.anatomy import upright
+    from napari_wrfcm.io.labels import read_labels
     from napari_wrfcm.phantoms import brain_phantom
 
     if data is None:
         clean, truth = brain_phantom((150, 190, 160))
         return add_noise(clean, rician=17), truth
-    phantom = read_volume(data / "brainweb" / "phantom_1.0mm_normal_crisp.nii.gz")
-    truth = brainweb.tissues(phantom.data, brainweb.label_names(phantom))
+    truth = upright(
+        read_labels(data / "brainweb" / "phantom_1.0mm_normal_crisp.nii.gz").data
+    ).copy()
     return read_volume(data / "brainweb" / f"{name}.nii.gz").data, truth
 
 

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from napari_wrfcm import add_noise, read_volume
 from napari_wrfcm.brain.atlas import atlas_sample
 from napari_wrfcm.brain.scan import Scan
+from napari_wrfcm.io.anatomy import upright
 
 # Air, CSF, grey matter, white matter, bone, and the scalp with the neck.
 T1, T2, PD = (0, 55, 140, 195, 20, 170), (0, 230, 120, 80, 15, 70), (0, 220, 185, 145, 20, 150)
@@ -20,7 +21,8 @@ CENTRE = np.array([0, -18, -10])
 @cache
 def anatomy():
     """Return a whole head at 1 mm, labelled in the order of the brightnesses above."""
-    t1, tissues = atlas_sample()
+    t1, shown = atlas_sample()
+    tissues = upright(shown)
     padding = np.array([50, 10, 10])
     tissues = np.pad(tissues, [(n, 10) for n in padding])
     head = Scan(tissues, Scan.of(t1).affine @ from_matvec(np.eye(3), -padding))

@@ -33,13 +33,19 @@ def test_spare_labels_and_missed_classes_count_as_errors():
     assert (scores.sa, scores.class_sds[1], scores.mcc) == (0.75, 0, 0)
 
 
+def test_nan_in_the_truth_is_outside():
+    scores = evaluate([1, 2, 2, 1], [5, 7, np.nan, np.nan])
+    assert (scores.sa, scores.classes.tolist()) == (1, [5, 7])
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (([1, 2], [1, 2, 3]), "shape of the truth"),
         (([1, 2], [1, 2], [1]), "shape of the mask"),
         (([1, 2], [1, 2], [0, 0]), "mask is empty"),
-        (([1, 2], [1, np.nan]), "whole numbers"),
+        (([1, 2], [1, 1.5]), "whole numbers"),
+        (([1, 2], [np.nan, np.nan]), "NaN wherever"),
         ((np.arange(5000), np.ones(5000)), "not an intensity image"),
     ],
 )

@@ -4,8 +4,8 @@ from .chunked.job import segment_chunked as segment_chunked
 from .chunked.store import StoredSegmentation as StoredSegmentation
 from .chunked.store import open_segmentation as open_segmentation
 from .io.volume import Volume as Volume
-from .io.volumes import read_volume as read_volume
-from .io.volumes import write_volume as write_volume
+from .io.volume import read_volume as read_volume
+from .io.volume import write_volume as write_volume
 from .metrics import Scores as Scores
 from .metrics import evaluate as evaluate
 from .noise import add_noise as add_noise

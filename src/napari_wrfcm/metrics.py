@@ -60,7 +60,7 @@ def evaluate(labels: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None)
     Parameters
     ----------
     labels, truth : arrays of whole numbers, of one shape
-        Every value is a class, 0 included.
+        Every value is a class, 0 included. Where the truth is NaN, nothing is scored.
     mask : array, optional
         Only its non-zero pixels are scored. ``mask=truth`` leaves out a background of 0.
     """
@@ -73,6 +73,10 @@ def evaluate(labels: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None)
         if not require_shape(inside, "mask", predicted.shape, "labels").any():
             raise ValueError("The mask is empty. Mark the pixels to score with non-zero values.")
         predicted, true = predicted[inside], true[inside]
+    if true.dtype.kind == "f":
+        if not (known := ~np.isnan(true)).any():
+            raise ValueError("The truth is NaN wherever it is to be scored.")
+        predicted, true = predicted[known], true[known]
     names, column = _classes(predicted, "labels")
     classes, row = _classes(true, "truth")
     # With fewer labels than classes, empty columns stand for the missing ones.

@@ -19,7 +19,7 @@ contributions:
       title: Compare fuzzy c-means methods
       python_name: napari_wrfcm.plugin.widgets.compare:CompareWidget
     - id: napari-wrfcm.read
-      title: Read NIfTI, MINC, MGH or BrainWeb raw files
+      title: Read NIfTI, MINC, MGH, NRRD, MetaImage, DICOM or BrainWeb raw files
       python_name: napari_wrfcm.plugin.layers.reader:get_reader
     - id: napari-wrfcm.write_labels
       title: Write labels as NIfTI
@@ -62,12 +62,13 @@ contributions:
 
   readers:
     - command: napari-wrfcm.read
-      accepts_directories: false
+      accepts_directories: true
       filename_patterns: [
         "*.nii", "*.nii.gz", "*.nii.bz2", "*.nii (*).gz",
         "*.hdr", "*.hdr.gz", "*.hdr.bz2", "*.img", "*.img.gz", "*.img.bz2",
         "*.mnc", "*.mnc.gz", "*.mnc.bz2", "*.mnc (*).gz", "*.mnc (*).bz2",
         "*.mnc2", "*.mnc2.gz", "*.mgz", "*.mgh", "*.mgh.gz",
+        "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.ima", "*.dicom",
         "*.rawb", "*.rawb.gz", "*.rawb.bz2", "*.rawb (*).gz", "*.rawb (*).bz2",
         "*.raws", "*.raws.gz", "*.raws.bz2", "*.raws (*).gz", "*.raws (*).bz2",
       ]

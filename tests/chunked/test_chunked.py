@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 
 import dask.array as da
@@ -9,7 +10,7 @@ from distributed import LocalCluster
 
 from napari_wrfcm import add_noise, open_segmentation, segment, segment_chunked
 from napari_wrfcm.chunked import job, plan
-from napari_wrfcm.io.formats.zarr_images import read_zarr
+from napari_wrfcm.io.images import read_image
 from napari_wrfcm.phantoms import brain_phantom, colour_phantom, flat_phantom
 
 
@@ -96,6 +97,37 @@ def test_opens_a_version_1_store(tmp_path):
     result = open_segmentation(tmp_path)
     assert (result.labels[0, 1], result.residual[0, 0], result.prototypes[1, 0]) == (2, 0.5, 9)
     assert result.warnings == []
+    np.testing.assert_array_equal(read_image(tmp_path).data, [[1, 2]])
+
+
+def test_an_unfinished_version_1_store_resumes(tmp_path, brain):
+    store, work = tmp_path / "out.zarr", tmp_path / "out.zarr.partial"
+    with pytest.raises(KeyboardInterrupt):
+        segment_chunked(brain[0], store, progress=stop_halfway)
+    (work / "labels/classes/0").rename(work / "old")
+    shutil.rmtree(work / "labels")
+    (work / "old").rename(work / "labels")
+    group = zarr.open_group(work)
+    group.attrs["napari-wrfcm"] |= {"version": 1}
+    assert (segment_chunked(brain[0], store).labels[:] == segment(brain[0]).labels).mean() >= 0.9999
+
+
+def test_what_an_interrupted_clean_up_left_does_not_block(tmp_path, flat):
+    segment_chunked(flat[0], store := tmp_path / "out.zarr", 4)
+    shutil.copytree(store, tmp_path / "out.zarr.replaced")
+    assert len(segment_chunked(flat[0], store, 3, overwrite=True).prototypes) == 3
+    assert list(tmp_path.iterdir()) == [store]
+
+
+def test_a_relative_input_on_a_cluster_is_found_or_refused(tmp_path, flat, monkeypatch):
+    zarr.create_array(tmp_path / "in.zarr", data=flat[0])
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        monkeypatch.chdir(tmp_path)
+        source, address = zarr.open_array("in.zarr"), cluster.scheduler_address
+        result = segment_chunked(source, "a.zarr", scheduler=address)
+        with pytest.raises(ValueError, match="does not read the same input"):
+            segment_chunked(da.from_zarr(source), "b.zarr", scheduler=address)
+    np.testing.assert_array_equal(result.labels[:], segment(flat[0]).labels)
 
 
 def test_a_cluster_survives_a_killed_worker(tmp_path, brain):
@@ -138,6 +170,6 @@ def test_ome_zarr_axes(tmp_path, zarr_format):
     )
     group = zarr.open_group(tmp_path, mode="w", zarr_format=zarr_format, attributes=attributes)
     group.create_array("s0", shape=(1, 2, 3, 4, 5), dtype="u2")
-    image = read_zarr(tmp_path)
-    assert (image.channel_axis, image.is_series, image.spacing) == (1, True, (3, 0.5, 0.5))
+    image = read_image(tmp_path)
+    assert (image.axes, image.space.spacing.tolist()) == ("tczyx", [3, 0.5, 0.5])
     assert isinstance(image.data, da.Array)

@@ -1,5 +1,4 @@
 import base64
-import csv
 import io
 import json
 import shutil
@@ -9,12 +8,11 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
+from commands import run, table
 from heads import T2, save_head, tissues_of
 from PIL import Image
-from typer.testing import CliRunner
 
 from napari_wrfcm import read_volume, segment_brain, write_volume
-from napari_wrfcm.cli import app
 from napari_wrfcm.cli.heads import find_heads
 
 MARKUP = "=1+<img src=x onerror=alert(1)>&amp;"
@@ -23,18 +21,6 @@ MARKUP = "=1+<img src=x onerror=alert(1)>&amp;"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def run(line, code=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result.output
-
-
-def table(folder):
-    return list(
-        csv.DictReader(Path(folder, "brain_volumes.csv").read_text("utf-8-sig").splitlines())
-    )
 
 
 def made(path):
@@ -80,7 +66,7 @@ def test_a_folder_gives_maps_a_table_and_a_report_with_the_doubtful_first(head):
         written = read_volume(f"out/a_{name}.nii.gz")
         np.testing.assert_array_equal(written.data, data)
         np.testing.assert_array_equal(written.affine, volume.affine)
-    rows = table("out")
+    rows = table("out/brain_volumes.csv")
     assert [(row["file"], row["status"]) for row in rows] == [
         (f"'{MARKUP}.nii", "failed"),
         ("a.nii.gz", "passed"),
@@ -116,7 +102,7 @@ def test_a_bids_tree_gives_derivatives(head):
     assert "sub-01_ses-a_desc-corrected_T1w.json" in names
 
     run("brain raw/sub-02 -o raw/derivatives/w --resume")
-    assert [row["status"] for row in table(top)] == ["passed", "passed"]
+    assert [row["status"] for row in table(top / "brain_volumes.csv")] == ["passed", "passed"]
 
 
 def test_which_scans_of_a_tree_are_taken(capsys):
@@ -131,7 +117,7 @@ def test_which_scans_of_a_tree_are_taken(capsys):
         "derivatives/other/sub-1/anat/sub-1_T1w.nii",
     ):
         made(f"raw/{name}")
-    assert [head.stem for head in find_heads([Path("raw")], [], None)] == [
+    assert [head.scan.stem for head in find_heads([Path("raw")], [], None)] == [
         "sub-1/anat/sub-1_run-1_part-mag",
         "sub-1/anat/sub-1_run-2",
         "sub-2/anat/sub-2",

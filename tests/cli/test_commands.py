@@ -1,4 +1,3 @@
-import csv
 import json
 import subprocess
 import sys
@@ -9,13 +8,12 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from commands import run, table
 from PIL import Image
-from typer.testing import CliRunner
 
 from napari_wrfcm import METHODS, add_noise, open_segmentation, segment
-from napari_wrfcm.cli import app
+from napari_wrfcm.cli import batch
 from napari_wrfcm.experiments import cases
-from napari_wrfcm.io.inputs import ImageFile
 from napari_wrfcm.phantoms import colour_phantom, flat_phantom
 
 
@@ -25,16 +23,6 @@ def folder(tmp_path, monkeypatch, flat):
     Path("in").mkdir()
     Image.fromarray(flat[0]).save("in/a.png")
     Image.fromarray(flat[1]).save("truth.png")
-
-
-def run(line, code=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result.output
-
-
-def table(path):
-    return list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
 
 
 @pytest.mark.parametrize("command", ["", "segment", "brain", "noise", "compare", "fetch"])
@@ -94,7 +82,7 @@ def test_a_folder_goes_on_past_a_bad_file_and_resumes(flat):
 
 def test_an_interrupted_file_is_done_again(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(ImageFile, "write_like", lambda _, path, *__: path.touch() or sys.exit(130))
+        patch.setattr(batch, "write_image", lambda path, _: path.touch() or sys.exit(130))
         run("segment in -o out", code=130)
     assert "done before" not in run("segment in -o out --resume")
     assert tifffile.imread("out/a_labels.tif").max() == 4

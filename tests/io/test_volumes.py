@@ -6,15 +6,15 @@ import nibabel as nib
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from scipy.io import netcdf_file
 from scipy.spatial.transform import Rotation
+from volumes import AFFINE, XYZ, write_minc1
 
 from napari_wrfcm import read_volume, write_volume
 from napari_wrfcm.io import files
 from napari_wrfcm.io.formats import brainweb
+from napari_wrfcm.io.images import read_image
+from napari_wrfcm.io.labels import read_labels
 
-XYZ = np.arange(4 * 5 * 6, dtype=np.int16).reshape(4, 5, 6) * 7  # on RAS axes
-AFFINE = np.array([[1.0, 0, 0, -10], [0, 2, 0, -20], [0, 0, 3, -30], [0, 0, 0, 1]])
 ORIENTATIONS = [
     np.column_stack([order, signs])
     for order in itertools.permutations(range(3))
@@ -26,21 +26,6 @@ def nifti(data=XYZ, affine=AFFINE):
     return nib.Nifti1Image(data, affine)
 
 
-def write_minc1(path):
-    with netcdf_file(path, "w") as file:
-        for axis, name in reversed(list(enumerate(["xspace", "yspace", "zspace"]))):
-            file.createDimension(name, XYZ.shape[axis])
-            space = file.createVariable(name, "d", ())
-            space.spacing, space.step, space.start = (
-                "regular__",
-                AFFINE[axis, axis],
-                AFFINE[axis, 3],
-            )
-        for name in ("image-max", "image-min"):
-            file.createVariable(name, "d", ())
-        file.createVariable("image", "f", ("zspace", "yspace", "xspace"))[:] = XYZ.T
-
-
 WRITERS = {
     "a.nii": lambda path: nifti().to_filename(path),
     "two.nii": lambda path: nib.Nifti2Image(XYZ, AFFINE).to_filename(path),
@@ -50,6 +35,7 @@ WRITERS = {
     "trailing.nii": lambda path: nifti(XYZ[..., None]).to_filename(path),
     "pair.hdr": lambda path: nib.Nifti1Pair(XYZ, AFFINE).to_filename(path),
     "pair.img": lambda path: nib.Nifti1Pair(XYZ, AFFINE).to_filename(path),
+    "spm.img": lambda path: nib.Spm2AnalyzeImage(XYZ, AFFINE).to_filename(path),
     "a.mgz": lambda path: nib.MGHImage(XYZ, AFFINE).to_filename(path),
     "a.mgh": lambda path: nib.MGHImage(XYZ, AFFINE).to_filename(path),
     "a.mnc": write_minc1,
@@ -122,6 +108,24 @@ def test_memberships_become_the_fourth_axis(tmp_path, rng):
     write_volume(tmp_path / "u.nii", memberships, like=read_volume(tmp_path / "a.nii"))
     assert nib.load(tmp_path / "u.nii").shape[3] == 3
     np.testing.assert_array_equal(read_volume(tmp_path / "u.nii").data, memberships)
+
+
+def test_colours_and_a_fifth_axis_are_channels(tmp_path):
+    colours = np.zeros(XYZ.shape, [(name, "u1") for name in "RGB"])
+    colours["G"] = XYZ % 251
+    nifti(colours).to_filename(tmp_path / "rgb.nii")
+    nifti(np.stack([0 * XYZ, XYZ % 251], axis=-1)[..., None, :]).to_filename(tmp_path / "5.nii")
+    for name in ("rgb.nii", "5.nii"):
+        image = read_image(tmp_path / name)
+        assert (image.axes, image.is_rgb, image.assumed_axes) == ("czyx", name == "rgb.nii", "")
+        np.testing.assert_array_equal(read_volume(tmp_path / name).data[1], XYZ.T % 251)
+
+
+def test_a_subjects_labels_as_raw_shorts(tmp_path):
+    data = np.zeros(brainweb.SUBJECT_MODEL.shape, "<u2")
+    data[:12] = 16 * np.arange(12)[:, None, None]
+    data.tofile(tmp_path / "subject04_crisp_v.raws")
+    assert read_volume(tmp_path / "subject04_crisp_v.raws").data[:12, 0, 0].tolist() == [*range(12)]
 
 
 def test_spacing_is_in_millimetres(tmp_path):
@@ -240,7 +244,7 @@ def test_public_formats_line_up(public_data):
     np.testing.assert_array_equal(raw.data, packed.data)
     thick = read_volume(public_data / "brainweb-files/t1_icbm_normal_5mm_pn0_rf0.rawb")
     assert raw.origin == packed.origin == thick.origin
-    tissues = brainweb.tissues(raw.data, brainweb.label_names(raw))[:180:5]
+    tissues = read_labels(raw.path).data[:180:5, ::-1]
     assert np.corrcoef(tissues[tissues > 0], thick.data[tissues > 0])[0, 1] > 0.8
     big, little = (read_volume(public_data / f"formats/{n}.nii.gz") for n in ("big", "little"))
     np.testing.assert_array_equal(big.data, little.data)

@@ -1,18 +1,22 @@
 """The entry point for brain MRI."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wrfcm._arrays import as_real_array, require_shape
-from napari_wrfcm._types import Array, Progress, silent
+from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
 from napari_wrfcm.brain.scan import Scan
 from napari_wrfcm.brain.tissues import label_tissues
-from napari_wrfcm.io.volume import Volume
+from napari_wrfcm.io.anatomy import upright
+from napari_wrfcm.io.labels import as_mask
+from napari_wrfcm.io.placement import placed
+from napari_wrfcm.io.volume import Volume, as_image
 from napari_wrfcm.methods.options import Option
 
 SLICE_AXIS = Option(None, "", kind=int, at_least=-3, below=3)
@@ -62,17 +66,18 @@ def segment_brain(
             "segment_brain needs a Volume from read_volume, or a list of them, since it must know "
             "the size of a voxel."
         )
-    scans, progress = [Scan.of(one) for one in volumes], progress or silent
-    given = None if mask is None else _placed(mask, scans[0])
+    images, progress = [as_image(one) for one in volumes], progress or silent
+    scans, notes = [Scan.of(image) for image in images], []
+    given = None
+    if isinstance(mask, Volume):
+        on_grid = placed(as_mask(as_image(mask)), images[0])
+        given, notes = upright(on_grid.data), list(on_grid.notes)
+    elif mask is not None:
+        given = np.asarray(require_shape(as_real_array(mask, "mask"), "mask", scans[0].data.shape))
     options = {
         "seeds": seeds,
         "slice_axis": SLICE_AXIS.check("slice_axis", slice_axis),
         "bias_correction": bias_correction,
     }
-    return label_tissues(Registration.of(scans, progress), given, progress, **options)
-
-
-def _placed(mask: Volume | ArrayLike, scan: Scan) -> Array:
-    if isinstance(mask, Volume):
-        return Scan.of(mask).mask_on(scan)
-    return np.asarray(require_shape(as_real_array(mask, "mask"), "mask", scan.data.shape))
+    result = label_tissues(Registration.of(scans, progress), given, progress, **options)
+    return replace(result, warnings=[*notes, *result.warnings])

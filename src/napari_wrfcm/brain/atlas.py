@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.brain.scan import Scan
-from napari_wrfcm.io.volume import Volume
-from napari_wrfcm.io.volumes import read_volume
+from napari_wrfcm.image import Image
+from napari_wrfcm.io.images import read_image
 
 CREDIT = (
     "ICBM152 2009a nonlinear symmetric atlas, copyright 1993-2004 Louis Collins, McConnell Brain "
@@ -29,9 +29,9 @@ def atlas_file(kind: str) -> Path:
     return Path(str(distribution("nilearn").locate_file(name)))
 
 
-def atlas_sample() -> tuple[Volume, Array]:
+def atlas_sample() -> tuple[Image, Array]:
     """Return the atlas's T1, and the likeliest tissue in each of its voxels."""
-    t1, grey, white = (read_volume(atlas_file(kind)) for kind in ("t1", "gm", "wm"))
+    t1, grey, white = (read_image(atlas_file(kind)) for kind in ("t1", "gm", "wm"))
     shares = np.stack([255 - grey.data.astype(np.int16) - white.data, grey.data, white.data])
     return t1, ((shares.argmax(axis=0) + 1) * (t1.data > 0)).astype(np.uint8)
 
@@ -44,8 +44,8 @@ class Atlas:
 
 @cache
 def load_atlas() -> Atlas:
-    t1, grey, white = (read_volume(atlas_file(kind)) for kind in ("t1", "gm", "wm"))
-    affine = Scan.of(t1).affine
+    t1, grey, white = (Scan.of(read_image(atlas_file(kind))) for kind in ("t1", "gm", "wm"))
+    affine = t1.affine
     brain = Scan(t1.data > 0, affine)
 
     (box,) = ndimage.find_objects(brain.data.astype(np.uint8))

@@ -12,7 +12,7 @@ from napari_wrfcm.brain.atlas import STEP, load_atlas
 from napari_wrfcm.brain.contrasts import aligned
 from napari_wrfcm.brain.extraction import extract_brain, stripped_brain
 from napari_wrfcm.brain.pose import find_pose
-from napari_wrfcm.brain.scan import Scan
+from napari_wrfcm.brain.scan import INSTEAD, Scan
 from napari_wrfcm.brain.shading import evened
 from napari_wrfcm.brain.warp import tissue_priors
 
@@ -22,7 +22,6 @@ THINNEST = 70  # millimetres
 WIDEST = 1000
 MOSTLY_SEEN, WHOLLY_SEEN = 0.5, 0.97  # of the brain
 THICK_SLICES = 3.5  # millimetres
-INSTEAD = "To cluster its intensities without an atlas, use plain segment."
 
 
 @dataclass(frozen=True, eq=False)

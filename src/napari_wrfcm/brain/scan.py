@@ -1,18 +1,18 @@
 """Voxels with a place in space, and the ways from one grid to another."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import SimpleITK
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 from scipy import ndimage
 
-from napari_wrfcm._arrays import marked
 from napari_wrfcm._types import Array
-from napari_wrfcm.io.volume import Volume, data_affine
+from napari_wrfcm.image import Image
+from napari_wrfcm.io.anatomy import ras_affine, upright
+from napari_wrfcm.io.formats.itk import sitk
 
-sitk: Any = SimpleITK  # Its wrappers have no types.
+INSTEAD = "To cluster its intensities without an atlas, use plain segment."
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +22,16 @@ class Scan:
     name: str = "The scan"  # for messages
 
     @classmethod
-    def of(cls, volume: Volume) -> Self:
-        if volume.data.ndim != 3:
+    def of(cls, image: Image) -> Self:
+        """Lay an image out as a Volume is. A lazy one is not read yet."""
+        if image.axes != "zyx":
+            count = image.data.size // np.prod(image.spatial_shape)
+            held = f"holds {count} volumes" if "z" in image.axes else "is a plane"
             raise ValueError(
-                f"{volume.path.name} holds {len(volume.data)} volumes, and only one can be used. "
-                "Save each as a file of its own."
+                f"{image.name} {held}, so it does not fit the atlas, which needs one grey volume. "
+                f"{INSTEAD}"
             )
-        return cls(volume.data, data_affine(volume), volume.path.name)
+        return cls(upright(image.data), ras_affine(image.space, image.data.shape[1]), image.name)
 
     @property
     def spacing(self) -> Array:
@@ -68,13 +71,6 @@ class Scan:
             defaultPixelValue=outside,
         )
         return np.asarray(sitk.GetArrayFromImage(image))
-
-    def mask_on(self, grid: "Scan") -> Array:
-        """Return which of another scan's voxels lie where this one is not zero."""
-        placed = self.with_data(marked(self.data)).on_grid(grid, outside=0) >= 0.5
-        if not placed.any():
-            raise ValueError(f"The mask {self.name} is empty, or lies outside {grid.name}.")
-        return placed
 
     def coarsened(self, step: float) -> Self:
         """Average whole blocks of voxels, as large as ``step`` millimetres allow."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.brain.atlas import DEEP, load_atlas
-from napari_wrfcm.brain.scan import sitk
+from napari_wrfcm.io.formats.itk import sitk
 
 SHRINKS = (4, 2)  # 8 mm, then 4 mm. Finer steps take four times as long, and label no better.
 ROUNDS = 20

@@ -17,10 +17,13 @@ from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.chunked import store as stores
 from napari_wrfcm.chunked.plan import Plan
+from napari_wrfcm.image import Image, Space
 from napari_wrfcm.io.files import AnyPath, replacing
+from napari_wrfcm.io.formats.ome_zarr import LABELS
 from napari_wrfcm.io.settings import software
 from napari_wrfcm.lattice.boxes import Box, split
 from napari_wrfcm.segmentation.doubts import doubts
+from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.tiling import solve_patch, thread_count, with_halo
 
 
@@ -34,7 +37,7 @@ def segment_chunked(
     progress: Progress | None = None,
     **arguments: Any,
 ) -> stores.StoredSegmentation:
-    """Segment an image larger than memory, and write its labels and residual to Zarr.
+    """Segment an image larger than memory, and write its labels and residual as OME-Zarr.
 
     An interrupted job leaves ``<store>.partial``, and the same call resumes it.
 
@@ -53,7 +56,8 @@ def segment_chunked(
     """
     path, progress = Path(store).resolve(), progress or silent
     stores.check_target(path, overwrite=overwrite)
-    plan = Plan.of(image, {"n_classes": n_classes, **arguments}, progress)
+    data = image.data if isinstance(image, Image) else image
+    plan = Plan.of(data, {"n_classes": n_classes, **arguments}, progress)
     writer = _ChunkWriter(
         plan, stores.begin(path, _facts(plan), _arrays(plan), overwrite=overwrite)
     )
@@ -68,7 +72,8 @@ def segment_chunked(
     else:
         sizes = _run_on_cluster(writer, tiles, advance, scheduler)
     totals = np.sum(sizes, axis=0).tolist()
-    stores.finish(path, totals, doubts(plan.model, plan.scene, totals))
+    described = image if isinstance(image, Image) else _described(plan)
+    stores.finish(path, described, totals, doubts(plan.model, plan.scene, totals))
     return stores.open_segmentation(path)
 
 
@@ -83,26 +88,21 @@ class _ChunkWriter:
         """Write a chunk, unless it was done before from the same pixels. Returns class sizes."""
         model, scene = self.plan.model, self.plan.scene
         patch = scene.crop(outer := with_halo(tile, scene, model.halo))
-        digest = hashlib.sha256()
-        for array in (patch.channels, patch.mask, patch.seeds, patch.priors):
-            digest.update(b"" if array is None else array.tobytes())
+        digest = _digest(patch)
         note = self.work / "done" / "-".join(str(part.start) for part in tile)
-        if (
-            note.exists()
-            and (earlier := json.loads(note.read_text()))["input"] == digest.hexdigest()
-        ):
+        if note.exists() and (earlier := json.loads(note.read_text()))["input"] == digest:
             return list(earlier["sizes"])
         note.unlink(missing_ok=True)
 
         outputs = solve_patch(model, patch, outer, tile)
-        zarr.open_array(self.work / "labels", mode="r+")[tile] = outputs.labels[0]
+        zarr.open_array(self.work / LABELS / "0", mode="r+")[tile] = outputs.labels[0]
         region = _with_channels(self.plan, tile, slice(None))
         zarr.open_array(self.work / "residual", mode="r+")[region] = scene.like_image(
             outputs.residual
         )
         sizes = class_sizes(outputs.labels, len(model.numbers))
         with replacing(note) as temporary:
-            temporary.write_text(json.dumps({"input": digest.hexdigest(), "sizes": sizes}))
+            temporary.write_text(json.dumps({"input": digest, "sizes": sizes}))
         return sizes
 
 
@@ -125,6 +125,7 @@ def _run_on_cluster(
     except OSError as error:
         raise ValueError(f"No dask scheduler answers at {address}: {error}") from error
     with client:
+        _require_same_input(client, writer.plan.scene, tiles)
         # A task, unlike scattered data, is made again if the worker that holds it dies.
         shared = client.submit(lambda: writer, pure=False)
         futures = client.map(lambda tile, write: write(tile), tiles, write=shared, pure=False)
@@ -133,6 +134,39 @@ def _run_on_cluster(
             sizes.append(future.result())
             advance()
         return sizes
+
+
+def _require_same_input(client: Any, scene: Scene, tiles: list[Box]) -> None:
+    """Zarr reads a store that a worker cannot find as zeros, and raises nothing."""
+    for tile in tiles[len(tiles) // 2 :] + tiles[: len(tiles) // 2]:
+        if np.ptp((patch := scene.crop(tile)).channels.astype(float)):
+            break
+    seen = client.run(lambda: _digest(scene.crop(tile)), on_error="return")
+    if others := [worker for worker, digest in seen.items() if digest != _digest(patch)]:
+        raise ValueError(
+            f"The worker {others[0]} does not read the same input as this machine. Open the input "
+            "by an absolute path that every worker sees."
+        )
+
+
+def _digest(patch: Scene) -> str:
+    digest = hashlib.sha256()
+    for array in (patch.channels, patch.mask, patch.seeds, patch.priors):
+        digest.update(b"" if array is None else array.tobytes())
+    return digest.hexdigest()
+
+
+def _described(plan: Plan) -> Image:
+    """Describe an array by the arguments that came with it."""
+    data, given = plan.scene.like_image(plan.scene.channels), plan.model.arguments
+    named = {
+        given[f"{n}_axis"] % data.ndim: n[0]
+        for n in ("time", "channel")
+        if given[f"{n}_axis"] is not None
+    }
+    spatial = iter("zyx"[len(named) - data.ndim :])
+    axes = "".join(named.get(axis) or next(spatial) for axis in range(data.ndim))
+    return Image(data, axes, Space.of(given["spacing"] or [1] * (data.ndim - len(named))))
 
 
 def _facts(plan: Plan) -> dict[str, Any]:
@@ -152,7 +186,10 @@ def _arrays(plan: Plan) -> dict[str, Any]:
     labels = {"shape": plan.scene.shape, "chunks": plan.chunk}
     channels = len(plan.scene.channels)
     residual = {name: _with_channels(plan, sizes, channels) for name, sizes in labels.items()}
-    return {"labels": {**labels, "dtype": "uint8"}, "residual": {**residual, "dtype": "float32"}}
+    return {
+        f"{LABELS}/0": {**labels, "dtype": "uint8"},
+        "residual": {**residual, "dtype": "float32"},
+    }
 
 
 def _with_channels(plan: Plan, spatial: tuple[Any, ...], entry: Any) -> tuple[Any, ...]:

@@ -9,6 +9,7 @@ import zarr
 
 from napari_wrfcm._arrays import take
 from napari_wrfcm._types import LazyArray, Progress
+from napari_wrfcm.io.formats.ome_zarr import lazily
 from napari_wrfcm.lattice.boxes import tile_shape
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.registry import DEFAULT
@@ -66,4 +67,4 @@ class Plan:
 
 
 def as_lazy(array: Any) -> LazyArray:
-    return da.from_zarr(array) if isinstance(array, zarr.Array) else array
+    return lazily(array) if isinstance(array, zarr.Array) else array

@@ -1,7 +1,7 @@
 """The Zarr store of a result. It has another name until its last chunk is written."""
 
 import shutil
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,13 @@ import numpy as np
 import zarr
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.image import Image
 from napari_wrfcm.io.files import AnyPath, reading
 from napari_wrfcm.io.formats import STORE_KEY
+from napari_wrfcm.io.formats.ome_zarr import LABELS, labels_array, ome_attributes
+from napari_wrfcm.io.settings import read_json, write_json
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,13 +49,13 @@ def open_segmentation(store: AnyPath) -> StoredSegmentation:
         facts = read_facts(existing)
         if facts is None:
             raise ValueError("it is not a result of napari-wrfcm.")
-        if facts["version"] != VERSION:
+        if facts["version"] not in (1, VERSION):
             raise ValueError(f"its version is {facts['version']}. Update napari-wrfcm.")
         if existing != path or "class_sizes" not in facts:
             raise ValueError("it is unfinished. Run the same job again to resume it.")
         group = zarr.open_group(path, mode="r")
         return StoredSegmentation(
-            labels=group["labels"],
+            labels=labels_array(group),
             residual=group["residual"],
             prototypes=np.array(facts["prototypes"]),
             warnings=facts.get("warnings", []),
@@ -71,6 +74,34 @@ def read_facts(path: Path) -> dict[str, Any] | None:
     return facts if isinstance(facts, dict) else None
 
 
+def _upgrade(work: Path, facts: dict[str, Any]) -> dict[str, Any]:
+    """Move the labels of an unfinished version 1 store to their place, so that it resumes."""
+    group = zarr.open_group(work, mode="r+")
+    (work / "labels").rename(work / "moving")
+    group.create_group(LABELS)
+    (work / "moving").rename(work / LABELS / "0")
+    group.attrs[STORE_KEY] = facts = facts | {"version": VERSION}
+    return facts
+
+
+def _describe(work: Path, image: Image) -> None:
+    """Make the store an OME-Zarr image, the residual, with the classes as its labels."""
+    root: Any = zarr.open_group(work, mode="r+")
+    labels = image.with_labels(labels_array(root))
+    if not (attributes := ome_attributes(labels, "classes", "0")):
+        return
+    for array, axes in ((f"{LABELS}/0", labels.axes), ("residual", image.axes)):
+        metadata = work / array / "zarr.json"  # Zarr cannot name the axes of an existing array.
+        write_json(metadata, read_json(metadata) | {"dimension_names": list(axes)})
+    root[LABELS].attrs.update(attributes)
+    root["labels"].attrs["ome"] = {"version": "0.5", "labels": ["classes"]}
+    # A residual keeps the image's order of axes. If OME forbids that, the labels stand in.
+    root.attrs.update(
+        ome_attributes(image, "residual", "residual")
+        or ome_attributes(replace(labels, is_labels=False), "classes", f"{LABELS}/0")
+    )
+
+
 def check_target(path: Path, *, overwrite: bool) -> None:
     if not path.exists():
         return
@@ -84,6 +115,8 @@ def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrit
     """Create the unfinished store, or take up the one that the same job left."""
     work, facts = unfinished(path), {"version": VERSION, **facts}
     earlier = read_facts(work)
+    if earlier is not None and earlier.get("version") == 1:
+        earlier = _upgrade(work, earlier)
     if earlier is not None:
         if all(earlier.get(name) == value for name, value in facts.items()):
             (work / "done").mkdir(exist_ok=True)
@@ -101,8 +134,9 @@ def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrit
     return work
 
 
-def finish(path: Path, class_sizes: list[int], warnings: list[str]) -> None:
+def finish(path: Path, image: Image, class_sizes: list[int], warnings: list[str]) -> None:
     work = unfinished(path)
+    _describe(work, image)
     group = zarr.open_group(work, mode="r+")
     group.attrs[STORE_KEY] = {
         **(read_facts(work) or {}),
@@ -112,6 +146,8 @@ def finish(path: Path, class_sizes: list[int], warnings: list[str]) -> None:
     shutil.rmtree(work / "done")
     old = path.with_name(f"{path.name}.replaced")
     if replaces := path.exists():
+        if old.exists():  # An earlier clean-up was interrupted.
+            shutil.rmtree(old)
         path.rename(old)
     work.rename(path)
     if replaces:

@@ -1,7 +1,6 @@
 """The work of the segment command: many images, into one folder."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,113 +8,114 @@ from typing import Any
 import napari_wrfcm
 from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import Progress
-from napari_wrfcm.cli.results import Entry, ResultFolder, records_in, unique_stems
-from napari_wrfcm.io.formats import PICTURE_ENDINGS, VOLUME_ENDINGS, is_zarr, split_name
-from napari_wrfcm.io.inputs import ImageFile, read_labels
+from napari_wrfcm.cli.common import Done
+from napari_wrfcm.cli.companions import Companions
+from napari_wrfcm.cli.inputs import Input
+from napari_wrfcm.cli.results import Entry, ResultFolder
+from napari_wrfcm.image import Image, remarks_of
+from napari_wrfcm.io.formats import Hints
+from napari_wrfcm.io.images import is_volume, read_image, with_channels, write_image
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import class_rows, write_csv
+from napari_wrfcm.segmentation.result import Segmentation
 
 TABLE = "class_volumes.csv"
 
 
-def find_inputs(paths: Sequence[Path], ignored: Sequence[Path | None]) -> list[Path]:
-    """Replace each folder by the images in it, leaving out results and a pair's second half."""
-    files = []
-    for path in paths:
-        if not path.is_dir() or is_zarr(path):
-            files.append(path)
-            continue
-        results = {name for record in records_in(path) for name in record["outputs"]}
-        skipped = {other.resolve() for other in ignored if other}
-        entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
-        headers = {stem for stem, ending in map(split_name, entries) if ending == "hdr"}
-        for entry in entries:
-            stem, ending = split_name(entry)
-            is_image = is_zarr(entry) or ending in (*VOLUME_ENDINGS, *PICTURE_ENDINGS)
-            is_spare = entry.name in results or entry.resolve() in skipped
-            if is_image and not is_spare and not (ending == "img" and stem in headers):
-                files.append(entry)
-    if not files:
-        raise ValueError(f"There are no images in {', '.join(map(str, paths))}.")
-    return list({path.resolve(): path for path in files}.values())
-
-
 @dataclass
 class Batch:
-    files: list[Path]
+    inputs: dict[Path, Input]
     folder: ResultFolder
     settings: Settings
-    mask: Path | None
-    seeds: Path | None
-    raw_shape: Sequence[int] | None
-    memberships: bool
-    overview: bool
+    masks: Companions
+    seeds: Companions
+    hints: Hints
+    extras: Collection[str]  # the outputs besides the labels and the residual
     scheduler: str | None
 
     def prepare(self) -> None:
-        self._mask, self._seeds = (read_labels(p, self.raw_shape) for p in (self.mask, self.seeds))
-        self._stems = unique_stems(self.files)
+        self.masks.check()
+        self.seeds.check()
         self.folder.prepare(TABLE)
 
-    def run(self, path: Path, progress: Progress) -> tuple[str, list[str]]:
-        """Segment one file, and return what to tell the user and the result's warnings."""
+    def run(self, path: Path, progress: Progress) -> Done:
+        one = self.inputs[path]
         progress("Reading", 0)
-        file = ImageFile.read(path, self.raw_shape)
-        endings = {role: f"_{role}{end}" for role, end in self._roles(file).items()}
-        sources = path, self.mask, self.seeds
-        entry = Entry(self.folder, self._stems[path], self.settings, sources, endings)
+        image = with_channels(read_image(path, self.hints), self.settings.channel_axis)
+        mask_path, seeds_path = self.masks.path_for(one), self.seeds.path_for(one)
+        sources = one.parts or path, mask_path, seeds_path
+        entry = Entry(
+            self.folder, one.stem, self.settings, sources, self._endings(image), self.hints
+        )
         if entry.is_done:
-            return "done before", entry.earlier.get("warnings", [])
+            return entry.done_before
         entry.check()
 
-        outputs = entry.outputs
-        arguments = file.arguments(self.settings, self._mask) | {"seeds": self._seeds}
+        mask, seeds = self.masks.on(image, mask_path), self.seeds.on(image, seeds_path)
+        notes = remarks_of(image, mask, seeds)
+        arguments = self.settings.arguments(image, mask and mask.data)
+        arguments |= {"seeds": seeds and seeds.data, "progress": progress}
         result: Any
-        if file.is_lazy:
+        if image.is_lazy:
+            entry.outputs["segmentation"].parent.mkdir(parents=True, exist_ok=True)
             result = napari_wrfcm.segment_chunked(
-                file.data,
-                outputs["segmentation"],
+                image,
+                entry.outputs["segmentation"],
                 scheduler=self.scheduler,
                 overwrite=self.folder.overwrite or entry.is_resumed,
-                progress=progress,
                 **arguments,
             )
             sizes = result.class_sizes
             entry.claim()
         else:
-            result = napari_wrfcm.segment(file.data, progress=progress, **arguments)
+            result = napari_wrfcm.segment(image.data, **arguments)
             sizes = class_sizes(result.labels, len(result.prototypes))
             progress("Writing", 0)
             entry.claim()
-            channel_axes = {"labels": None, "residual": arguments["channel_axis"], "memberships": 0}
-            for role in channel_axes.keys() & outputs.keys():
-                file.write_like(outputs[role], getattr(result, role), channel_axes[role])
-        if self.overview:
+            for role in entry.outputs.keys() - {"overview"}:
+                write_image(entry.outputs[role], _output(role, image, result))
+        if "overview" in self.extras:
             from napari_wrfcm.io.figures import save_overview  # matplotlib is slow to import.
 
-            save_overview(outputs["overview"], file.data, result, arguments["channel_axis"])
-        classes = class_rows(result.prototypes, sizes, *_pixel_size(file, arguments))
-        entry.finish(result, classes=classes)
-        return f"{len(sizes)} classes, in {next(iter(outputs.values()))}", result.warnings
+            save_overview(entry.outputs["overview"], image.data, result, image.axis("c"))
+        size, unit, power = image.pixel_size
+        if any(image.space.units) and not unit:
+            notes.append("Not every axis has a size, so the classes are measured in pixels.")
+        measure = (size, f"{unit}^{power}") if unit else (1, "pixels")
+        entry.finish(result, classes=class_rows(result.prototypes, sizes, *measure), notes=notes)
+        outcome = f"{len(sizes)} classes, in {next(iter(entry.outputs.values()))}"
+        return Done(outcome, notes, result.warnings)
 
     def write_table(self) -> None:
         """List the classes of every finished result in the folder."""
         rows = [
-            {"file": record["source"], "result": record["outputs"][0], **row}
-            for record in records_in(self.folder.path)
+            {
+                "file": record["source"],
+                "result": (path.parent / record["outputs"][0]).as_posix(),
+                **row,
+            }
+            for path, record in self.folder.records(TABLE).items()
             for row in record.get("classes", ())
         ]
         if rows:
             write_csv(self.folder.path / TABLE, rows)
 
-    def _roles(self, file: ImageFile) -> dict[str, str]:
-        roles = ["labels", "residual", *["memberships"] * self.memberships]
-        if file.is_lazy and self.memberships:
-            raise ValueError("Memberships are not written for Zarr stores. Drop --memberships.")
-        endings = {"segmentation": ".zarr"} if file.is_lazy else dict.fromkeys(roles, file.ending)
-        return endings | ({"overview": ".png"} if self.overview else {})
+    def _endings(self, image: Image) -> dict[str, str]:
+        maps = [role for role in self.extras if role != "overview"]
+        if image.is_lazy and maps:
+            raise ValueError(f"A Zarr store gets only labels and a residual. Drop --{maps[0]}.")
+        ending = ".nii.gz" if is_volume(image) else ".tif"
+        endings = {role: f"_{role}{ending}" for role in ("labels", "residual", *maps)}
+        endings = {"segmentation": "_segmentation.zarr"} if image.is_lazy else endings
+        return endings | ({"overview": "_overview.png"} if "overview" in self.extras else {})
 
 
-def _pixel_size(file: ImageFile, arguments: dict[str, Any]) -> tuple[float, str]:
-    spacing, unit = arguments["spacing"], file.picture.unit
-    return (math.prod(spacing), f"{unit}^{len(spacing)}") if spacing and unit else (1, "pixels")
+def _output(role: str, image: Image, result: Segmentation) -> Image:
+    if role == "labels":
+        return image.with_labels(result.labels)
+    if role == "memberships":
+        return image.with_data(result.memberships, "c" + image.axes.replace("c", ""))
+    if role == "corrected":
+        gain = result.bias_field
+        return image.with_data(image.data if gain is None else image.data / gain)
+    return image.with_data(getattr(result, role))

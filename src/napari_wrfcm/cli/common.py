@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import rich.progress
 import typer
@@ -37,11 +37,32 @@ Mask = Annotated[
     Path | None,
     typer.Option(help="Use only its non-zero pixels. A BrainWeb phantom stands for its brain."),
 ]
+Masks = Annotated[
+    Path | None,
+    typer.Option(
+        "--mask",
+        help="Use only its non-zero pixels. A BrainWeb phantom stands for its brain. For a mask of "
+        "each image, give a folder, or a pattern such as {name}_mask.nii.gz.",
+    ),
+]
+Recursive = Annotated[bool, typer.Option("--recursive", "-r", help="Search subfolders too.")]
+Series = Annotated[
+    int | None, typer.Option(min=0, help="Which of a file's separate images to take, from 0.")
+]
+Stack = Annotated[
+    bool, typer.Option("--stack", help="Take a folder's numbered pictures as slices of one image.")
+]
 RawShape = Annotated[
     tuple[int, int, int] | None,
     typer.Option(metavar="Z Y X", help="The shape of raw files that are not BrainWeb's."),
 ]
 Csv = Annotated[Path | None, typer.Option(help="Write the table to this file too.")]
+
+
+class Done(NamedTuple):
+    outcome: str
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 def class_count(text: str | None) -> Any:
@@ -65,14 +86,22 @@ def report_errors(command: Callable[..., None]) -> Callable[..., None]:
 def complain(error: BaseException, about: Path | None = None) -> str:
     """Print an error's cause, and return it."""
     cause = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
+    if not isinstance(error, USER_ERRORS):
+        cause = f"Unexpected {type(error).__name__}: {error}. Please report it."
     prefix = f"{about}: " if about and about.name not in cause else ""
     typer.echo(f"Error: {prefix}{cause}", err=True)
     return cause
 
 
+def tell(notes: Iterable[str]) -> None:
+    """Say what was assumed or changed."""
+    for note in notes:
+        typer.echo(f"Note: {note}", err=True)
+
+
 def run_each(
     files: Sequence[Path],
-    run: Callable[[Path, Progress], tuple[str, list[str]]],
+    run: Callable[[Path, Progress], Done],
     summarise: Callable[[dict[Path, str]], None],
 ) -> None:
     """Go on past a bad file. ``summarise`` gets why each one failed, even after an interrupt."""
@@ -82,11 +111,12 @@ def run_each(
             title = f"[{number}/{len(files)}] {path.name}"
             try:
                 with progress_bar(title) as progress:
-                    outcome, warnings = run(path, progress)
-                typer.echo(f"{title}: {outcome}")
-                for warning in warnings:
+                    done = run(path, progress)
+                typer.echo(f"{title}: {done.outcome}")
+                tell(f"{path.name}: {note}" for note in done.notes)
+                for warning in done.warnings:
                     typer.echo(f"Warning: {path.name}: {warning}", err=True)
-            except USER_ERRORS as error:
+            except Exception as error:
                 failures[path] = complain(error, path)
     finally:
         summarise(failures)

@@ -10,10 +10,13 @@ from napari_wrfcm.cli.common import (
     Mask,
     Overwrite,
     RawShape,
+    Series,
+    Stack,
     check_outputs,
     class_count,
     print_table,
     progress_bar,
+    tell,
 )
 from napari_wrfcm.segmentation.registry import METHODS
 
@@ -33,16 +36,23 @@ def compare(
     csv: Csv = None,
     picture: Annotated[Path | None, Option(help="Draw the labels in a grid, or the sweep.")] = None,
     raw_shape: RawShape = None,
+    stack: Stack = False,
+    series: Series = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Run several methods on one image, from the same start, and score and time each."""
     from matplotlib.figure import Figure
 
     from napari_wrfcm.experiments import comparison, reports
+    from napari_wrfcm.image import remarks_of
     from napari_wrfcm.io import figures
-    from napari_wrfcm.io.inputs import ImageFile, read_labels
+    from napari_wrfcm.io.formats import Hints
+    from napari_wrfcm.io.images import in_memory, read_image
+    from napari_wrfcm.io.labels import as_mask, read_labels
+    from napari_wrfcm.io.placement import placed
     from napari_wrfcm.io.settings import Settings
     from napari_wrfcm.io.tables import write_csv
+    from napari_wrfcm.io.truths import scorable, with_gaps
 
     check_outputs([csv, picture], [image, truth, mask], overwrite=overwrite)
     option, _, values = (sweep or "").partition("=")
@@ -51,16 +61,26 @@ def compare(
     names = [name for name in METHODS if not option or option in METHODS[name].options()]
     names = [name.strip() for name in methods.split(",")] if methods else names or ["wrfcm"]
     runs = comparison.entries(names, option, values)
-    file = ImageFile.read(image, raw_shape)
-    true, inside = read_labels(truth, raw_shape), read_labels(mask, raw_shape)
-    if only_slice is not None:
-        file = file.slice(only_slice)
-        true, inside = (
-            a[only_slice] if a is not None and a.ndim > 2 and only_slice < len(a) else a
-            for a in (true, inside)
-        )
     settings = Settings(n_classes=class_count(classes) or Settings.n_classes, bias_correction=False)
-    data, arguments = file.in_memory(), file.arguments(settings, inside)
+    hints = Hints(raw_shape, series, stack)
+    whole = source = read_image(image, hints)
+    box = tuple(slice(0, n) for n in whole.grid)
+    if only_slice is not None:
+        if len(whole.grid) != 3 or not 0 <= only_slice < whole.grid[0]:
+            raise ValueError(f"An image of shape {whole.data.shape} has no slice {only_slice}.")
+        box = (slice(only_slice, only_slice + 1), *box[1:])
+        source = whole.part({int(whole.axes[0] == "c"): only_slice})
+    inside = placed(as_mask(read_labels(mask, hints)), whole, box) if mask else None
+    true = None
+    if truth:
+        scored = scorable(
+            placed(read_labels(truth, hints), whole, box), None, "auto", settings.class_count
+        )
+        true = with_gaps(scored).reshape(source.grid)
+        tell(scored.notes)
+    tell(remarks_of(whole, inside))
+    data = in_memory(source)
+    arguments = settings.arguments(source, inside and inside.data.reshape(source.grid))
     with progress_bar() as progress:
         trials = list(comparison.compare(data, runs, arguments, true, progress))
 

@@ -41,22 +41,21 @@ def _new_folder() -> Path:
 def _write_demo(folder: Path, overwrite: bool) -> None:
     from napari_wrfcm import add_noise, evaluate, segment
     from napari_wrfcm.brain.atlas import CREDIT, atlas_sample
+    from napari_wrfcm.image import Image
     from napari_wrfcm.io.figures import save_overview
-    from napari_wrfcm.io.formats.pictures import write_picture
+    from napari_wrfcm.io.images import write_image
     from napari_wrfcm.io.tables import score_rows
-    from napari_wrfcm.io.volume import upright
     from napari_wrfcm.phantoms import TISSUES
 
     files = [folder / name for name in ("labels.tif", "residual.tif", "overview.png")]
     check_outputs(files, [], overwrite=overwrite)
-    t1, tissues = atlas_sample()
-    clean, truth = upright(t1.data), upright(tissues)
-    noisy = add_noise(clean, rician=RICIAN)
+    t1, truth = atlas_sample()
+    noisy = add_noise(t1.data, rician=RICIAN)
     with progress_bar() as progress:
         result = segment(noisy, 3, mask=truth, bias_correction=True, progress=progress)
     folder.mkdir(parents=True, exist_ok=True)
-    write_picture(files[0], result.labels)
-    write_picture(files[1], result.residual)
+    write_image(files[0], Image.plain(result.labels))
+    write_image(files[1], Image.plain(result.residual))
     save_overview(files[2], noisy, result)
     print_table(score_rows(evaluate(result.labels, truth, mask=truth), TISSUES))
     typer.echo(f"The image is the {CREDIT}.")

@@ -3,27 +3,45 @@ from typing import Annotated
 
 import typer
 
-from napari_wrfcm.cli.common import Csv, Mask, Overwrite, RawShape, check_outputs, print_table
+from napari_wrfcm.cli.common import (
+    Csv,
+    Mask,
+    Overwrite,
+    RawShape,
+    Series,
+    Stack,
+    check_outputs,
+    print_table,
+    tell,
+)
+from napari_wrfcm.io.truths import MERGE_HELP, scorable
 
 
 def evaluate(
     labels: Annotated[Path, typer.Argument(help="The result to score.")],
     truth: Annotated[Path, typer.Argument(help="A BrainWeb phantom stands for its three tissues.")],
     mask: Mask = None,
+    merge: Annotated[str, typer.Option(metavar="RULE", help=MERGE_HELP)] = "auto",
     csv: Csv = None,
     raw_shape: RawShape = None,
+    stack: Stack = False,
+    series: Series = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Score labels against the truth: accuracy (SA), Dice (SDS) and MCC."""
     from napari_wrfcm import metrics
-    from napari_wrfcm.io.inputs import ImageFile, read_labels
+    from napari_wrfcm.io.formats import Hints
+    from napari_wrfcm.io.labels import as_mask, read_labels
+    from napari_wrfcm.io.placement import placed
     from napari_wrfcm.io.tables import score_rows, write_csv
 
     check_outputs([csv], [labels, truth, mask], overwrite=overwrite)
-    true = ImageFile.read(truth, raw_shape, as_labels=True)
-    scores = metrics.evaluate(
-        read_labels(labels, raw_shape), true.labels, read_labels(mask, raw_shape)
-    )
+    hints = Hints(raw_shape, series, stack)
+    found = read_labels(labels, hints)
+    region = placed(as_mask(read_labels(mask, hints)), found) if mask else None
+    true = scorable(placed(read_labels(truth, hints), found), region, merge, found.data)
+    tell(true.notes)
+    scores = metrics.evaluate(found.data, true.data, true.valid)
     rows = score_rows(scores, true.class_names)
     print_table(rows)
     if csv:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from napari_wrfcm.cli.common import Overwrite, RawShape, check_outputs
+from napari_wrfcm.cli.common import Overwrite, RawShape, Series, Stack, check_outputs, tell
 from napari_wrfcm.noise import HELP, add_noise
 
 
@@ -18,10 +18,13 @@ def noise(
     salt_pepper: Annotated[float, Option(help=HELP["salt_pepper"])] = 0,
     seed: Annotated[int, Option(min=0, help=HELP["rng"])] = 0,
     raw_shape: RawShape = None,
+    stack: Stack = False,
+    series: Series = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a noisy copy of an image."""
-    from napari_wrfcm.io.inputs import ImageFile
+    from napari_wrfcm.io.formats import Hints
+    from napari_wrfcm.io.images import in_memory, read_image, write_image
 
     levels: dict[str, Any] = {
         "gaussian": gaussian,
@@ -32,7 +35,9 @@ def noise(
     if not poisson and not any(levels.values()):
         raise ValueError("Name at least one kind of noise, such as --gaussian 30.")
     check_outputs([output], [source], overwrite=overwrite)
-    file = ImageFile.read(source, raw_shape)
-    noisy = add_noise(file.in_memory(), poisson=poisson, rng=seed, **levels)
-    file.write_like(output, noisy, file.picture.channel_axis)
+    image = read_image(source, Hints(raw_shape, series, stack))
+    tell(image.notes)
+    clean = in_memory(image)
+    noisy = add_noise(clean, poisson=poisson, rng=seed, **levels)
+    write_image(output, image.with_data(noisy))
     typer.echo(f"Wrote {output}")

@@ -1,21 +1,22 @@
 """A folder of results, in which a run can stop anywhere and be resumed."""
 
-import collections
 import contextlib
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from napari_wrfcm.cli.common import check_outputs
-from napari_wrfcm.io.formats import split_name
+from napari_wrfcm.cli.common import Done, check_outputs
+from napari_wrfcm.io.formats import Hints, is_zarr
 from napari_wrfcm.io.settings import RECORD, Settings, read_json, result_facts, write_json
 from napari_wrfcm.segmentation.result import Segmentation
 
 RECORD_ENDING = "_record.json"
 
 Record = dict[str, Any]
+Source = Path | Sequence[Path] | None  # A file, or the files of one image
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,15 @@ class ResultFolder:
             )
         self.path.mkdir(parents=True, exist_ok=True)
 
+    def records(self, table: str) -> dict[Path, Record]:
+        """Return the records by their paths from here. A subfolder with a table is another run."""
+        found: dict[Path, Record] = {}
+        for top, folders, _ in os.walk(self.path):
+            below = (Path(top, name) for name in sorted(folders))
+            folders[:] = [one.name for one in below if not (is_zarr(one) or (one / table).exists())]
+            found |= records_in(Path(top))
+        return {path.relative_to(self.path): record for path, record in found.items()}
+
 
 class Entry:
     """One input's results. Its record claims their names first, and is finished last."""
@@ -42,16 +52,19 @@ class Entry:
         folder: ResultFolder,
         stem: str,
         settings: Settings,
-        sources: Sequence[Path | None],
+        sources: Sequence[Source],
         endings: Mapping[str, str],
+        hints: Hints,
         record_ending: str = RECORD_ENDING,
     ) -> None:
         """``sources`` are the image and all else that the result depends on."""
         self._folder, self._path = folder, folder.path / f"{stem}{record_ending}"
         self.outputs = {role: folder.path / f"{stem}{end}" for role, end in endings.items()}
+        self._sources = [one for one in sources if isinstance(one, Path)]
+        series = [] if hints.series is None else [f"series {hints.series}"]
         self._job = settings.record(
-            source=sources[0] and sources[0].name,
-            inputs=[_fingerprint(one) for one in sources],
+            source=sources[0].name if isinstance(sources[0], Path) else Path(stem).name,
+            inputs=[*map(_fingerprint, sources), *series],
             outputs=[output.name for output in self.outputs.values()],
         )
         self.earlier = read_record(self._path)
@@ -64,6 +77,10 @@ class Entry:
         is_whole = all(output.exists() for output in self.outputs.values())
         return self.is_resumed and "classes" in self.earlier and is_whole
 
+    @property
+    def done_before(self) -> Done:
+        return Done("done before", self.earlier.get("notes", []), self.earlier.get("warnings", []))
+
     def check(self) -> None:
         """Refuse, before any work is done, to replace what is not this job's own."""
         folder = self._folder
@@ -71,7 +88,7 @@ class Entry:
             raise ValueError("Its result came from other data or settings. Add --overwrite.")
         claimed = [*self.earlier["outputs"], self._path.name] if self.is_resumed else []
         unclaimed = [one for one in (*self.outputs.values(), self._path) if one.name not in claimed]
-        check_outputs(unclaimed, folder.inputs, overwrite=folder.overwrite)
+        check_outputs(unclaimed, [*folder.inputs, *self._sources], overwrite=folder.overwrite)
 
     def claim(self) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -87,20 +104,10 @@ class Entry:
 
     def _remove(self, names: set[str]) -> None:
         """Remove an overwritten run's other outputs, which would pass for the new run's."""
-        inputs = {path.resolve() for path in self._folder.inputs if path}
+        inputs = {path.resolve() for path in (*self._folder.inputs, *self._sources) if path}
         for path in self._path.parent.iterdir():
             if path.name in names and path.is_file() and path.resolve() not in inputs:
                 path.unlink()
-
-
-def unique_stems(files: Sequence[Path]) -> dict[Path, str]:
-    """Name results after their file, and after its ending and folder where that would clash."""
-    names = {path: list(_names(path, number)) for number, path in enumerate(files, 1)}
-    uses = collections.Counter(name.lower() for own in names.values() for name in set(own))
-    return {
-        path: next((name for name in own if uses[name.lower()] == 1), own[-1])
-        for path, own in names.items()
-    }
 
 
 def read_record(path: Path) -> Record:
@@ -110,21 +117,19 @@ def read_record(path: Path) -> Record:
     return {}
 
 
-def records_in(folder: Path) -> list[Record]:
-    return list(filter(None, map(read_record, sorted(folder.glob(f"*{RECORD_ENDING}")))))
+def records_in(folder: Path) -> dict[Path, Record]:
+    paths = sorted(folder.glob(f"*{RECORD_ENDING}"))
+    return {path: record for path in paths if (record := read_record(path))}
 
 
-def _names(path: Path, number: int) -> Iterator[str]:
-    yield split_name(path)[0] or path.name
-    yield (whole := path.name.replace(".", "_"))
-    yield f"{path.resolve().parent.name}_{whole}"
-    yield f"{whole}_{number}"
-
-
-def _fingerprint(path: Path | None) -> str | None:
-    if path is None:
+def _fingerprint(source: Source) -> str | None:
+    if source is None:
         return None
-    if path.is_dir():
-        return str(path.resolve())
-    with path.open("rb") as file:
+    if not isinstance(source, Path):
+        return hashlib.sha256(str(list(map(_fingerprint, source))).encode()).hexdigest()
+    if is_zarr(source):
+        return str(source.resolve())
+    if source.is_dir():
+        return _fingerprint(sorted(filter(Path.is_file, source.iterdir())))
+    with source.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -6,13 +6,16 @@ from typer import Option
 
 from napari_wrfcm.cli.common import (
     Classes,
-    Mask,
+    Masks,
     OutputFolder,
     Overwrite,
     Parameters,
     RawShape,
+    Recursive,
     Resume,
+    Series,
     SliceAxis,
+    Stack,
     class_count,
     run_each,
 )
@@ -24,9 +27,9 @@ def segment(
     inputs: Annotated[list[Path], typer.Argument(help="Images, volumes, Zarr stores or folders.")],
     output: OutputFolder,
     classes: Classes = None,
-    mask: Mask = None,
+    mask: Masks = None,
     seeds: Annotated[
-        Path | None, Option(help="Painted labels that say what each class is.")
+        Path | None, Option(help="Painted labels that say what each class is. Found as masks are.")
     ] = None,
     parameters: Parameters = None,
     method: Annotated[str | None, Option(help=f"One of {', '.join(METHODS)}.")] = None,
@@ -48,6 +51,13 @@ def segment(
     memberships: Annotated[
         bool, Option("--memberships", help="Write the memberships too.")
     ] = False,
+    denoised: Annotated[bool, Option("--denoised", help="Write the image without noise.")] = False,
+    corrected: Annotated[
+        bool, Option("--corrected", help="Write the image without shading.")
+    ] = False,
+    recursive: Recursive = False,
+    stack: Stack = False,
+    series: Series = None,
     overview: Annotated[bool, Option("--overview", help="Write a picture of each result.")] = False,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A dask cluster to segment Zarr stores on.")
@@ -56,8 +66,11 @@ def segment(
     overwrite: Overwrite = False,
 ) -> None:
     """Segment files: write labels, residuals, records and a table of class volumes."""
-    from napari_wrfcm.cli.batch import Batch, find_inputs
+    from napari_wrfcm.cli.batch import Batch
+    from napari_wrfcm.cli.companions import Companions
+    from napari_wrfcm.cli.inputs import Search
     from napari_wrfcm.cli.results import ResultFolder
+    from napari_wrfcm.io.formats import Hints
     from napari_wrfcm.io.settings import Settings
 
     settings = Settings.load(parameters) if parameters else Settings()
@@ -71,11 +84,26 @@ def segment(
         "options": settings.options | dict(map(_name_and_value, options or ())),
     }
     settings = settings.overridden(**flags)
-    files = find_inputs(inputs, ignored=[mask, seeds])
-    folder = ResultFolder(output, [*files, mask, seeds], resume, overwrite)
-    batch = Batch(files, folder, settings, mask, seeds, raw_shape, memberships, overview, scheduler)
+    if corrected and settings.bias_correction is False:
+        raise ValueError("--corrected needs bias correction, which is turned off.")
+    settings = settings.overridden(bias_correction=corrected or None)
+    hints = Hints(raw_shape, series, stack)
+    masks, strokes = Companions(mask, "mask", hints), Companions(seeds, "seeds", hints)
+    search = Search(
+        output, lambda p: masks.holds(p) or strokes.holds(p), recursive=recursive, as_stack=stack
+    )
+    found = {one.path: one for one in search.inputs(inputs)}
+    asked = {
+        "memberships": memberships,
+        "denoised": denoised,
+        "corrected": corrected,
+        "overview": overview,
+    }
+    extras = [role for role, is_asked in asked.items() if is_asked]
+    folder = ResultFolder(output, [*found, mask, seeds], resume, overwrite)
+    batch = Batch(found, folder, settings, masks, strokes, hints, extras, scheduler)
     batch.prepare()
-    run_each(files, batch.run, lambda _: batch.write_table())
+    run_each(list(found), batch.run, lambda _: batch.write_table())
 
 
 def _name_and_value(text: str) -> tuple[str, object]:

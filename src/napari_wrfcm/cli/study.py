@@ -1,6 +1,6 @@
 """The work of the brain command: each head's maps, then one table and one report for all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,18 @@ from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
 from napari_wrfcm.brain.scan import Scan
 from napari_wrfcm.brain.tissues import label_tissues
-from napari_wrfcm.cli.common import check_outputs
+from napari_wrfcm.cli.common import Done, check_outputs
+from napari_wrfcm.cli.companions import Companions
 from napari_wrfcm.cli.heads import Head
-from napari_wrfcm.cli.results import RECORD_ENDING, Entry, ResultFolder, read_record
+from napari_wrfcm.cli.results import RECORD_ENDING, Entry, ResultFolder
+from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io import bids
-from napari_wrfcm.io.inputs import ImageFile
+from napari_wrfcm.io.anatomy import upright
+from napari_wrfcm.io.formats import Hints
+from napari_wrfcm.io.images import is_volume, read_image, write_image
 from napari_wrfcm.io.report import Card, save_planes, write_report
 from napari_wrfcm.io.settings import Settings, software, write_json
 from napari_wrfcm.io.tables import Row, class_rows, write_csv
-from napari_wrfcm.io.volume import upright
-from napari_wrfcm.io.volumes import read_volume, write_volume
 from napari_wrfcm.phantoms import TISSUES
 
 TABLE, REPORT = "brain_volumes.csv", "report.html"
@@ -36,11 +38,11 @@ class Study:
     heads: dict[Path, Head]
     folder: ResultFolder
     settings: Settings
-    mask: Path | None
-    raw_shape: Sequence[int] | None
+    masks: Companions
+    hints: Hints
 
     def prepare(self) -> None:
-        self._mask = self.mask and self._read_mask(self.mask)
+        self.masks.check()
         self.folder.prepare(TABLE)
         if not (self.folder.path / TABLE).exists():  # A report without our table is another's.
             check_outputs([self.folder.path / REPORT], [], overwrite=self.folder.overwrite)
@@ -48,47 +50,58 @@ class Study:
             ignored = TABLE, REPORT, f"*{OWN_RECORD}", f"*{PICTURE}"
             bids.describe_derivatives(self.folder.path, CREDIT, ignored)
 
-    def run(self, path: Path, progress: Progress) -> tuple[str, list[str]]:
-        """Segment one head, and return what to tell the user and the result's warnings."""
+    def run(self, path: Path, progress: Progress) -> Done:
         head = self.heads[path]
         files = head.files()
         progress("Reading", 0)
-        volume, *others = (read_volume(file, shape=self.raw_shape) for file in files)
-        if volume.is_labels and not head.is_named:
-            return "skipped, since it holds labels", []
+        images = [read_image(file, self.hints) for file in files]
+        image = images[0]
+        if image.is_labels and not head.is_named:
+            return Done("skipped, since it holds labels")
+        scans = [Scan.of(one) for one in images]
+        if not all(map(is_volume, images)):
+            raise ValueError("It has no orientation, as an MRI file has. Save it as NIfTI.")
         endings, sidecars = self._endings(head, files)
-        sources = [path, self.mask, *files[1:]]
-        entry = Entry(self.folder, head.stem, self.settings, sources, endings, OWN_RECORD)
+        mask_path = self.masks.path_for(head.scan)
+        sources = [head.scan.parts or path, mask_path, *files[1:]]
+        entry = Entry(
+            self.folder, head.scan.stem, self.settings, sources, endings, self.hints, OWN_RECORD
+        )
         if entry.is_done:
-            return "done before", entry.earlier["warnings"]
+            return entry.done_before
         entry.check()
 
-        scans = [Scan.of(one) for one in (volume, *others)]
-        mask = self._mask.mask_on(scans[0]) if self._mask else None
+        given = self.masks.on(image, mask_path)
+        notes = remarks_of(*images, given)
+        mask = upright(given.data) if given else None
         registration = Registration.of(scans, progress)
         result = label_tissues(registration, mask, progress, **self.settings.brain_arguments())
 
         entry.claim()
         for role, data in _maps(result):
             progress("Writing", 0)
-            write_volume(entry.outputs[role], data, like=volume)
+            write_image(entry.outputs[role], image.with_data(upright(data)))
         for role, content in sidecars.items():
             write_json(entry.outputs[role], content)
-        save_planes(entry.outputs["picture"], volume.data, result.labels, volume.spacing)
+        save_planes(
+            entry.outputs["picture"], scans[0].data, result.labels, scans[0].spacing.tolist()
+        )
         sizes = class_sizes(result.labels, len(TISSUES))
         classes = class_rows(result.prototypes, sizes, scans[0].voxel_ml, "ml")
-        entry.finish(result, classes=classes, volumes=result.volumes, likeness=result.likeness)
-        return _millilitres(result.volumes), result.warnings
+        facts = {"volumes": result.volumes, "likeness": result.likeness, "notes": notes}
+        entry.finish(result, classes=classes, **facts)
+        return Done(_millilitres(result.volumes), notes, result.warnings)
 
     def summarise(self, failures: dict[Path, str]) -> None:
         """List every finished result in the folder, and this run's failures."""
-        top, records = self.folder.path, {}
-        for place in ("", "sub-*/anat/", "sub-*/ses-*/anat/"):
-            for path in top.glob(f"{place}*{OWN_RECORD}"):
-                if "volumes" in (record := read_record(path)):
-                    records[path.relative_to(top).as_posix().removesuffix(OWN_RECORD)] = record
+        top = self.folder.path
+        records = {
+            path.as_posix().removesuffix(OWN_RECORD): record
+            for path, record in self.folder.records(TABLE).items()
+            if "volumes" in record
+        }
         for path, cause in failures.items():
-            records[self.heads[path].stem] = {"source": path.name, "warnings": [cause]}
+            records[self.heads[path].scan.stem] = {"source": path.name, "warnings": [cause]}
         if not records:
             return
         write_csv(top / TABLE, [_row(stem, records[stem]) for stem in sorted(records)])
@@ -96,12 +109,6 @@ class Study:
         cards = [_card(stem, records[stem], top) for stem in worst_first]
         write_report(top / REPORT, cards, f"Made by {software()}, for research, with the {CREDIT}.")
         typer.echo(f"Wrote {top / TABLE} and {top / REPORT}")
-
-    def _read_mask(self, path: Path) -> Scan:
-        file = ImageFile.read(path, self.raw_shape, as_labels=True)
-        if file.volume is None:
-            raise ValueError(f"The mask {path.name} has no place in space. Save it as NIfTI.")
-        return Scan.of(file.volume).with_data(upright(file.data))
 
     def _endings(self, head: Head, files: list[Path]) -> tuple[dict[str, str], dict[str, Any]]:
         """Return how each output's name ends, and the content of those that BIDS asks for."""

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.io.inputs import ImageFile, read_labels
+from napari_wrfcm.io.images import read_image
+from napari_wrfcm.io.labels import read_labels
 from napari_wrfcm.noise import add_noise
 from napari_wrfcm.phantoms import flat_phantom
 
@@ -41,7 +42,7 @@ def synthetic(data: Path | None) -> list[Case]:
     """Return clean images, in which each grey level is a class."""
     images = {f"generated {c}": flat_phantom(c, rng=c)[0] for c in (3, 4)}
     for path in sorted((data / "synthetic").glob("*.bmp")) if data else ():
-        image = ImageFile.read(path).data
+        image = read_image(path).data
         if image.ndim == 2 and len(np.unique(image)) <= 8:
             images[path.stem] = image
     return [Case(name, image, image, len(np.unique(image))) for name, image in images.items()]
@@ -53,7 +54,7 @@ def brain_slices(data: Path) -> list[Case]:
     phantoms = sorted((data / "brainweb").glob("phantom*crisp*"))
     if not scans or not phantoms:
         return []
-    scan, truth = ImageFile.read(scans[0]).data, read_labels(phantoms[0])
+    scan, truth = read_image(scans[0]).data, read_labels(phantoms[0]).data
     return [
         Case(f"slice {n}", scan[n - 1] * (truth[n - 1] > 0), truth[n - 1], 4, 5.35) for n in SLICES
     ]
@@ -65,13 +66,13 @@ def photographs(data: Path) -> list[Case]:
         path = data / "photos" / file
         truth = path.with_name(f"{path.stem}_truth.png")
         if path.exists() and truth.exists():
-            cases.append(Case(name, ImageFile.read(path).data, read_labels(truth), 2, phi, LAB))
+            cases.append(Case(name, read_image(path).data, read_labels(truth).data, 2, phi, LAB))
     return cases
 
 
 def satellite_maps(data: Path) -> list[Case]:
     return [
-        Case(name, ImageFile.read(path).data, None, classes, phi, LAB)
+        Case(name, read_image(path).data, None, classes, phi, LAB)
         for name, (file, classes, phi) in MAPS.items()
         if (path := data / "satellite" / file).exists()
     ]

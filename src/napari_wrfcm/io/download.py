@@ -45,6 +45,7 @@ def _fetch(alias: str, encoding: str, name: str, progress: Progress) -> Path:
     import requests
 
     from napari_wrfcm.io.files import reading
+    from napari_wrfcm.io.formats import Hints
     from napari_wrfcm.io.formats.brainweb import read_raw
 
     query = {
@@ -69,7 +70,7 @@ def _fetch(alias: str, encoding: str, name: str, progress: Progress) -> Path:
                     raise ValueError("it is far too large.")
                 progress(f"Downloading {name}", min(file.tell() / (expected or 2**24), 1))
         with reading(Path(output)):
-            read_raw(Path(output), None, name=name)
+            read_raw(Path(output), Hints(), name=name)
 
     url = os.environ.get("NAPARI_WRFCM_BRAINWEB_URL", SITE)
     cache = Path(os.environ.get("NAPARI_WRFCM_CACHE") or pooch.os_cache("napari-wrfcm"))

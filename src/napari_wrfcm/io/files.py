@@ -14,6 +14,8 @@ import psutil
 
 AnyPath = str | PathLike[str]
 
+TRUNCATED = "it is truncated. Download or copy it again."
+
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
 
 
@@ -58,7 +60,7 @@ def _chunks(path: Path, limit: int) -> Iterator[bytes]:
                 limit -= len(chunk)
                 yield chunk
         except EOFError:
-            raise ValueError("it is truncated. Download or copy it again.") from None
+            raise ValueError(TRUNCATED) from None
         except gzip.BadGzipFile as error:
             if "Not a gzipped file" not in str(error):  # That is junk after a whole stream.
                 raise
@@ -71,7 +73,7 @@ def reading(path: Path) -> Iterator[None]:
         raise FileNotFoundError(f"There is no file {path}.")
     try:
         yield
-    except PermissionError:
+    except (PermissionError, MemoryError):
         raise
     except Exception as error:
         cause = str(error)

@@ -2,12 +2,14 @@
 
 import dataclasses
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
+from napari_wrfcm._arrays import within
+from napari_wrfcm._types import LazyArray
+from napari_wrfcm.image import Image, spatial_axes
 from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.methods.options import Option, unknown
 from napari_wrfcm.segmentation.registry import configure
@@ -51,6 +53,11 @@ class Settings:
             raise ValueError(f"options must map names to values, not be {self.options!r}.")
         configure(self.method, self.options)
 
+    @property
+    def class_count(self) -> int:
+        """The number of classes, or the default where the image decides."""
+        return self.n_classes if isinstance(self.n_classes, int) else int(Settings.n_classes)
+
     def overridden(self, **choices: Any) -> Self:
         """Return these settings with the choices that are not None."""
         return dataclasses.replace(self, **{k: v for k, v in choices.items() if v is not None})
@@ -65,32 +72,26 @@ class Settings:
             **self.options,
         }
 
-    def arguments(
-        self,
-        ndim: int,
-        *,
-        channel_axis: int | None,
-        spacing: Sequence[float] | None,
-        is_rgb: bool,
-        is_mri: bool,
-        is_series: bool = False,
-    ) -> dict[str, Any]:
-        """Return ``segment``'s arguments for an image with axes ([t,] [z,] y, x) and channels."""
+    def arguments(self, image: Image, mask: LazyArray | None = None) -> dict[str, Any]:
+        """Return ``segment``'s arguments for an image, and a mask on its grid."""
         if self.n_classes == BRAIN:
             raise ValueError("These settings are for brain tissues. Use the brain command.")
-        axes = [a for a in range(ndim) if channel_axis is None or a != channel_axis % ndim]
-        time_axis = axes.pop(0) if len(axes) > (2 if is_series else 3) else None
-        sliced = self.slice_axis is not None and len(axes) > 2
-        color_space = self.color_space or ("lab" if is_rgb else "native")
+        spatial, spacing = spatial_axes(image.axes), image.space.spacing
+        sliced = self.slice_axis is not None and len(spatial) > 2
+        color_space = self.color_space or ("lab" if image.is_rgb else "native")
+        is_sized = any(image.space.units) or (spacing != 1).any()
         return {
             "n_classes": self.n_classes,
             "method": self.method,
-            "channel_axis": channel_axis,
-            "time_axis": time_axis,
-            "slice_axis": axes[self.slice_axis or 0] if sliced else None,
-            "spacing": None if spacing is None else tuple(spacing)[-len(axes) :],
-            "color_space": "native" if channel_axis is None else color_space,
-            "bias_correction": is_mri if self.bias_correction is None else self.bias_correction,
+            "mask": within(mask, image.valid),
+            "channel_axis": image.axis("c"),
+            "time_axis": image.axis("t"),
+            "slice_axis": spatial[self.slice_axis or 0] if sliced else None,
+            "spacing": tuple(spacing.tolist()) if is_sized else None,
+            "color_space": color_space if "c" in image.axes else "native",
+            "bias_correction": image.is_mri
+            if self.bias_correction is None
+            else self.bias_correction,
             "rng": self.rng,
             **self.options,
         }

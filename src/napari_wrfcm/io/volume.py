@@ -1,25 +1,21 @@
-"""A volume, and the way between its file's axes and ours."""
+"""The public face of a volume's Image."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
 
 import numpy as np
-from nibabel import orientations
-from nibabel.affines import from_matvec
+from nibabel.affines import apply_affine, from_matvec
+from numpy.typing import ArrayLike
 
+from napari_wrfcm._arrays import as_real_array
 from napari_wrfcm._types import Array
-
-RAS = orientations.axcodes2ornt("RAS")
-
-
-class Stored(NamedTuple):
-    """A volume as its file has it: three spatial axes first, then any others."""
-
-    data: Array
-    affine: Array
-    header: Any = None  # of a NIfTI file
-    millimetres: float = 1  # in a unit of the affine
+from napari_wrfcm.image import Image, default_axes
+from napari_wrfcm.io.anatomy import FileGrid, ras_affine, shown_space, upright
+from napari_wrfcm.io.files import AnyPath
+from napari_wrfcm.io.formats import Hints
+from napari_wrfcm.io.formats.nifti import write_nifti
+from napari_wrfcm.io.images import read_image
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,57 +42,78 @@ class Volume:
     affine: Array = field(repr=False)
     is_labels: bool
     path: Path
-    _header: Any = field(repr=False)
-
-    @classmethod
-    def _of(cls, stored: Stored, path: Path, *, is_labels: bool) -> Self:
-        if not np.isfinite(stored.affine).all():
-            raise ValueError("its header gives no finite position in space. Repair its affine.")
-        turn = _orientation(stored.affine)
-        data = orientations.apply_orientation(stored.data, turn).T
-        affine = stored.affine @ orientations.inv_ornt_aff(turn, stored.data.shape[:3])
-        spacing = np.linalg.norm(affine[:3, :3], axis=0)
-        spacing[spacing == 0] = 1
-        # An oblique volume is shown untilted about its centre.
-        middle = (np.array(data.shape[:-4:-1]) - 1) / 2
-        origin = affine[:3, :3] @ middle + affine[:3, 3] - spacing * middle
-        return cls(
-            data=np.require(data, data.dtype.newbyteorder("="), ["C", "W"]),
-            spacing=tuple((stored.millimetres * spacing[::-1]).tolist()),
-            origin=tuple((stored.millimetres * origin[::-1]).tolist()),
-            affine=stored.affine,
-            is_labels=is_labels,
-            path=path,
-            _header=stored.header,
-        )
+    _source: Image = field(repr=False)
 
 
-def as_stored(data: Array, like: Volume) -> Stored:
-    """Put ``([n,] z, y, x)`` back on a volume's own axes."""
-    grid = like.data.shape[-3:]
-    if data.shape[-3:] != grid:
+def read_volume(path: AnyPath, *, shape: Sequence[int] | None = None) -> Volume:
+    """Read a NIfTI, Analyze, MINC, MGH, NRRD, MetaImage or BrainWeb raw file, or DICOM.
+
+    Parameters
+    ----------
+    path : str or path
+        For a DICOM series, its folder or any one of its files.
+    shape : (z, y, x), optional
+        The shape of a raw file that is not one of BrainWeb's sizes. Other formats ignore it.
+
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file.
+    ValueError
+        If its content cannot be read.
+    """
+    path = Path(path)
+    image = read_image(path, Hints(raw_shape=shape), volumes_only=True)
+    if image.data.ndim > 4:
+        raise ValueError(f"Cannot read {path.name}: it has 5 axes, and 4 is the most. Split it.")
+    data = np.require(upright(image.data), requirements=["C", "W"])
+    spacing, middle = image.space.spacing, (np.array(image.spatial_shape) - 1) / 2
+    # An oblique volume is shown untilted about its centre.
+    centre = apply_affine(ras_affine(image.space, data.shape[-2]), middle)[::-1]
+    return Volume(
+        data=data,
+        spacing=tuple(spacing.tolist()),
+        origin=tuple((centre - spacing * middle).tolist()),
+        affine=image.native.affine,
+        is_labels=image.is_labels,
+        path=path,
+        _source=replace(image, data=upright(data)),
+    )
+
+
+def write_volume(path: AnyPath, data: ArrayLike, *, like: Volume) -> None:
+    """Write a NIfTI file on the grid and the affine of the file that ``like`` was read from.
+
+    Parameters
+    ----------
+    path : str or path
+        Ends in .nii or .nii.gz. A file that is there stays whole if the write fails.
+    data : ([n,] z, y, x) array
+        Laid out as ``like.data`` is. A leading axis, as of memberships, becomes the fourth.
+    like : Volume
+    """
+    array, grid = np.asarray(as_real_array(data, "data")), like.data.shape[-3:]
+    if array.shape[-3:] != grid:
         raise ValueError(
-            f"The data's shape, {data.shape}, does not end in that of {like.path.name}, {grid}."
+            f"The data's shape, {array.shape}, does not end in that of {like.path.name}, {grid}."
         )
-    turn = orientations.ornt_transform(RAS, _orientation(like.affine))
-    return Stored(orientations.apply_orientation(data.T, turn), like.affine, like._header)
+    write_nifti(path, as_image(like).with_data(upright(array), default_axes(array.ndim)))
 
 
-def data_affine(volume: Volume) -> Array:
-    """Return the affine from an index of ``volume.data`` to millimetres, with any tilt."""
-    turn = orientations.inv_ornt_aff(_orientation(volume.affine), (1, 1, 1))
-    axes = (volume.affine @ turn)[:3, :3] if np.linalg.det(volume.affine) else np.eye(3)
-    steps = (axes / np.linalg.norm(axes, axis=0))[:, ::-1] * volume.spacing
-    middle = (np.array(volume.data.shape[-3:]) - 1) / 2
+def as_image(volume: Volume) -> Image:
+    """Return a volume's Image, with any changes that ``dataclasses.replace`` has made."""
+    source, shape = volume._source, np.array(volume.data.shape[-3:])
+    steps = ras_affine(source.space, 1)[:3, :3] / source.space.spacing * volume.spacing
+    middle = (shape - 1) / 2
     centre = (volume.origin + middle * volume.spacing)[::-1]
-    return np.asarray(from_matvec(steps, centre - steps @ middle))
-
-
-def upright(data: Array) -> Array:
-    """Flip ``(..., y, x)`` so that anterior is at the top of the screen, or flip it back."""
-    return data[..., ::-1, :]
-
-
-def _orientation(affine: Array) -> Array:
-    turn = orientations.io_orientation(affine)
-    return np.asarray(RAS if np.isnan(turn).any() else turn)
+    affine = from_matvec(steps, centre - steps @ middle)
+    grid: FileGrid = source.native
+    return replace(
+        source,
+        data=upright(volume.data),
+        axes=source.axes
+        if volume.data.ndim == source.data.ndim
+        else default_axes(volume.data.ndim),
+        space=shown_space(affine, shape[1], has_position=bool(source.space.frame)),
+        native=grid._replace(affine=volume.affine),
+    )

@@ -4,8 +4,9 @@ from heads import T2, dice, save_head, tissues_of
 
 from napari_wrfcm import read_volume, segment_brain
 from napari_wrfcm.brain.registration import Registration
-from napari_wrfcm.io.volume import upright
-from napari_wrfcm.plugin.layers.scans import scan_of
+from napari_wrfcm.brain.scan import Scan
+from napari_wrfcm.io.anatomy import upright
+from napari_wrfcm.plugin.layers.adapter import image_of
 
 
 @pytest.fixture
@@ -90,7 +91,9 @@ def test_a_layer_without_a_file_is_placed_as_its_file_would_be(viewer, widget, r
     read = viewer.layers[0]
     place = {"scale": read.scale / 10, "translate": read.translate / 10, "units": "cm"}
     bare = viewer.add_image(read.data, **place)
-    np.testing.assert_allclose(scan_of(bare).affine, scan_of(read).affine, atol=1e-9)
+    np.testing.assert_allclose(
+        Scan.of(image_of(bare)).affine, Scan.of(image_of(read)).affine, atol=1e-9
+    )
 
     viewer.layers.clear()
     viewer.add_image(read.data, scale=read.scale, name="bare")

@@ -67,13 +67,16 @@ def test_outputs_sit_on_their_source(viewer, dock, run, brain):
         point = (1,) * (layer.ndim - 3) + (3, 5, 7)
         assert layer.data_to_world(point)[-3:] == pytest.approx(image.data_to_world(point[-3:]))
         assert (layer.units[-3:], layer.axis_labels[-3:]) == (image.units, image.axis_labels)
-    expected = segment(brain[0], spacing=PLACE["scale"], bias_correction=True)
+    edges = np.subtract(
+        [image.data_to_world(step) for step in np.eye(3)], image.data_to_world((0, 0, 0))
+    )
+    expected = segment(brain[0], spacing=np.linalg.norm(edges, axis=1), bias_correction=True)
     np.testing.assert_array_equal(viewer.layers["a labels"].data, expected.labels, strict=True)
     assert sum(viewer.layers["a residual"].contrast_limits) == 0
     second, first = np.sort(expected.memberships, axis=0)[-2:]
     np.testing.assert_allclose(viewer.layers["a uncertainty"].data, second / first, atol=1e-6)
     size = np.count_nonzero(expected.labels == 1)
-    assert widget.summary.table.rows[0]["volume"] == f"{size / 2:,.6g} µm³"
+    assert widget.summary.table.rows[0]["volume"] == f"{size:,.6g} µm³"  # The affine doubles x.
     assert "Converged" in widget.summary.facts.value
 
 

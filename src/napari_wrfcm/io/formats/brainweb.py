@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.image import Image
+from napari_wrfcm.io.anatomy import FileGrid, volume_image
 from napari_wrfcm.io.files import require_memory, unpack
-from napari_wrfcm.io.formats import split_name
-from napari_wrfcm.io.volume import Stored, Volume
+from napari_wrfcm.io.formats import Hints, split_name
 
 
 class Layout(NamedTuple):
@@ -40,11 +41,11 @@ SUBJECT_LABELS = (
 TISSUE_OF = {"CSF": 1, "grey matter": 2, "glial matter": 2, "white matter": 3, "MS lesion": 3}
 
 
-def read_raw(path: Path, shape: Sequence[int] | None, name: str | None = None) -> Stored:
+def read_raw(path: Path, hints: Hints, name: str | None = None) -> Image:
     """Read a raw file. ``name`` stands in for the name of a temporary one."""
     stem, ending = split_name(Path(name or path))
     itemsize = 2 if ending == "raws" else 1
-    layouts = _layouts(stem, shape)
+    layouts = _layouts(stem, hints.raw_shape)
     sizes = [require_memory(layout.shape, itemsize) for layout in layouts]
     content = unpack(path, max(sizes) + 1)
     if len(content) not in sizes:
@@ -59,9 +60,12 @@ def read_raw(path: Path, shape: Sequence[int] | None, name: str | None = None) -
     # Values reach 4095 at most, so the wrong byte order gives the larger ones.
     orders = [np.frombuffer(content, f"{order}u{itemsize}") for order in "><"]
     data = min(orders, key=lambda values: int(values.max()))
+    if itemsize == 2 and layout == SUBJECT_MODEL and data.max() < 256 and not (data % 16).any():
+        data = data // 16  # A subject's crisp labels fill the upper bits.
     affine = np.diag([*layout.spacing[::-1], 1.0])
     affine[:3, 3] = layout.origin[::-1]
-    return Stored(data.reshape(layout.shape).T, affine)
+    grid = FileGrid(affine, has_position=any(layout.origin))
+    return volume_image(data.reshape(layout.shape).T, grid)
 
 
 def _layouts(stem: str, shape: Sequence[int] | None) -> list[Layout]:
@@ -79,13 +83,13 @@ def _layouts(stem: str, shape: Sequence[int] | None) -> list[Layout]:
     return [layout for layout in known if layout.shape == given.shape] or [given]
 
 
-def label_names(volume: Volume) -> dict[int, str] | None:
+def label_names(volume: Image) -> dict[int, str] | None:
     """Return what the labels of a BrainWeb phantom stand for, or None for any other volume."""
     if not volume.is_labels or not 9 <= volume.data.max() <= 11:
         return None
     if volume.data.shape == SUBJECT_MODEL.shape:
         return dict(enumerate(SUBJECT_LABELS))
-    name = volume.path.name.lower()
+    name = volume.name.lower()
     if volume.data.shape == STANDARD[0].shape and ("crisp" in name or "phantom" in name):
         return dict(enumerate(PHANTOM_LABELS))
     return None

@@ -10,26 +10,28 @@ from nibabel.externals.netcdf import netcdf_file
 from nibabel.minc1 import Minc1File, MincError
 from nibabel.minc2 import Minc2File
 
-from napari_wrfcm.io.files import require_memory, unpack_whole
-from napari_wrfcm.io.volume import Stored
+from napari_wrfcm.image import Image
+from napari_wrfcm.io.anatomy import FileGrid, volume_image
+from napari_wrfcm.io.files import TRUNCATED, require_memory, unpack_whole
+from napari_wrfcm.io.formats import Hints
 
 
-def read_minc(path: Path) -> Stored:
+def read_minc(path: Path, _: Hints) -> Image:
     content = unpack_whole(path)
     try:
         if content.startswith(b"CDF"):
             return _read_minc1(content)
         with h5py.File(io.BytesIO(content)) as file:
-            return _stored(Minc2File(file))
+            return _image(Minc2File(file))
     except MincError as error:
         raise ValueError(
             f"it uses a part of MINC that is not supported ({error}). Convert it with mnc2nii."
         ) from error
 
 
-def _read_minc1(content: bytes) -> Stored:
-    def parse(padding: bytes) -> Stored:
-        return _stored(Minc1File(netcdf_file(io.BytesIO(content + padding))))
+def _read_minc1(content: bytes) -> Image:
+    def parse(padding: bytes) -> Image:
+        return _image(Minc1File(netcdf_file(io.BytesIO(content + padding))))
 
     try:
         return parse(b"")
@@ -38,11 +40,11 @@ def _read_minc1(content: bytes) -> Stored:
         # the same whatever those bytes were.
         first = parse(b"\x00" * 8)
         if not np.array_equal(first.data, parse(b"\x3f" * 8).data):
-            raise ValueError("it is truncated. Download or copy it again.") from None
+            raise ValueError(TRUNCATED) from None
         return first
 
 
-def _stored(minc: Any) -> Stored:
+def _image(minc: Any) -> Image:
     require_memory(minc.get_data_shape(), 8)
     spatial = [axis for axis, name in enumerate(minc._dim_names) if name.endswith("space")]
     if len(spatial) != 3:
@@ -50,4 +52,6 @@ def _stored(minc: Any) -> Stored:
     data = minc.get_scaled_data()
     if minc.get_data_dtype().itemsize <= 2:
         data = data.astype(np.float32)
-    return Stored(np.moveaxis(data, spatial, (0, 1, 2)), minc.get_affine())
+    others = [name for name in minc._dim_names if not name.endswith("space")]
+    data, grid = np.moveaxis(data, spatial, (0, 1, 2)), FileGrid(minc.get_affine())
+    return volume_image(data, grid, others="".join("tc"[name != "time"] for name in others))

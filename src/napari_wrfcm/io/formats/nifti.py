@@ -1,6 +1,7 @@
 """NIfTI, with its forerunner Analyze and FreeSurfer's MGH, which nibabel reads alike."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,16 @@ from nibabel.freesurfer import mghformat
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.image import Image, Space
+from napari_wrfcm.io.anatomy import RAS_TO_SHOWN, FileGrid, ras_affine, volume_image
 from napari_wrfcm.io.files import AnyPath, replacing, require_memory, unpack
-from napari_wrfcm.io.formats import split_name
-from napari_wrfcm.io.volume import Stored
+from napari_wrfcm.io.formats import Hints, split_name
 
 MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code: metres and microns
 HEADER_BYTES = 544
 
 
-def read_nifti(path: Path) -> Stored:
+def read_nifti(path: Path, _: Hints) -> Image:
     header_path = image_path = path
     if split_name(path)[1] != "nii":
         header_path, image_path = _partner(path, "hdr"), _partner(path, "img")
@@ -37,15 +39,41 @@ def read_nifti(path: Path) -> Stored:
     header["pixdim"][1:4] = [abs(step) or 1 for step in header["pixdim"][1:4]]
     data = _voxels(header, _content(header, image_path))
     if not isinstance(header, nib.Nifti1Header):
-        return Stored(data, header.get_best_affine())
+        return _analyze_image(data, header, path)
+    has_position = bool(header["qform_code"] > 0 or header["sform_code"] > 0)
+    grid = FileGrid(header.get_best_affine(), header, has_position)
     unit = MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1)
-    return Stored(data, header.get_best_affine(), header, unit)
+    if not data.dtype.names:
+        return volume_image(data, grid, millimetres=unit)
+    colours = structured_to_unstructured(data.reshape((*data.shape, 1, 1, 1)[: max(data.ndim, 4)]))
+    image = volume_image(colours[..., :3], grid, others="tcc", millimetres=unit)
+    return replace(image, is_rgb=True, is_mri=False, is_flat=data.ndim < 3)
 
 
-def read_mgh(path: Path) -> Stored:
+def read_mgh(path: Path, _: Hints) -> Image:
     block = unpack(path, mghformat.DATA_OFFSET)
     header = mghformat.MGHHeader(block[: mghformat.header_dtype.itemsize])
-    return Stored(_voxels(header, _content(header, path)), header.get_affine().astype(float))
+    data = _voxels(header, _content(header, path))
+    return volume_image(data, FileGrid(header.get_affine().astype(float)))
+
+
+def _analyze_image(data: Array, header: Any, path: Path) -> Image:
+    """Analyze has no position of its own. SPM keeps one in a .mat file beside it."""
+    stem = split_name(path)[0]
+    mat = next((one for one in path.parent.iterdir() if split_name(one) == (stem, "mat")), None)
+    if mat is None:
+        return volume_image(data, FileGrid(header.get_best_affine(), has_position=False))
+    from scipy.io import loadmat
+
+    try:
+        matrices = loadmat(mat)
+        # The older M is left-right flipped. A series has a matrix for each time point.
+        affine = matrices["mat"] if "mat" in matrices else np.diag([-1, 1, 1, 1]) @ matrices["M"]
+        affine = np.reshape(affine, (4, 4, -1))[..., 0].astype(float)
+    except Exception as error:
+        raise ValueError(f"{mat.name} holds no SPM matrix. Repair it, or move it away.") from error
+    affine[:, 3] = affine.sum(axis=1)  # MATLAB counts from 1.
+    return volume_image(data, FileGrid(affine))
 
 
 def _partner(path: Path, ending: str) -> Path:
@@ -74,15 +102,14 @@ def _content(header: Any, path: Path) -> bytes:
 
 
 def _voxels(header: Any, content: bytes) -> Array:
-    data = np.asarray(header.data_from_fileobj(io.BytesIO(content)))
-    data = data.reshape(data.shape + (1,) * (3 - data.ndim))
-    return structured_to_unstructured(data) if data.dtype.names else data
+    return np.asarray(header.data_from_fileobj(io.BytesIO(content)))
 
 
-def write_nifti(path: AnyPath, stored: Stored) -> None:
+def write_nifti(path: AnyPath, source: Image) -> None:
+    """Write on the grid of the file that an image came from, or else where it is shown."""
     if not str(path).lower().endswith((".nii", ".nii.gz")):
         raise ValueError(f"Cannot write {Path(path).name}: its name must end in .nii or .nii.gz.")
-    data = _portable(stored.data)
+    data, stored = _as_stored(source)
     kind: Any = nib.Nifti1Image if max(data.shape) < 2**15 else nib.Nifti2Image
     if stored.header is None:
         image = kind(data, stored.affine, dtype=data.dtype)
@@ -98,6 +125,23 @@ def write_nifti(path: AnyPath, stored: Stored) -> None:
         image.header["pixdim"][4:] = [step or 1 for step in stored.header["pixdim"][4:]]
     with replacing(path) as temporary:
         image.to_filename(temporary)
+
+
+def _as_stored(image: Image) -> tuple[Array, FileGrid]:
+    """Return the voxels as (x, y, z, [t,] [c]), or as (x, y) for a plane."""
+    order = sorted(range(image.data.ndim), key=lambda axis: "ctzyx".index(image.axes[axis]))
+    data, grid = _portable(np.asarray(image.data)).transpose(order), image.native
+    if isinstance(grid, FileGrid):
+        data = grid.stored(data)
+    else:
+        space = image.space
+        if "z" not in image.axes:
+            data, affine = data[..., None, :, :], np.eye(4)
+            affine[1:, 1:] = space.affine
+            space = Space(affine, ("", *space.units))
+        data, grid = data.T, FileGrid(ras_affine(space, 1) @ RAS_TO_SHOWN)
+    is_plane = (image.is_flat or "z" not in image.axes) and data.shape[2:] == (1,)
+    return data[..., 0] if is_plane else data, grid
 
 
 def _portable(data: Array) -> Array:

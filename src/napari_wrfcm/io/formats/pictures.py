@@ -1,86 +1,78 @@
-"""PNG, JPEG, BMP and TIFF."""
+"""PNG, JPEG and BMP."""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageSequence
+import PIL.Image
+from PIL import ImageSequence
 
-from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.io.files import reading, replacing, require_memory
-from napari_wrfcm.io.formats import split_name
-from napari_wrfcm.io.formats.tiff import Tiff, read_tiff, write_tiff
-
-
-@dataclass(frozen=True)
-class Picture:
-    data: LazyArray
-    channel_axis: int | None = None
-    is_rgb: bool = False
-    opaque: Array | None = None  # False where the file is wholly transparent
-    spacing: tuple[float, ...] | None = None  # of the last axes that are not channels
-    unit: str | None = None  # of the spacing
-    is_series: bool = False  # whether the first axis that is not channels is time
+from napari_wrfcm.image import Image, guessed_axes
+from napari_wrfcm.io.files import replacing, require_memory
+from napari_wrfcm.io.formats import Hints
+from napari_wrfcm.io.formats.colours import ORIENTATION, from_palette, from_samples, oriented
 
 
-def read_picture(path: Path, *, as_labels: bool = False) -> Picture:
-    """Read a picture. With ``as_labels``, a palette's indices are kept instead of its colours."""
-    with reading(path):
-        tiff = read_tiff(path, as_labels=as_labels) if _is_tiff(path) else None
-        if tiff is None:
-            return _read_with_pillow(path, as_labels)
-        data, axes, spacing, unit = tiff
-        if "S" in axes and "C" not in axes:
-            picture = from_samples(np.moveaxis(data, axes.index("S"), -1))
-        else:
-            picture = Picture(data, axes.index("C") if "C" in axes else None)
-        return replace(picture, spacing=spacing, unit=unit, is_series=axes.startswith("T"))
-
-
-def write_picture(
-    path: Path, data: Array, channel_axis: int | None = None, like: Picture | None = None
-) -> None:
-    """``like`` lends a TIFF its spacing and its time axis."""
-    like, count = like or Picture(data), data.ndim - (channel_axis is not None)
-    with replacing(path) as temporary:
-        if _is_tiff(path):
-            axes = list("TYX" if like.is_series and count == 3 else "TZYX"[-count:])
-            if channel_axis is not None:
-                is_rgb = channel_axis % data.ndim == count and data.shape[-1] == 3
-                axes.insert(channel_axis % data.ndim, "S" if is_rgb else "C")
-            write_tiff(temporary, Tiff(data, "".join(axes), like.spacing, like.unit))
-        elif count == 2 and data.dtype in (np.uint8, np.uint16):
-            Image.fromarray(data).save(temporary)
-        else:
-            raise ValueError(
-                f"{path.name} cannot hold {data.dtype} of shape {data.shape}: use .tif."
-            )
-
-
-def _is_tiff(path: Path) -> bool:
-    return split_name(path)[1] in ("tif", "tiff")
-
-
-def _read_with_pillow(path: Path, as_labels: bool) -> Picture:
-    with Image.open(path) as image:
+def read_picture(path: Path, hints: Hints) -> Image:
+    with _opened(path) as file:
         # A JPEG's further frames are thumbnails or depth maps, not slices.
-        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-        require_memory((count, *image.size), 4)
-        frames = []
-        for frame, _ in zip(ImageSequence.Iterator(image), range(count), strict=False):
-            plain = frame.mode in ("1", "L", "I", "F") or frame.mode.startswith("I;")
-            keep = plain or (as_labels and frame.mode == "P")
-            frames.append(np.array(frame if keep else frame.convert("RGBA")))
+        count = 1 if file.format == "MPO" else getattr(file, "n_frames", 1)
+        require_memory((count, *file.size), 2 * len(file.getbands()))
+        image = _pixels(file, count, hints) if not _is_deep_colour(path) else _deep_colour(path)
+        return oriented(image, file.getexif().get(ORIENTATION))
+
+
+def write_picture(path: Path, image: Image) -> None:
+    data = image.data
+    is_deep = data.dtype == np.uint16 and image.axes == "yxc" and path.suffix.lower() == ".png"
+    if image.axes not in ("yx", "yxc") or data.dtype not in (np.uint8, np.uint16):
+        raise ValueError(f"{path.name} cannot hold {data.dtype} of shape {data.shape}: use .tif.")
+    with replacing(path) as temporary:
+        if is_deep:
+            import imagecodecs
+
+            temporary.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(data)))
+        else:
+            PIL.Image.fromarray(data).save(temporary)
+
+
+def _opened(path: Path) -> PIL.Image.Image:
+    """Open without Pillow's limit on pixels, since ours goes by the machine's memory."""
+    limit, PIL.Image.MAX_IMAGE_PIXELS = PIL.Image.MAX_IMAGE_PIXELS, None
+    try:
+        return PIL.Image.open(path)
+    finally:
+        PIL.Image.MAX_IMAGE_PIXELS = limit
+
+
+def _pixels(file: PIL.Image.Image, count: int, hints: Hints) -> Image:
+    is_palette = file.mode == "P" and (count == 1 or hints.as_labels)
+    is_plain = is_palette or file.mode in ("1", "L", "I", "F") or file.mode.startswith("I;")
+    frames = [
+        np.array(frame if is_plain else frame.convert("RGBA"))
+        for frame, _ in zip(ImageSequence.Iterator(file), range(count), strict=False)
+    ]
     data = frames[0] if count == 1 else np.stack(frames)
-    return Picture(data) if keep else from_samples(data)
+    assumed = guessed_axes("z", [count])
+    if not is_plain:
+        return from_samples(Image.plain(data, -1, assumed_axes=assumed), has_alpha=True)
+    image = Image.plain(data, assumed_axes=assumed)
+    if not is_palette or hints.as_labels:
+        return image
+    file.apply_transparency()
+    return from_palette(image, np.array(file.getpalette("RGBA"), np.uint8).reshape(-1, 4))
 
 
-def from_samples(data: Array) -> Picture:
-    """Make sense of a last axis of grey or RGB, with or without alpha."""
-    opaque = None
-    if data.shape[-1] in (2, 4):
-        data, alpha = data[..., :-1], data[..., -1]
-        opaque = None if alpha.all() else alpha > 0
-    if (data == data[..., :1]).all():
-        return Picture(data[..., 0], opaque=opaque)
-    return Picture(data, data.ndim - 1, data.shape[-1] == 3, opaque)
+def _is_deep_colour(path: Path) -> bool:
+    """Tell a PNG with several samples of 16 bits, which Pillow would cut to 8."""
+    with path.open("rb") as file:
+        start = file.read(26)
+    return start.startswith(b"\x89PNG") and start[24] == 16 and start[25] in (2, 4, 6)
+
+
+def _deep_colour(path: Path) -> Image:
+    import imagecodecs
+
+    with _opened(path) as file:
+        file.verify()
+    data = imagecodecs.png_decode(path.read_bytes())
+    return from_samples(Image.plain(data, -1), has_alpha=data.shape[-1] != 3)

@@ -1,85 +1,184 @@
-"""TIFF's axes and spacing, in ImageJ's and OME's conventions."""
+"""TIFF, with the axes that ImageJ and OME give it."""
 
+import struct
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import tifffile
+from tifffile import PHOTOMETRIC
 
-from napari_wrfcm._types import Array
-from napari_wrfcm.io.files import require_memory
+from napari_wrfcm._types import Array, LazyArray
+from napari_wrfcm.image import Image, guessed_axes, spatial_axes
+from napari_wrfcm.io.files import TRUNCATED, replacing, require_memory
+from napari_wrfcm.io.formats import Hints, chosen_series
+from napari_wrfcm.io.formats.colours import ORIENTATION, from_palette, from_samples, oriented
+from napari_wrfcm.io.formats.tiff_space import GeoTags, geo_tags, tiff_space
 
-UNITS = {
-    "um": "µm",
-    "micron": "µm",
-    "micrometer": "µm",
-    "\\u00B5m": "µm",
-    "nanometer": "nm",
-    "millimeter": "mm",
-}
-
-
-class Tiff(NamedTuple):
-    data: Array
-    axes: str  # in tifffile's letters: S for a pixel's colours or alpha, C for other channels
-    spacing: tuple[float, ...] | None
-    unit: str | None
+NO_DATA = 42113  # GDAL's tag
+ALPHA = (1, 2)  # of ExtraSamples. A 0 is one more band.
+# tifffile's letters. E and H are wavelength and lifetime; R and M are positions and tiles.
+NAMED = {"T": "t", "Z": "z", "Y": "y", "X": "x", **dict.fromkeys("CSEH", "c")}
 
 
-def read_tiff(path: Path, *, as_labels: bool) -> Tiff | None:
-    """Return None for what Pillow reads better: LZW or JPEG compression, and CMYK."""
+def read_tiff(path: Path, hints: Hints) -> Image:
     with tifffile.TiffFile(path) as file:
-        first = file.series[0]
-        page, axes = first.keyframe, first.axes
-        # Pages that were appended one by one are a series each. Smaller ones are thumbnails.
-        planes = [one for one in file.series if one.size >= first.size]
-        if len(planes) > 1 and (
-            len(first.pages) > 1 or any(p.shape != first.shape for p in planes)
-        ):
-            raise ValueError(f"it holds {len(planes)} separate images. Save each by itself.")
-        require_memory((len(planes), *first.shape), first.dtype.itemsize)
-        is_cmyk = page.photometric == tifffile.PHOTOMETRIC.SEPARATED
-        if is_cmyk or page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        _require_whole(file)
+        number, data, letters = _pixels(file, hints)
+        page = file.series[number].keyframe
+        if "S" in letters and (_is_colour(page) or "C" in letters):
+            data = np.moveaxis(data, letters.index("S"), -1)
+            letters = letters.replace("S", "") + "S"
+        if "S" in letters and "C" in letters:  # Several colour pictures are so many channels.
+            data = np.concatenate(np.moveaxis(data, letters.index("C"), 0), axis=-1)
+            letters = letters.replace("C", "").replace("S", "C")
+        image = _described(file, number, data, letters)
+        if letters.endswith("S") and _is_colour(page):
+            image = _in_colour(image, page)
+        elif page.photometric == PHOTOMETRIC.PALETTE and not hints.as_labels:
+            is_for_display = file.is_imagej or file.is_ome or "c" in image.axes
+            image = from_palette(image, np.asarray(page.colormap).T, is_for_display=is_for_display)
+        elif page.photometric == PHOTOMETRIC.MINISWHITE and data.dtype != bool:
+            image = image.noted("It shows 0 as white, so its classes go from bright to dark.")
+        return image if image.native else oriented(image, page.tags.valueof(ORIENTATION))
+
+
+def describe_tiff(path: Path, data: LazyArray, *, is_rgb: bool) -> Image | None:
+    """Describe pixels that another reader took from a file, if they are still as it has them."""
+    with tifffile.TiffFile(path) as file:
+        series = file.series[0]
+        if series.shape != data.shape or len([a for a in series.axes if NAMED.get(a) == "c"]) > 1:
             return None
-        data = first.asarray()
-        if len(planes) > 1:
-            data, axes = np.stack([one.asarray() for one in planes]), f"Z{axes}"
-        has_alpha = page.extrasamples[:1] in ((1,), (2,))
-        if page.photometric == tifffile.PHOTOMETRIC.PALETTE and not as_labels:
-            data, axes = np.asarray(page.colormap).T[data], f"{axes}S"
-        elif page.photometric != tifffile.PHOTOMETRIC.RGB and not has_alpha:
-            axes = axes.replace("S", "C")
-        return Tiff(data, axes, *_spacing(file, page, axes))
+        image = _described(file, 0, data, series.axes)
+        if not is_rgb:
+            return image
+        if not image.axes.endswith("c"):
+            return None
+        return replace(image, data=data[..., :-1]) if _has_alpha(series.keyframe) else image
 
 
-def write_tiff(path: Path, tiff: Tiff) -> None:
-    """Write a plain TIFF, or an OME-TIFF where there is a spacing to keep."""
-    metadata: dict[str, Any] = {"axes": tiff.axes}
-    is_ome = tiff.spacing is not None and tiff.axes.endswith(("YX", "YXS"))
-    for axis, step in zip("XYZ", reversed(tiff.spacing or ()), strict=False):
-        metadata[f"PhysicalSize{axis}"] = step
-        if tiff.unit:
-            metadata[f"PhysicalSize{axis}Unit"] = UNITS.get(tiff.unit, tiff.unit)
-    photometric = "rgb" if "S" in tiff.axes else "minisblack"
-    tifffile.imwrite(
-        path, tiff.data, photometric=photometric, compression="zlib", metadata=metadata, ome=is_ome
+def write_tiff(path: Path, image: Image) -> None:
+    """Write a GeoTIFF for a GeoTIFF, an OME-TIFF where there are sizes to keep, or a plain one."""
+    data, axes = image.data, image.axes.upper()
+    options: dict[str, Any] = {"photometric": "rgb" if image.is_rgb else "minisblack"}
+    if isinstance(image.native, GeoTags):
+        options["extratags"] = image.native.tags + [(NO_DATA, "s", 0, "0", True)] * image.is_labels
+        if axes in ("YXC", "CYX"):
+            options["planarconfig"] = "contig" if axes == "YXC" else "separate"
+            axes = axes.replace("C", "S")
+    elif any(image.space.units) and axes.endswith("C") and not image.is_rgb:
+        data, axes = np.moveaxis(data, -1, -3), f"{axes[:-3]}CYX"  # OME ends in a plane.
+    metadata: dict[str, Any] = {"axes": axes.replace("C", "S") if image.is_rgb else axes}
+    steps = np.linalg.norm(image.space.affine[:-1, :-1], axis=0).tolist()
+    for axis, step, unit in zip("XYZ", steps[::-1], image.space.units[::-1], strict=False):
+        if unit:
+            metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": unit}
+    is_ome = any(image.space.units) and not image.native and axes.rstrip("C").endswith("YX")
+    with (
+        replacing(path) as temporary,
+        tifffile.TiffWriter(temporary, ome=is_ome, bigtiff=data.nbytes > 2**32 - 2**25) as file,
+    ):
+        file.write(data, compression="zlib", metadata=metadata, **options)
+        if image.native and image.valid is not None and not image.is_labels:
+            file.write(image.valid, subfiletype=4, photometric="mask", metadata=None)
+
+
+def _require_whole(file: tifffile.TiffFile) -> None:
+    """tifffile gives what it can of a file that is cut off, or one of whose parts is missing."""
+    handle = file.filehandle
+    if len(file.pages):
+        handle.seek(file.pages.next_page_offset or 0)
+    link = handle.read(file.tiff.offsetsize)
+    if not len(file.pages) or len(link) < file.tiff.offsetsize:
+        raise ValueError(TRUNCATED)
+    if struct.unpack(file.tiff.offsetformat, link)[0] >= handle.size:
+        raise ValueError(TRUNCATED)
+    for series in file.series:
+        if series.kind == "ome" and any(page is None for page in series.pages):
+            raise ValueError("some of its planes are missing. Put all its files in one folder.")
+        pages: Any = series.pages if series.dataoffset is None else [series.keyframe]
+        ends = [(series.dataoffset or 0) + series.nbytes * (series.dataoffset is not None)]
+        for page in pages:
+            if page is not None and page.parent is file:
+                ends += np.add(page.dataoffsets, page.databytecounts).tolist()
+        if max(ends) > handle.size:
+            raise ValueError(TRUNCATED)
+    first = file.series[0]
+    if first.size < (file.imagej_metadata or {}).get("images", 1) * first.keyframe.size:
+        raise ValueError(TRUNCATED)
+
+
+def _pixels(file: tifffile.TiffFile, hints: Hints) -> tuple[int, Array, str]:
+    """Return the number of the series that is meant, its pixels, and its axes."""
+    first = file.series[0]
+    # Masks, overviews and thumbnails are series too.
+    numbers = [
+        number
+        for number, one in enumerate(file.series)
+        if not one.keyframe.is_mask and (one.size >= first.size or one.kind == "ome")
+    ]
+    parts = [file.series[number] for number in numbers]
+    are_pages = all(p.kind != "ome" and len(p.pages) == 1 and p.shape == first.shape for p in parts)
+    if len(parts) > 1 and are_pages and hints.series is None:  # They were appended one by one.
+        require_memory((len(parts), *first.shape), first.dtype.itemsize)
+        return 0, np.stack([part.asarray() for part in parts]), f"Q{first.axes}"
+    number = numbers[chosen_series(len(numbers), hints)]
+    series = file.series[number]
+    require_memory(series.shape, series.dtype.itemsize)
+    if (compression := series.keyframe.compression) not in tifffile.TIFF.DECOMPRESSORS:
+        name = getattr(compression, "name", compression)
+        raise ValueError(f"its compression, {name}, is not supported. Save it with another.")
+    data, letters = series.asarray(), series.axes
+    for letter in set("RM") & set(letters):
+        axis = letters.index(letter)
+        data = data.take(chosen_series(data.shape[axis], hints), axis)
+        letters = letters.replace(letter, "")
+    return number, data, letters
+
+
+def _described(file: tifffile.TiffFile, number: int, data: LazyArray, letters: str) -> Image:
+    page, free = file.series[number].keyframe, [n for n in "zt" if n.upper() not in letters]
+    names = [NAMED.get(letter) or (free or ["t"]).pop(0) for letter in reversed(letters)]
+    axes = "".join(reversed(names))
+    unnamed = "".join("-" if a in NAMED else name for a, name in zip(letters, axes, strict=True))
+    space = tiff_space(file, page, number, len(spatial_axes(axes)))
+    image = Image(
+        data, axes, space, assumed_axes=guessed_axes(unnamed, data.shape), native=geo_tags(page)
     )
+    return replace(image, valid=_valid(file, page, image))
 
 
-def _spacing(
-    file: tifffile.TiffFile, page: Any, axes: str
-) -> tuple[tuple[float, ...] | None, str | None]:
-    steps: list[Any] = [None]
-    unit = None
-    if file.ome_metadata:
-        image = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]
-        pixels = (image[0] if isinstance(image, list) else image)["Pixels"]
-        steps = [pixels.get(f"PhysicalSize{axis}") for axis in "ZYX"]
-        unit = pixels.get("PhysicalSizeXUnit", "µm")
-    elif (imagej := file.imagej_metadata or {}).keys() & {"unit", "spacing"}:
-        steps = [imagej.get("spacing", 1), *(x and 1 / x for x in reversed(page.get_resolution()))]
-        unit = imagej.get("unit")
-    steps = steps if "Z" in axes else steps[1:]
-    if not steps or not all(steps):
-        return None, None
-    return tuple(abs(float(step)) for step in steps), unit and UNITS.get(unit, unit)
+def _valid(file: tifffile.TiffFile, page: Any, image: Image) -> LazyArray | None:
+    """Follow GDAL's two ways to mark missing data: a value, and a page that is a mask."""
+    for series in file.series:
+        if series.keyframe.is_mask and series.shape == image.grid:
+            return series.asarray() > 0
+    if (text := page.tags.valueof(NO_DATA)) is None:
+        return None
+    value, dtype = float(text.replace(",", ".")), image.data.dtype
+    if dtype.kind == "f":  # The text rounds the largest float up.
+        value = dtype.type(np.clip(value, np.finfo(dtype).min, np.finfo(dtype).max))
+    measured = image.data != value
+    if "c" not in image.axes:
+        return measured
+    # In a colour picture, a band at its limit is a colour like any other.
+    return (measured.any if dtype == np.uint8 else measured.all)(axis=image.axis("c"))
+
+
+def _is_colour(page: Any) -> bool:
+    models = PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR, PHOTOMETRIC.SEPARATED
+    return page.photometric in models or _has_alpha(page)
+
+
+def _has_alpha(page: Any) -> bool:
+    return bool(page.extrasamples) and page.extrasamples[-1] in ALPHA
+
+
+def _in_colour(image: Image, page: Any) -> Image:
+    data = image.data
+    if page.photometric == PHOTOMETRIC.SEPARATED and data.dtype.kind == "u" and data.shape[-1] > 3:
+        full = np.iinfo(data.dtype).max
+        light = (full - data[..., :3]) * (1 - data[..., 3:4] / full)
+        data = np.concatenate([light.round().astype(data.dtype), data[..., 4:]], axis=-1)
+    return from_samples(replace(image, data=data), has_alpha=_has_alpha(page))

@@ -4,51 +4,66 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from napari_wrfcm.io.formats import VOLUME_ENDINGS, brainweb, split_name
-from napari_wrfcm.io.volume import Volume, upright
-from napari_wrfcm.io.volumes import read_volume
+from napari_wrfcm.image import Image
+from napari_wrfcm.io.formats import VOLUME_ENDINGS, brainweb, is_dicom, split_name
+from napari_wrfcm.io.images import read_image
 from napari_wrfcm.phantoms import TISSUES
-from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, IS_MRI, VOLUME
+from napari_wrfcm.plugin.layers.adapter import untilted
+from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, FILE, IS_MRI
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | Path | Sequence[str | Path]
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
-    ours = all(split_name(one)[1] in VOLUME_ENDINGS for one in _listed(path))
-    return read_layers if ours else None
+    return read_layers if all(map(_is_ours, _listed(path))) else None
 
 
 def read_layers(path: Paths) -> list[LayerData]:
-    return [layer for one in _listed(path) for layer in _layers(one)]
+    volumes = {file: name for one in _listed(path) for file, name in _volumes(one).items()}
+    return [layer for file, name in volumes.items() for layer in _layers(read_image(file), name)]
+
+
+def place_of(volume: Image) -> dict[str, Any]:
+    """Return the arguments that place a layer of a volume's data."""
+    affine, others = untilted(volume).affine, len(volume.axes) - 3
+    return {
+        "scale": (*[1] * others, *affine.diagonal()[:3]),
+        "translate": (*[0] * others, *affine[:3, 3]),
+        "units": (*["pixel"] * others, "mm", "mm", "mm"),
+        "axis_labels": tuple(volume.axes),
+    }
 
 
 def _listed(path: Paths) -> list[Path]:
     return [Path(one) for one in ([path] if isinstance(path, str | Path) else path)]
 
 
-def place_of(volume: Volume) -> dict[str, Any]:
-    """Return the arguments that place a layer of a volume's upright data."""
-    data = volume.data
-    (z, y, x), frames = volume.origin, data.ndim - 3
-    # napari cannot show an affine that swaps or tilts axes, so it gets only a scale and a shift.
-    return {
-        "scale": (*[1] * frames, *volume.spacing),
-        "translate": (*[0] * frames, z, -y - volume.spacing[1] * (data.shape[-2] - 1), x),
-        "units": (*["pixel"] * frames, "mm", "mm", "mm"),
-        "axis_labels": (*["t"] * frames, "z", "y", "x"),
-    }
+def _is_ours(path: Path) -> bool:
+    if path.is_dir():
+        return any(map(is_dicom, path.iterdir()))
+    return split_name(path)[1] in VOLUME_ENDINGS or is_dicom(path)
 
 
-def _layers(path: Path) -> list[LayerData]:
-    volume = read_volume(path)
-    data, name, place = upright(volume.data), split_name(path)[0], place_of(volume)
+def _volumes(path: Path) -> dict[Path, str]:
+    """Return the file to read and the name of each volume. A DICOM folder may hold several."""
+    if not (path.is_dir() or is_dicom(path)):
+        return {path: split_name(path)[0]}
+    from napari_wrfcm.io.formats.dicom import named_series
+
+    folder = path if path.is_dir() else path.parent
+    own = [(name, files) for name, files in named_series(folder) if path in (folder, *files)]
+    return {files[0]: name for name, files in own} or {path: path.name}
+
+
+def _layers(volume: Image, name: str) -> list[LayerData]:
+    data, place = volume.data, place_of(volume)
     if not volume.is_labels:
-        metadata = {VOLUME: volume, IS_MRI: True}
+        metadata = {FILE: volume, IS_MRI: volume.is_mri}
         return [(data, {"name": name, "rgb": False, "metadata": metadata, **place}, "image")]
 
     def labels(data: Any, name: str, classes: dict[int, str] | None, *, visible: bool) -> LayerData:
-        metadata = {VOLUME: volume, CLASS_NAMES: classes}
+        metadata = {FILE: volume, CLASS_NAMES: classes}
         return data, {"name": name, "metadata": metadata, "visible": visible, **place}, "labels"
 
     names = brainweb.label_names(volume)

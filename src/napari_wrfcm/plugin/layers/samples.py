@@ -5,8 +5,7 @@ from typing import Any
 from napari_wrfcm import phantoms
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.download import CITATION, fetch_brainweb
-from napari_wrfcm.io.volume import upright
-from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, IS_MRI, VOLUME
+from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, FILE, IS_MRI
 from napari_wrfcm.plugin.layers.reader import LayerData, place_of, read_layers
 
 FLAT_CLASSES = {0: "none", **{label: f"class {label}" for label in range(1, 5)}}
@@ -35,9 +34,8 @@ def atlas() -> list[LayerData]:
     from napari_wrfcm.brain.atlas import CREDIT, atlas_sample  # SimpleITK is slow to import.
 
     t1, tissues = atlas_sample()
-    data = upright(t1.data), upright(tissues)
-    layers = _with_truth("ICBM152", *data, phantoms.TISSUES, **place_of(t1))
-    layers[0][1]["metadata"] = {IS_MRI: True, VOLUME: t1, "citation": CREDIT}
+    layers = _with_truth("ICBM152", t1.data, tissues, phantoms.TISSUES, **place_of(t1))
+    layers[0][1]["metadata"] = {IS_MRI: True, FILE: t1, "citation": CREDIT}
     return layers
 
 

@@ -9,13 +9,12 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Layer
 
-from napari_wrfcm._arrays import within
 from napari_wrfcm._types import LazyArray
-from napari_wrfcm.io.formats.pictures import Picture, from_samples
-from napari_wrfcm.io.settings import Settings
+from napari_wrfcm.image import Image
 from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.plugin.layers.adapter import as_shown, box_in_whole, file_of, image_of, placed_on
 from napari_wrfcm.plugin.layers.geometry import levels_of, placement, shape_of, slice_on_screen
-from napari_wrfcm.plugin.layers.metadata import IS_MRI, OFFSET, VOLUME
+from napari_wrfcm.plugin.layers.metadata import AXES, FILE, OFFSET, WHOLE
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,9 @@ class Source:
                 )
         if channel_axis is not None and (layer.rgb or not -layer.ndim <= channel_axis < layer.ndim):
             raise ValueError(f"'{layer.name}' has no channel axis {channel_axis}. Set it to none.")
-        axis = None if channel_axis is None else channel_axis % layer.ndim
+        axis = named_channel_axis(layer) if channel_axis is None else channel_axis % layer.ndim
+        if others and axis is not None:
+            raise ValueError(f"'{layer.name}' has channels already. Split it first.")
         return cls((layer, *others), axis, tuple(slice(0, n) for n in shape_of(layer)))
 
     def on_screen(self, dims: Dims) -> Self:
@@ -53,18 +54,22 @@ class Source:
         return self.layers[0]
 
     @cached_property
-    def _picture(self) -> Picture:
-        """What an RGB layer really holds: it may be grey, or partly transparent."""
-        if not self.layer.rgb:
-            return Picture(None)
-        data = levels_of(self.layer)[0]
-        if isinstance(data, np.ndarray) and data.ndim == 3:
-            return from_samples(data)
-        return Picture(None, is_rgb=True)
+    def whole(self) -> Image:
+        """The first layer, with all its axes."""
+        return image_of(self.layer, self.channel_axis)
+
+    @cached_property
+    def part(self) -> Image:
+        """What is segmented: the box of all layers, without thin axes, and with channels last."""
+        kept = (*self.axes, self.channel_axis)
+        box = box_in_whole(self.layer, self.box)
+        part = self.whole.part({a: p.start for a, p in enumerate(box) if a not in kept})
+        axes = part.axes.replace("c", "") + "c" * self.has_channels
+        return replace(part, data=self.image(), axes=axes)
 
     @property
     def has_channels(self) -> bool:
-        return self._picture.is_rgb or len(self.layers) > 1 or self.channel_axis is not None
+        return "c" in self.whole.axes or len(self.layers) > 1
 
     @property
     def axes(self) -> list[int]:
@@ -109,34 +114,19 @@ class Source:
             return np.stack(planes, axis=-1)
         if not self.layer.rgb:
             return planes[0]
-        return planes[0][..., :3] if self._picture.is_rgb else planes[0][..., 0]
+        return planes[0][..., slice(self.whole.data.shape[-1]) if self.has_channels else 0]
 
-    def aligned(self, layer: Layer | None) -> LazyArray | None:
-        """Return a mask, seeds or a truth, cut as the image is and without a channel axis."""
+    def aligned(self, layer: Layer | None, *, is_mask: bool = False) -> Image | None:
+        """Return a mask, seeds or a truth where it lies on ``part``."""
         if layer is None:
             return None
-        data, image_shape = levels_of(layer)[0], shape_of(self.layer)
-        if self.channel_axis is not None and not _ends_with(image_shape, data.shape):
-            data, image_shape = _with_one_channel(data, image_shape, self.channel_axis)
-        if not _ends_with(image_shape, data.shape):
-            raise ValueError(
-                f"'{layer.name}' has the shape {layer.data.shape}, but '{self.layer.name}' has "
-                f"{shape_of(self.layer)}. Choose a layer on the same grid."
-            )
-        data = self.cut(np.broadcast_to(data, image_shape))
-        if self.channel_axis is not None:  # A stroke counts whichever channel it was painted on.
-            data = data.max(axis=self._cut_channel_axis)
-        return data.copy()  # The user may paint on while a job reads it.
-
-    def arguments(self, settings: Settings, mask: Layer | None) -> dict[str, Any]:
-        """Return ``segment``'s arguments for this image."""
-        return {"mask": within(self.aligned(mask), self._picture.opaque)} | settings.arguments(
-            len(self.axes) + self.has_channels,
-            channel_axis=-1 if self.has_channels else None,
-            spacing=np.abs(self.layer.scale[self.axes]).tolist(),
-            is_rgb=self._picture.is_rgb,
-            is_mri=bool(self.layer.metadata.get(IS_MRI)),
+        axes = [axis for axis in range(len(self.box)) if axis != self.channel_axis]
+        box = box_in_whole(self.layer, self.box)
+        labels = placed_on(
+            layer, self.layer, tuple(box[a] for a in axes), self.channel_axis, is_mask=is_mask
         )
+        labels = labels.part({place: 0 for place, axis in enumerate(axes) if axis not in self.axes})
+        return replace(labels, data=labels.data.copy())  # The user may paint on meanwhile.
 
     def output(
         self, data: Any, leading: str = "", *, channels: bool = False
@@ -146,7 +136,7 @@ class Source:
         ``leading`` names an extra first axis. With ``channels``, the data has the image's, last.
         """
         channels = channels and self.has_channels
-        is_rgb = channels and self._picture.is_rgb
+        is_rgb = channels and self.layer.rgb and len(self.layers) == 1
         if channels and len(self.layers) > 1:
             leading = "channel"
         dropped = 1 if self.channel_axis == 0 and not channels else 0
@@ -162,9 +152,16 @@ class Source:
             return self._uncut(array, [*self.axes, self.channel_axis])
 
         data = [as_layer(level) for level in data] if isinstance(data, list) else as_layer(data)
-        metadata = {OFFSET: tuple(part.start for part in self.box[dropped:])}
-        if VOLUME in self.layer.metadata:
-            metadata[VOLUME] = self.layer.metadata[VOLUME]
+        shape, extra = (data[0] if isinstance(data, list) else data).shape, bool(leading)
+        axes = self.whole.axes[dropped : self.layer.ndim]
+        metadata: dict[str, Any] = {
+            OFFSET: (*[0] * extra, *(part.start for part in self.box[dropped:]), *[0] * is_rgb),
+            WHOLE: (*shape[:extra], *shape_of(self.layer)[dropped:], *shape[len(shape) - is_rgb :]),
+            # Labels only repeat along an inner channel axis.
+            AXES: "t" * extra + (axes if channels else axes.replace("c", "t")),
+        }
+        if file := file_of(self.layer):
+            metadata[FILE] = file
         settings = {**placement(self.layer, self.box, dropped, leading), "metadata": metadata}
         return data, settings | ({"rgb": True} if is_rgb else {})
 
@@ -195,14 +192,9 @@ class Source:
         return np.repeat(array, count, axis=self.channel_axis - len(self.box))
 
 
-def _ends_with(shape: tuple[int, ...], tail: tuple[int, ...]) -> bool:
-    return shape[-len(tail) :] == tail
-
-
-def _with_one_channel(
-    data: LazyArray, image_shape: tuple[int, ...], channel_axis: int
-) -> tuple[LazyArray, tuple[int, ...]]:
-    """Give a layer without channels, and the image's shape, a channel axis of length 1."""
-    axes_after = len(image_shape) - 1 - channel_axis
-    data = np.expand_dims(data, max(data.ndim - axes_after, 0))
-    return data, (*image_shape[:channel_axis], 1, *image_shape[channel_axis + 1 :])
+def named_channel_axis(layer: Layer) -> int | None:
+    """Return the axis that a layer's file, or its own label, calls channels."""
+    if getattr(layer, "rgb", False) or layer.ndim < 3:
+        return None
+    labels = [label.lower() for label in layer.axis_labels]
+    return labels.index("c") if "c" in labels else as_shown(layer).axis("c")

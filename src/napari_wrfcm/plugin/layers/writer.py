@@ -1,79 +1,63 @@
 """The writer of layers, as NIfTI."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
+from napari.layers import Image, Layer
 
-from napari_wrfcm._types import Array
 from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.formats.nifti import write_nifti
-from napari_wrfcm.io.volume import Stored, Volume, upright
-from napari_wrfcm.io.volumes import write_volume
-from napari_wrfcm.plugin.layers.metadata import IS_PREVIEW, OFFSET, VOLUME
+from napari_wrfcm.io.images import is_volume
+from napari_wrfcm.plugin.layers.adapter import file_of, image_of, in_place
+from napari_wrfcm.plugin.layers.metadata import FILE, IS_PREVIEW
+
+PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
     try:
+        path = _with_ending(path)
         _write(path, data, settings)
     except ValueError as error:  # napari would take it for "no such writer", and drop the cause.
         raise OSError(f"Cannot save the layer: {error}") from error
     return [path]
 
 
+def _with_ending(path: str) -> str:
+    """napari's dialog hands over the name as it was typed."""
+    if path.lower().endswith((".nii", ".nii.gz")):
+        return path
+    if Path(whole := f"{path}.nii.gz").exists():  # The dialog has not asked about this file.
+        raise ValueError(f"{Path(whole).name} exists. To replace it, type its whole name.")
+    return whole
+
+
 def _write(path: str, data: Any, settings: dict[str, Any]) -> None:
-    if settings.get("metadata", {}).get(IS_PREVIEW):
+    metadata = settings.get("metadata", {})
+    if metadata.get(IS_PREVIEW):
         raise ValueError("A preview only repeats the slice on screen. Press Run, and save that.")
     if settings.get("rgb"):
         raise ValueError("NIfTI is for volumes and labels. Save an RGB image as TIFF or PNG.")
     data = data[0] if settings.get("multiscale") else data
     require_memory(data.shape, data.dtype.itemsize)
-    data, metadata = np.asarray(data), settings.get("metadata", {})
-    volume = metadata.get(VOLUME) or _volume_under(data.shape, settings)
-    if volume is not None and 1 in data.shape[-3:] and OFFSET in metadata:
-        data = _in_place(data, metadata[OFFSET][-3:], volume.data.shape[-3:])
-    if volume is not None and data.shape[-3:] == volume.data.shape[-3:]:
-        write_volume(path, upright(data), like=volume)
-    else:
-        write_nifti(path, _placed_as_shown(data, settings))
+    # A writer is given a layer's parts. This one only stands in for its place.
+    place = {name: settings[name] for name in PLACEMENT if name in settings}
+    blank = np.broadcast_to(np.uint8(0), data.shape)
+    layer = Image(blank, rgb=False, contrast_limits=(0, 1), metadata=dict(metadata), **place)
+    image = image_of(layer) if FILE in metadata else _on_a_file_under(layer)
+    write_nifti(path, replace(image, data=in_place(layer, np.asarray(data))))
 
 
-def _volume_under(shape: tuple[int, ...], settings: dict[str, Any]) -> Volume | None:
-    """Find the file that a layer without our metadata, such as a painted one, lies exactly on."""
+def _on_a_file_under(layer: Layer) -> Any:
+    """A layer without our metadata, such as a painted one, may lie exactly on an open volume."""
     viewer = napari.current_viewer()
-    for layer in viewer.layers if viewer and len(shape) > 2 else ():
-        volume: Volume | None = layer.metadata.get(VOLUME)
-        if (
-            volume is not None
-            and layer.data.shape[-3:] == shape[-3:]
-            and np.allclose(layer.scale[-3:], settings.get("scale", [1] * 3)[-3:])
-            and np.allclose(layer.translate[-3:], settings.get("translate", [0] * 3)[-3:])
-        ):
-            return volume
-    return None
-
-
-def _in_place(plane: Array, offset: tuple[int, ...], grid: tuple[int, ...]) -> Array:
-    """Put a single slice into an otherwise empty volume."""
-    padding = [
-        (at, n - at - size) for at, n, size in zip(offset, grid, plane.shape[-3:], strict=True)
-    ]
-    return np.pad(plane, [(0, 0)] * (plane.ndim - 3) + padding)
-
-
-def _placed_as_shown(data: Array, settings: dict[str, Any]) -> Stored:
-    """Take the viewer's axes as superior, posterior and right, as the reader does."""
-    data = data[None] if data.ndim == 2 else data
-    scale, shift = (
-        np.array([neutral] * 3 + list(settings.get(name, ())))[:-4:-1] * (1, -1, 1)
-        for name, neutral in (("scale", 1.0), ("translate", 0.0))
-    )
-    unit = (settings.get("units") or [None])[-1]
-    millimetres = (
-        (1 * unit).m_as("mm")
-        if hasattr(unit, "dimensionality") and unit.is_compatible_with("mm")
-        else 1
-    )
-    affine = np.diag([*(millimetres * scale), 1])
-    affine[:3, 3] = millimetres * shift
-    return Stored(data.T, affine)
+    for other in viewer.layers if viewer else ():
+        if (file := file_of(other)) and is_volume(file):
+            layer.metadata[FILE] = file
+            if is_volume(image := image_of(layer)):
+                return image
+    layer.metadata.pop(FILE, None)
+    return image_of(layer)

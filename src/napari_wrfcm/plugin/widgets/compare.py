@@ -11,8 +11,10 @@ from napari.layers import Image, Labels
 from napari_wrfcm._types import Progress
 from napari_wrfcm.experiments.comparison import Trial, compare, entries
 from napari_wrfcm.experiments.reports import draw_sweep, trial_rows
+from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import write_csv
+from napari_wrfcm.io.truths import scorable, with_gaps
 from napari_wrfcm.plugin.layers.publishing import Output, is_input, publish, withdraw
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import ClassCount, Rows, button, form, side_by_side
@@ -101,8 +103,10 @@ class CompareWidget(Panel):
             raise ValueError("A sweep plots accuracy, so choose a truth.")
         # The published methods have no bias correction, so none gets it here.
         settings = Settings(n_classes=self.classes.n_classes, bias_correction=False)
-        arguments = source.arguments(settings, self.mask.value)
-        image, truth = source.image(), source.aligned(self.truth.value)
+        mask, true = source.aligned(self.mask.value, is_mask=True), source.aligned(self.truth.value)
+        true = true and scorable(true, None, "auto", settings.class_count)
+        image, arguments = source.part.data, settings.arguments(source.part, mask and mask.data)
+        truth, self._notes = with_gaps(true) if true else None, remarks_of(mask, true)
         return lambda progress: (
             source,
             option,
@@ -114,6 +118,7 @@ class CompareWidget(Panel):
         self._image_name = source.layer.name
         self.table.show_rows(trial_rows(trials), most=6 if option else len(METHODS))
         self.export_button.enabled = True
+        self.runner.say(" ".join(self._notes))
         if option:
             self.plot.show_drawing(lambda figure: draw_sweep(figure.add_subplot(), trials, option))
             return
@@ -135,4 +140,4 @@ class CompareWidget(Panel):
         self.viewer.reset_view()
         for layer in shown:
             layer.name_overlay.visible = True
-        self.runner.say("Press Ctrl+G to leave the grid.")
+        self.runner.say(" ".join([*self._notes, "Press Ctrl+G to leave the grid."]))

@@ -10,8 +10,9 @@ from napari.layers import Image
 from napari_wrfcm._types import Progress
 from napari_wrfcm.io.files import memory_limit
 from napari_wrfcm.noise import HELP, add_noise
+from napari_wrfcm.plugin.layers.adapter import file_of
 from napari_wrfcm.plugin.layers.geometry import levels_of, placement
-from napari_wrfcm.plugin.layers.metadata import RECORD
+from napari_wrfcm.plugin.layers.metadata import FILE, RECORD
 from napari_wrfcm.plugin.layers.publishing import Output, diverging, is_input, publish
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import button, form
@@ -63,7 +64,8 @@ class NoiseWidget(Panel):
         if 40 * data.size > memory_limit():
             raise ValueError(f"'{layer.name}' is too large to copy in memory. Crop it first.")
         look = {name: getattr(layer, name) for name in ("rgb", "colormap", "contrast_limits")}
-        look |= placement(layer) | {"metadata": {**layer.metadata, RECORD: {"noise": noise}}}
+        metadata = {**layer.metadata, FILE: file_of(layer), RECORD: {"noise": noise}}
+        look |= placement(layer) | {"metadata": metadata}
 
         def work(progress: Progress) -> tuple[Image, list[Output]]:
             progress("Adding noise", 0)
@@ -72,7 +74,11 @@ class NoiseWidget(Panel):
             before = np.asarray(source.image())
             after = add_noise(before, **noise)
             noisy = clean.astype(after.dtype)
-            colours = noisy[..., :3] if layer.rgb else noisy
+            colours = noisy
+            if layer.rgb:
+                colours = noisy[..., : max(3, after.shape[-1] * source.has_channels)]
+            elif source.channel_axis is not None:
+                colours = np.moveaxis(noisy, source.channel_axis, -1)
             colours[...] = after.reshape(*colours.shape[:-1], -1)
             outputs = [Output("noisy", "image", noisy, look)]
             if keep_noise:

@@ -1,18 +1,20 @@
 """The work behind the Evaluate widget: lining up layers, and scoring one against another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from napari.components import Dims
 from napari.layers import Layer
 
 from napari_wrfcm._arrays import marked
-from napari_wrfcm._types import Array, LazyArray, Progress
+from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.image import Image
 from napari_wrfcm.io.files import memory_limit
+from napari_wrfcm.io.truths import scorable
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.metrics import Scores, evaluate
+from napari_wrfcm.plugin.layers.adapter import box_in_whole, placed_on
 from napari_wrfcm.plugin.layers.geometry import levels_of, shape_of, slice_on_screen
-from napari_wrfcm.plugin.layers.metadata import OFFSET
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Verdict:
     errors: Array
     axis: int | None  # of the labels; None if a single slice was scored
     accuracy_by_slice: Array
+    scored: Image  # the truth, as it was placed and merged
 
 
 class ScoringJob:
@@ -37,6 +40,7 @@ class ScoringJob:
         dims: Dims,
         *,
         whole: bool,
+        merge: str = "auto",
     ) -> None:
         if labels is None or truth is None or labels is truth:
             raise ValueError("Choose two different Labels layers: a result, and the truth.")
@@ -48,10 +52,9 @@ class ScoringJob:
             raise ValueError(
                 f"'{labels.name}' is too large to score whole. Score the current slice."
             )
-        self.arrays = [
-            None if layer is None else _under(layer, labels, self.box, dims).copy()
-            for layer in (labels, truth, mask)
-        ]
+        self.merge, self.found = merge, levels_of(labels)[0][self.box].copy()
+        self.true = _under(truth, labels, self.box, dims)
+        self.mask = None if mask is None else _under(mask, labels, self.box, dims, is_mask=True)
         sliders = [axis - (dims.ndim - labels.ndim) for axis in dims.order[:-2]]
         self.axis = next(
             (a for a in reversed(sliders) if a >= 0 and self.box[a].stop - self.box[a].start > 1),
@@ -60,32 +63,33 @@ class ScoringJob:
 
     def __call__(self, progress: Progress) -> Verdict:
         progress("Scoring", 0)
-        labels, truth = np.asarray(self.arrays[0]), np.asarray(self.arrays[1])
-        mask = None if self.arrays[2] is None else np.asarray(self.arrays[2])
-        scores = evaluate(labels, truth, mask)
-        inside = np.ones(labels.shape, bool) if mask is None else marked(mask)
+        labels = np.asarray(self.found)
+        true = scorable(self.true, self.mask, self.merge, labels)
+        scores, truth = evaluate(labels, true.data, true.valid), true.data
+        inside = (
+            np.ones(labels.shape, bool) if true.valid is None else marked(np.asarray(true.valid))
+        )
         errors = inside & (scores.relabel(labels, int(scores.classes[-1]) + 1) != truth)
         others = tuple(axis for axis in range(errors.ndim) if axis != self.axis)
         counts = inside.sum(axis=others)
         accuracy = np.where(counts > 0, 1 - errors.sum(axis=others) / np.maximum(counts, 1), np.nan)
         return Verdict(
-            self.labels, self.truth, self.box, scores, errors.view(np.uint8), self.axis, accuracy
+            self.labels,
+            self.truth,
+            self.box,
+            scores,
+            errors.view(np.uint8),
+            self.axis,
+            accuracy,
+            true,
         )
 
 
-def _under(layer: Layer, labels: Layer, box: Box, dims: Dims) -> LazyArray:
+def _under(layer: Layer, labels: Layer, box: Box, dims: Dims, *, is_mask: bool = False) -> Image:
     """Return the part of a layer that lies under a box of the labels."""
-    data, shape = levels_of(layer)[0], shape_of(labels)
+    index = {}
     if layer.ndim > labels.ndim:  # A 2-D result belongs to the slice on screen.
         extra = slice_on_screen(layer, dims)[: layer.ndim - labels.ndim]
-        data = data[tuple(part.start for part in extra)]
-    if data.ndim == len(shape) and data.shape != shape and OFFSET in labels.metadata:
-        # The labels are one slice of their source.
-        places = zip(labels.metadata[OFFSET], shape, strict=True)
-        data = data[tuple(slice(at, at + 1) if n == 1 else slice(None) for at, n in places)]
-    if data.shape != shape[-data.ndim :]:
-        raise ValueError(
-            f"'{layer.name}' has the shape {shape_of(layer)}, but '{labels.name}' has {shape}. "
-            "Choose layers on the same grid."
-        )
-    return np.broadcast_to(data, shape)[box]
+        index = {axis: part.start for axis, part in enumerate(extra)}
+    under = placed_on(layer, labels, box_in_whole(labels, box), is_mask=is_mask, index=index)
+    return replace(under, data=under.data.copy())

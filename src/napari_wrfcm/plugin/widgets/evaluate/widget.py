@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from matplotlib.figure import Figure
 from napari.layers import Image, Labels, Layer
 from napari.utils import DirectLabelColormap
 
 from napari_wrfcm.io.tables import class_names, score_rows, write_csv
+from napari_wrfcm.io.truths import MERGE_HELP
 from napari_wrfcm.plugin.layers.geometry import placement
 from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, RECORD
 from napari_wrfcm.plugin.layers.publishing import PREVIEW, Output, is_input, publish, role_of
@@ -38,6 +39,8 @@ class EvaluateWidget(Panel):
             choices=[("Whole layer", True), ("Current slice", False)],
             tooltip="A result of one slice is always scored against that slice of the truth.",
         )
+        self.merge = LineEdit(label="Merge", tooltip=MERGE_HELP)
+        self.merge.native.setPlaceholderText("auto")
         self.recolour = CheckBox(
             text="Use the truth's colours",
             value=True,
@@ -56,7 +59,7 @@ class EvaluateWidget(Panel):
         self.verdict: Verdict | None = None
         self._known: set[Any] = set()
         self.lay_out(
-            form(self.result, self.truth, self.mask, self.scope, self.recolour),
+            form(self.result, self.truth, self.mask, self.merge, self.scope, self.recolour),
             side_by_side(self.run_button, self.export_button),
             self.runner,
             self.table,
@@ -81,7 +84,10 @@ class EvaluateWidget(Panel):
     def run(self) -> None:
         layers = self.result.value, self.truth.value, self.mask.value
         self.runner.start(
-            lambda: ScoringJob(*layers, self.viewer.dims, whole=self.scope.value), self._show
+            lambda: ScoringJob(
+                *layers, self.viewer.dims, whole=self.scope.value, merge=self.merge.value
+            ),
+            self._show,
         )
 
     def export(self, path: Path) -> None:
@@ -97,7 +103,7 @@ class EvaluateWidget(Panel):
 
     def _show(self, verdict: Verdict) -> None:
         self.verdict, scores = verdict, verdict.scores
-        known = verdict.truth.metadata.get(CLASS_NAMES)
+        known = verdict.scored.class_names
         self.table.show_rows(score_rows(scores, known), most=6)
         names = class_names(scores, known)
         self.confusion.show_rows(
@@ -111,7 +117,9 @@ class EvaluateWidget(Panel):
         )
         self.plot.show_drawing(None if verdict.axis is None else self._draw_accuracy)
         self.export_button.enabled = True
-        self.runner.say(f"{scores.sa:.2%} of the pixels are labelled right.")
+        self.runner.say(
+            " ".join([f"{scores.sa:.2%} of the pixels are labelled right.", *verdict.scored.notes])
+        )
         if verdict.labels not in self.viewer.layers:
             return
         if self.recolour.value:

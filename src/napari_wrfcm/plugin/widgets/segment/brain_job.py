@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Collection, Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,14 @@ from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
 from napari_wrfcm.brain.scan import Scan
 from napari_wrfcm.brain.tissues import label_tissues
+from napari_wrfcm.image import remarks_of
+from napari_wrfcm.io.anatomy import upright
+from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.settings import Settings, result_facts
-from napari_wrfcm.io.volume import upright
 from napari_wrfcm.phantoms import TISSUE_COLOURS, TISSUES
-from napari_wrfcm.plugin.layers.geometry import shape_of
+from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, RECORD
 from napari_wrfcm.plugin.layers.publishing import PREVIEW, Output
-from napari_wrfcm.plugin.layers.scans import has_size, scan_of
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.widgets.diagnostics.plots import DIAGNOSTICS, Diagnostics
 from napari_wrfcm.plugin.widgets.segment.job import (
@@ -65,23 +65,29 @@ class BrainJob:
         self.source, self.settings, self.roles = source, settings, roles
         self._registrations = registrations
         layers = [source.layer, *(layer for layer in contrasts if layer is not source.layer)]
-        self._scans = list(map(scan_of, layers))
-        self._assumed = [
-            f"'{layer.name}' has no unit, so its scale was taken as millimetres."
-            for layer in layers
-            if not has_size(layer)
+        images = list(map(image_of, layers))
+        self._scans = list(map(Scan.of, images))
+        require_memory(images[0].data.shape, 8 * len(images))
+        whole = Source.of(source.layer)
+        region, strokes = whole.aligned(mask, is_mask=True), whole.aligned(seeds)
+        self._mask, self._seeds = (
+            upright(np.asarray(one.data)) if one else None for one in (region, strokes)
+        )
+        self._notes = remarks_of(*images, region, strokes) + [
+            f"{image.name} has no unit, so its scale was taken as millimetres."
+            for image in images
+            if not image.space.unit
         ]
-        self._mask = None if mask is None else self._placed(mask)
-        self._seeds = None if seeds is None else self._on_grid(seeds)
 
     def __call__(self, progress: Progress) -> Outcome:
         registration = self._registrations.of(self._scans, progress)
         arguments = self.settings.brain_arguments() | {"seeds": self._seeds}
         result = label_tissues(registration, self._mask, progress, **arguments)
-        result = replace(result, warnings=[*self._assumed, *result.warnings])
 
         diagnostics = Diagnostics.of(result)
-        record = self.settings.record(**result_facts(result), volumes=result.volumes)
+        record = self.settings.record(
+            **result_facts(result), volumes=result.volumes, notes=self._notes
+        )
         outputs = [
             self._output(role, result, diagnostics)
             for role in self.roles
@@ -93,15 +99,7 @@ class BrainJob:
         sizes = class_sizes(outputs[-1].data, len(TISSUES))
         voxels = [self._shown(fraction).sum(dtype=float) for fraction in result.fractions]
         millilitres = [count * registration.scan.voxel_ml for count in voxels]
-        return Outcome(self.source, result, outputs, sizes, millilitres)
-
-    def _on_grid(self, layer: Layer) -> Array:
-        return upright(np.asarray(Source.of(self.source.layer).aligned(layer)))
-
-    def _placed(self, mask: Layer) -> Array:
-        if mask.ndim == 3 and shape_of(mask) != shape_of(self.source.layer):
-            return scan_of(mask).mask_on(self._scans[0])
-        return self._on_grid(mask)
+        return Outcome(self.source, result, outputs, sizes, self._notes, millilitres)
 
     def _shown(self, volume: Array) -> Array:
         """Return the source's part of a volume, or of each in a stack, as its layer has it."""

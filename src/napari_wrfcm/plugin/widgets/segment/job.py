@@ -11,6 +11,7 @@ from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.chunked.lazy import lazy_result
 from napari_wrfcm.chunked.plan import Plan
+from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.settings import Settings, result_facts
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.metadata import RECORD
@@ -46,6 +47,7 @@ class Outcome:
     result: Segmentation
     outputs: list[Output]  # with the labels last
     sizes: list[int] | None  # None for a lazy result
+    notes: list[str]  # on what was assumed
     millilitres: list[float] | None = None  # of each tissue, for a brain
 
 
@@ -61,9 +63,10 @@ class SegmentJob:
         roles: Collection[str],
     ) -> None:
         self.source, self.settings, self.roles = source, settings, roles
-        self.image = source.image()
-        self.arguments = source.arguments(settings, mask)
-        self.arguments["seeds"] = source.aligned(seeds)
+        region, strokes = source.aligned(mask, is_mask=True), source.aligned(seeds)
+        self.image, self.notes = source.part.data, remarks_of(source.whole, region, strokes)
+        self.arguments = settings.arguments(source.part, region and region.data)
+        self.arguments["seeds"] = strokes and strokes.data
         self.is_lazy = (
             not isinstance(self.image, np.ndarray) and self.image.size > LARGEST_IN_MEMORY
         )
@@ -83,14 +86,14 @@ class SegmentJob:
             result = segment(self.image, progress=progress, **self.arguments)
             levels, diagnostics = [result], Diagnostics.of(result)
             sizes = class_sizes(result.labels, len(result.prototypes))
-        record = self.settings.record(**result_facts(result))
+        record = self.settings.record(**result_facts(result), notes=self.notes)
         outputs = []
         for role in self.roles:
             if role != "bias field" or result.bias_field is not None:
                 output = self._output(role, levels, diagnostics)
                 output.settings["metadata"] |= {RECORD: record, DIAGNOSTICS: diagnostics}
                 outputs.append(output)
-        return Outcome(self.source, result, outputs, sizes)
+        return Outcome(self.source, result, outputs, sizes, self.notes)
 
     def _pyramid(self, plan: Plan) -> list[Plan]:
         """Plan a lazy result that solves little more than what the screen shows."""

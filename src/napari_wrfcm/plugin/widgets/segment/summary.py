@@ -25,8 +25,8 @@ class Summary(Container[Any]):
     def show_outcome(self, outcome: Outcome, labels: Labels) -> None:
         result = outcome.result
         self.table.show_rows(_rows(outcome), most=4)
-        self.warnings.value = "\n".join(f"⚠ {warning}" for warning in result.warnings)
-        self.warnings.visible = bool(result.warnings)
+        lines = [*outcome.notes, *(f"⚠ {warning}" for warning in result.warnings)]
+        self.warnings.value, self.warnings.visible = "\n".join(lines), bool(lines)
         self.facts.value = _facts(outcome)
         if self._layer is not None:
             self._layer.events.colormap.disconnect(self._show_colours)
@@ -62,11 +62,8 @@ def _rows(outcome: Outcome) -> list[Row]:
 
 
 def _pixel_size(source: Source) -> tuple[float, str]:
-    layer = source.layer
-    axes = [axis for axis in range(layer.ndim) if axis != source.channel_axis][-3:]
-    axes = [axis for axis in axes if layer.units[axis] == layer.units[axes[-1]]]
-    unit = f"{layer.units[axes[-1]]:~P}".replace("pixel", "px")
-    return float(np.prod(np.abs(layer.scale[axes]))), unit + {2: "²", 3: "³"}.get(len(axes), "")
+    size, unit, power = source.whole.pixel_size
+    return size, (unit or "px") + {2: "²", 3: "³"}[power]
 
 
 def _facts(outcome: Outcome) -> str:

@@ -9,6 +9,7 @@ from magicgui.widgets import CheckBox, ComboBox, Select
 from napari.layers import Image, Labels, Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
+from napari_wrfcm.plugin.layers.adapter import as_shown
 from napari_wrfcm.plugin.layers.metadata import IS_MRI, RECORD
 from napari_wrfcm.plugin.layers.publishing import (
     PREVIEW,
@@ -17,7 +18,7 @@ from napari_wrfcm.plugin.layers.publishing import (
     slice_in_background,
     withdraw,
 )
-from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.layers.source import Source, named_channel_axis
 from napari_wrfcm.plugin.toolkit.controls import ClassCount, bare, button, form, note, side_by_side
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
@@ -265,8 +266,8 @@ class SegmentWidget(Panel):
     def _suit_image(self) -> None:
         layer = self.image.value
         self.channel_axis.reset_choices()
-        self.channel_axis.value = None
-        self.color_space.value = "lab" if layer and layer.rgb else "native"
+        self.channel_axis.value = named_channel_axis(layer) if layer else None
+        self.color_space.value = "lab" if layer and as_shown(layer).is_rgb else "native"
         self.bias.value = self._finds_brain or bool(layer and layer.metadata.get(IS_MRI))
         self.scope.enabled = not layer or layer.ndim > 2
 

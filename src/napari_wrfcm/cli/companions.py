@@ -1,0 +1,109 @@
+"""The mask or the seeds that go with each image of a batch: one file, a folder, or a pattern."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from napari_wrfcm.cli.inputs import Input
+from napari_wrfcm.image import Image
+from napari_wrfcm.io.formats import (
+    PICTURE_ENDINGS,
+    VOLUME_ENDINGS,
+    Hints,
+    is_dicom,
+    is_zarr,
+    split_name,
+)
+from napari_wrfcm.io.labels import as_mask, read_labels
+from napari_wrfcm.io.placement import placed
+
+NAME = re.compile(r"\*|\{(?:name|stem)\}")  # in a pattern, for the image's name without endings
+WORD = r"(?:desc-brain_|brain[-_]?)?(?:mask|roi|seeds?|labels?|seg|truth)"
+
+
+@dataclass(frozen=True)
+class Companions:
+    given: Path | None
+    kind: str  # "mask" or "seeds"
+    hints: Hints
+
+    def check(self) -> None:
+        """Fail before any work if the one file for all cannot be read."""
+        if self._is_shared:
+            _ = self._shared
+
+    def holds(self, path: Path) -> bool:
+        """Tell a file that is some image's companion, and so no image itself."""
+        if self.given is None:
+            return False
+        if self._is_pattern:
+            pattern = ".+".join(map(re.escape, NAME.split(self.given.name)))
+            is_near = self.given.parent.resolve() in (Path.cwd(), *path.resolve().parents)
+            marks_name = bool(NAME.sub("", split_name(self.given)[0]))
+            is_its_folder = path.resolve() == self.given.parent.resolve()
+            return is_its_folder or (
+                is_near and marks_name and bool(re.fullmatch(pattern, path.name))
+            )
+        if path.parent.resolve() == self.given.resolve():  # The images' own folder
+            return bool(re.fullmatch(rf".+[-_. ]{WORD}|{WORD}[-_. ].+", split_name(path)[0], re.I))
+        return path.resolve() == self.given.resolve()
+
+    def path_for(self, one: Input) -> Path | None:
+        if self.given is None or self._is_shared:
+            return self.given
+        place = Path(one.stem).parent
+        name = Path(one.stem).name if one.parts else split_name(one.path)[0]
+        if self._is_pattern:
+            path = Path(NAME.sub(lambda _: name, str(self.given)))
+            # Below its own folder as the image is, then as it is written, then beside the image
+            tried = [path.parent / place / path.name, path, one.path.parent / path]
+            found = [path for path in tried if path.exists() and path != one.path][:1]
+        else:
+            found = self._named(self.given / place, name, one) or self._named(self.given, name, one)
+        if len(found) != 1:
+            held = ", ".join(path.name for path in found) or "none"
+            raise ValueError(f"It needs one {self.kind} file in {self.given}, which has {held}.")
+        return found[0]
+
+    def on(self, image: Image, path: Path | None) -> Image | None:
+        """Return what ``path_for`` found, on the image's grid."""
+        if path is None:
+            return None
+        return placed(self._shared if self._is_shared else self._read(path), image)
+
+    @property
+    def _is_pattern(self) -> bool:
+        return bool(self.given and NAME.search(str(self.given)) and not self.given.exists())
+
+    @cached_property
+    def _is_shared(self) -> bool:
+        if self.given is None or self._is_pattern:
+            return False
+        if not self.given.is_dir() or is_zarr(self.given):
+            return True
+        entries = list(self.given.iterdir())
+        pictures = sum(split_name(entry)[1] in PICTURE_ENDINGS for entry in entries)
+        return any(map(is_dicom, entries)) or (self.hints.as_stack and pictures > 1)
+
+    @cached_property
+    def _shared(self) -> Image:
+        assert self.given
+        return self._read(self.given)
+
+    def _read(self, path: Path) -> Image:
+        labels = read_labels(path, self.hints)
+        return as_mask(labels) if self.kind == "mask" else labels
+
+    def _named(self, folder: Path, name: str, one: Input) -> list[Path]:
+        """Find the files that are called as the image is, with or without a word such as mask."""
+        pattern = rf"{re.escape(name)}(?:[-_. ]{WORD})?|{WORD}[-_. ]{re.escape(name)}"
+        found = [
+            path
+            for path in sorted(folder.iterdir() if folder.is_dir() else ())
+            if re.fullmatch(pattern, split_name(path)[0], re.I)
+            and (path.is_dir() or split_name(path)[1] in (*VOLUME_ENDINGS, *PICTURE_ENDINGS))
+            and split_name(path)[1] != "img"
+            and path.resolve() != one.path.resolve()
+        ]
+        return [path for path in found if self.kind[:4] in path.name.lower()] or found

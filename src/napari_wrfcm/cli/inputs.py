@@ -1,0 +1,137 @@
+"""Which images a command was given, and what their results are called."""
+
+import collections
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import typer
+
+from napari_wrfcm.cli.results import records_in
+from napari_wrfcm.io.formats import PICTURE_ENDINGS, VOLUME_ENDINGS, is_dicom, is_zarr, split_name
+
+SECOND_HALVES = {"hdr": ("img", "mat"), "mhd": ("raw", "zraw"), "nhdr": ("raw",)}
+
+
+class Input(NamedTuple):
+    path: Path  # of a file, a store, a folder of slices, or the first file of a DICOM series
+    stem: str  # of its results, after any subfolders
+    parts: Sequence[Path] = ()  # The files that it is made of, if there are several.
+
+
+@dataclass(frozen=True)
+class Search:
+    """Finds the images in folders, and names all that it leaves out."""
+
+    output: Path
+    is_spare: Callable[[Path], bool]  # as a mask is
+    endings: Sequence[str] = (*VOLUME_ENDINGS, *PICTURE_ENDINGS, "zarr")
+    recursive: bool = False
+    as_stack: bool = False
+
+    def inputs(self, paths: Sequence[Path]) -> list[Input]:
+        found: list[Input] = []
+        for path in paths:
+            if path.is_dir() and not is_zarr(path):
+                found += self._in_folder(path, "")
+            elif path.is_file() and is_dicom(path):
+                if not any(path in one.parts for one in found):
+                    own = [one for one in _series(path.parent, "") if path in one.parts]
+                    found += own[:1] or [_file(path, "")]
+            else:
+                found.append(_file(path, ""))
+        if not found:
+            raise ValueError(f"There are no images in {', '.join(map(str, paths))}.")
+        return _with_unique_stems(list({one.path.resolve(): one for one in found}.values()))
+
+    def _in_folder(self, folder: Path, place: str) -> Iterator[Input]:
+        try:
+            entries = sorted(one for one in folder.iterdir() if not one.name.startswith("."))
+        except OSError as error:
+            _skip(folder, f"it cannot be listed ({error.strerror})")
+            return
+        whole = _series(folder, place) if any(map(is_dicom, entries)) else []
+        if self.as_stack:
+            from napari_wrfcm.io.formats.stack import slices_in
+
+            if slices := slices_in(folder):
+                whole.append(Input(folder, _above(place) + folder.resolve().name, slices))
+        yield from whole
+
+        known = {path.name for one in whole for path in one.parts}
+        for path, record in records_in(folder).items():
+            known |= {path.name, *record["outputs"], "class_volumes.csv"}
+        halves = {
+            (stem, other)
+            for stem, ending in map(split_name, entries)
+            for other in SECOND_HALVES.get(ending, ())
+        }
+        for entry in entries:
+            if entry.name in known or split_name(entry) in halves:
+                continue
+            ending = "zarr" if is_zarr(entry) else split_name(entry)[1]
+            if self.is_spare(entry):
+                _skip(entry, "it goes with another image")
+            elif entry.is_dir() and not is_zarr(entry):
+                yield from self._in_subfolder(entry, place)
+            elif ending in self.endings and not is_dicom(entry):
+                yield _file(entry, place)
+            else:
+                _skip(entry, "it is no image of a format that this command reads")
+
+    def _in_subfolder(self, folder: Path, place: str) -> Iterator[Input]:
+        if folder.resolve() == self.output.resolve():
+            return
+        if not self.recursive:
+            _skip(folder, "subfolders are searched only with --recursive")
+        elif (
+            folder.is_symlink()
+            and folder.resolve() in folder.parent.resolve().joinpath("_").parents
+        ):
+            _skip(folder, "it links back to a folder above")
+        else:
+            yield from self._in_folder(folder, f"{place}{folder.name}/")
+
+
+def _skip(path: Path, cause: str) -> None:
+    typer.echo(f"Skipped {path}: {cause}.", err=True)
+
+
+def _file(path: Path, place: str) -> Input:
+    stem, ending = split_name(path)
+    parts = []
+    if ending in ("mhd", "nhdr") and path.is_file():
+        from napari_wrfcm.io.formats.itk import data_file_of
+
+        parts = [one for one in (path, data_file_of(path)) if one and one.is_file()]
+    return Input(path, place + (stem or path.name), parts)
+
+
+def _series(folder: Path, place: str) -> list[Input]:
+    from napari_wrfcm.io.formats.dicom import named_series
+
+    return [Input(files[0], _above(place) + name, files) for name, files in named_series(folder)]
+
+
+def _above(place: str) -> str:
+    """Return the subfolders before the last name, with their closing slash."""
+    return place[: place.rstrip("/").rfind("/") + 1]
+
+
+def _with_unique_stems(inputs: list[Input]) -> list[Input]:
+    """Add the file's ending, and then its folder, where names would clash."""
+    names = [list(_names(one, number)) for number, one in enumerate(inputs, 1)]
+    uses = collections.Counter(name.lower() for own in names for name in set(own))
+    return [
+        one._replace(stem=next((name for name in own if uses[name.lower()] == 1), own[-1]))
+        for one, own in zip(inputs, names, strict=True)
+    ]
+
+
+def _names(one: Input, number: int) -> Iterator[str]:
+    place = _above(one.stem)
+    yield one.stem
+    yield place + (whole := one.path.name.replace(".", "_"))
+    yield f"{place}{one.path.resolve().parent.name}_{whole}"
+    yield f"{place}{whole}_{number}"

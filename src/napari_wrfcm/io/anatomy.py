@@ -1,0 +1,91 @@
+"""The way between a volume file's own axes and ours, which are only swapped and flipped."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from nibabel import orientations
+from nibabel.affines import from_matvec
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.image import PATIENT, Image, Space
+
+RAS = orientations.axcodes2ornt("RAS")
+RAS_TO_SHOWN = from_matvec(np.array([[0.0, 0, 1], [0, -1, 0], [1, 0, 0]]))  # and back
+LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
+FOURTH_AXIS = (
+    "Its fourth axis (length {}) was taken for time. If it holds contrasts or other channels, set "
+    "the channel axis to 0."
+)
+
+
+class FileGrid(NamedTuple):
+    """How a file lays a volume out: three spatial axes first, then any others."""
+
+    affine: Array  # to right, anterior and superior
+    header: Any = None  # of a NIfTI file
+    has_position: bool = True
+
+    @property
+    def turn(self) -> Array:
+        turn = orientations.io_orientation(self.affine)
+        return np.asarray(RAS if np.isnan(turn).any() else turn)
+
+    def shown(self, data: Array) -> Array:
+        """Turn the file's order into ``(..., z, y, x)``, upright."""
+        return upright(orientations.apply_orientation(data, self.turn).T)
+
+    def stored(self, data: Array) -> Array:
+        back = orientations.ornt_transform(RAS, self.turn)
+        return np.asarray(orientations.apply_orientation(upright(data).T, back))
+
+
+def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: float = 1) -> Image:
+    """Describe a file's voxels. ``others`` names its axes after the third, if it does."""
+    if not np.isfinite(grid.affine).all():
+        raise ValueError("its header gives no finite position in space. Repair its affine.")
+    if data.dtype.kind == "c":
+        raise ValueError("its values are complex. Save their magnitude instead.")
+    is_flat, data = data.ndim < 3, data.reshape(data.shape + (1,) * (3 - data.ndim))
+    kept = [a for a in range(3, data.ndim) if data.shape[a] > 1]
+    names = [others[a - 3] if others else "tc"[a > 3] for a in kept]
+    if len(set(names)) < len(names):
+        raise ValueError(f"it has {3 + len(kept)} axes, and 5 is the most. Split it first.")
+    data = data.reshape(*data.shape[:3], *(data.shape[a] for a in kept))
+
+    affine = grid.affine @ orientations.inv_ornt_aff(grid.turn, data.shape[:3])
+    has_position = grid.has_position and np.linalg.matrix_rank(affine[:3, :3]) == 3
+    if np.linalg.matrix_rank(affine[:3, :3]) < 3:
+        steps = np.linalg.norm(affine[:3, :3], axis=0)
+        affine[:3, :3] = np.diag(np.where(steps > 0, steps, 1))
+    affine[:3] *= millimetres
+    shown = grid.shown(np.require(data, data.dtype.newbyteorder("="), "W"))
+    return Image(
+        shown,
+        "".join(reversed(names)) + "zyx",
+        shown_space(affine[:, [2, 1, 0, 3]], shown.shape[-2], has_position=bool(has_position)),
+        is_mri=True,
+        is_flat=is_flat,
+        assumed_axes=FOURTH_AXIS.format(data.shape[3]) if names == ["t"] and not others else "",
+        native=grid,
+    )
+
+
+def upright(data: Array) -> Array:
+    """Flip ``(..., y, x)`` so that anterior is at the top of the screen, or flip it back."""
+    return data[..., ::-1, :]
+
+
+def shown_space(affine: Array, rows: int, *, has_position: bool = True) -> Space:
+    """Return the space of ``upright(data)``, given the affine from ``data``'s index to RAS."""
+    return Space(
+        RAS_TO_SHOWN @ affine @ _flip(rows), ("mm",) * 3, PATIENT if has_position else None
+    )
+
+
+def ras_affine(space: Space, rows: int) -> Array:
+    """The reverse of ``shown_space``. A space without units is taken to be in millimetres."""
+    return np.asarray(RAS_TO_SHOWN @ space.affine_in(("mm",) * 3) @ _flip(rows))
+
+
+def _flip(rows: int) -> Array:
+    return np.asarray(from_matvec(np.diag([1.0, -1, 1]), (0, rows - 1, 0)))
