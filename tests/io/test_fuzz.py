@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import json
+import math
 
 import numpy as np
 import pytest
@@ -38,7 +39,7 @@ values = st.recursive(
     st.sampled_from([bytes, gzip.compress, lambda content: gzip.compress(content)[:-9]]),
 )
 def test_raw_files(tmp_path, shape, step, ending, surplus, pack):
-    size = min(np.prod(shape, dtype=object), 999) * (1 + (ending == "raws"))
+    size = min(math.prod(shape), 999) * (1 + (ending == "raws"))
     path = tmp_path / f"{step}{'x'.join(map(str, shape))}.{ending}"
     path.write_bytes(pack(bytes(max(size + surplus, 0))))
     with contextlib.suppress(ValueError):

@@ -29,8 +29,10 @@ FEW_LABELS = 63
 
 def read_image(path: Path, hints: Hints | None = None, *, volumes_only: bool = False) -> Image:
     hints = hints or Hints()
+    with reading(path):
+        name = _reader(path, hints, volumes_only)
+    reader = resolve_name(f"napari_wrfcm.io.formats.{name}")  # A failed import is not the file's.
     with reading(path), np.errstate(all="ignore"):
-        reader = resolve_name(f"napari_wrfcm.io.formats.{_reader(path, hints, volumes_only)}")
         image: Image = replace(reader(path, hints), name=path.name)
         if not is_volume(image):
             return image
