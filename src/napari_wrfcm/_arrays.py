@@ -1,5 +1,7 @@
 """Checks on the arrays that users pass in."""
 
+import sys
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,12 @@ def as_real_array(data: Any, name: str) -> LazyArray:
     if array.size == 0:
         raise ValueError(f"The {name} is empty: its shape is {array.shape}.")
     return array
+
+
+def is_finite_number(value: Any) -> bool:
+    """Tell whether a float can hold a value. ``math.isfinite`` raises for a huge integer."""
+    size: Any = abs(value) if isinstance(value, Real) else np.inf
+    return bool(size <= sys.float_info.max if isinstance(size, int) else np.isfinite(float(size)))
 
 
 def require_shape(

@@ -11,6 +11,7 @@ from napari_wrfcm.units import ratio
 
 PATIENT = "patient"  # the frame of volumes: superior, posterior and right, as napari shows them
 STAGE = "stage"  # that of OME-Zarr
+MAP = "map projection"  # how a GeoTIFF's begins
 
 
 @dataclass(frozen=True, eq=False)

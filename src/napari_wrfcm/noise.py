@@ -1,12 +1,11 @@
 """Simulated noise."""
 
 import math
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wrfcm._arrays import as_real_array
+from napari_wrfcm._arrays import as_real_array, is_finite_number
 from napari_wrfcm._types import Array
 
 HELP = {
@@ -63,7 +62,7 @@ def add_noise(
         ("impulse", impulse, 1),
         ("salt_pepper", salt_pepper, 1),
     ):
-        if not isinstance(level, Real) or not math.isfinite(level) or not 0 <= level <= most:
+        if not is_finite_number(level) or not 0 <= level <= most:
             allowed = "a share from 0 to 1" if most == 1 else "a number of at least 0"
             raise ValueError(f"{name} must be {allowed}, not {level!r}.")
     finite = np.isfinite(clean)

@@ -75,7 +75,8 @@ def test_a_stripped_scan_is_its_own_mask(head):
 
 def test_the_found_mask_gives_the_same_result_again_from_a_file(head, result, tmp_path):
     write_volume(tmp_path / "mask.nii", result.mask, like=head[0])
-    nib.save(nib.load(tmp_path / "mask.nii").slicer[5:-5, ::-1, 9:], tmp_path / "cropped.nii")
+    cropped = nib.load(tmp_path / "mask.nii").slicer[5:-5, :, 9:]
+    nib.save(cropped.as_reoriented([[0, 1], [1, -1], [2, 1]]), tmp_path / "cropped.nii")
     again = segment_brain(head[0], read_volume(tmp_path / "cropped.nii"))
     np.testing.assert_array_equal(again.fractions, result.fractions)
 

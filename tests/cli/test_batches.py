@@ -114,6 +114,13 @@ def test_each_dicom_series_is_a_result_and_no_output_names_the_patient():
     assert output.count("done before") == 1
 
 
+def test_series_in_folders_of_one_name_keep_their_subject():
+    for subject in ("p1", "p2"):
+        save_series(Path(subject, "T1"), STACK)
+    run("segment p1/T1 p2/T1 -o out -c 2")
+    assert {row["file"] for row in table("out/class_volumes.csv")} == {"p1_T1", "p2_T1"}
+
+
 @pytest.mark.parametrize("axis", [None, 0, 3])
 def test_a_fourth_axis_is_time_with_a_note_unless_it_is_named(axis):
     save_volume("a.nii", np.stack([STACK, 255 - STACK]))

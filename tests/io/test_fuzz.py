@@ -76,7 +76,7 @@ def test_parameter_files(tmp_path, content, options):
 
 
 @pytest.mark.parametrize(
-    "text", ["[" * 10**5, '{"rng": ' + "9" * 10**5 + "}", "\0" * 9, ""], ids=len
+    "text", ["[" * 10**5, *(f'{{"rng": {"9" * n}}}' for n in (400, 10**5)), "\0" * 9, ""], ids=len
 )
 def test_extreme_parameter_files(tmp_path, text):
     (path := tmp_path / "a.json").write_text(text)

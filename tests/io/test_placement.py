@@ -3,16 +3,18 @@ from dataclasses import replace
 import dask.array as da
 import nibabel as nib
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
+from dicoms import save_series
 from nibabel.processing import resample_from_to
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from napari_wrfcm.image import Image
 from napari_wrfcm.io import placement
-from napari_wrfcm.io.images import read_image
-from napari_wrfcm.io.labels import as_mask, read_labels
+from napari_wrfcm.io.images import read_image, write_image
+from napari_wrfcm.io.labels import as_labels, as_mask, read_labels
 from napari_wrfcm.io.placement import placed
 
 LPS = np.array([[-2.0, 0, 0, 30], [0, -2, 0, 20], [0, 0, 3, -9], [0, 0, 0, 1]])
@@ -87,6 +89,41 @@ def test_a_nifti_mask_on_a_tiff_matches_as_stored(tmp_path):
     np.testing.assert_array_equal(labels.data, BLOB.T)
 
 
+def test_what_is_written_without_a_position_gains_none(tmp_path):
+    nib.AnalyzeImage(BLOB, np.diag([2, 2, 3, 1])).to_filename(tmp_path / "a.img")
+    write_image(tmp_path / "a.nii", read_image(tmp_path / "a.img"))
+    nib.Nifti1Image(BLOB, np.eye(4)).to_filename(tmp_path / "b.nii")
+    nib.Nifti1Image(BLOB, LPS).to_filename(tmp_path / "truth.nii")
+    for name in ("a.nii", "b.nii"):
+        labels = read_image(tmp_path / name)
+        np.testing.assert_array_equal(
+            placed(read_labels(tmp_path / "truth.nii"), labels).data, labels.data
+        )
+
+
+@pytest.mark.parametrize("tilt", [[1, 0, 0, 0, 1, 0], [0, 1, 0, 0, 0, -1]])
+def test_a_picture_drawn_on_a_dicom_slice_matches_its_pixels(tmp_path, tilt):
+    (path,) = save_series(tmp_path / "a", BLOB[None, ..., 3], ImageOrientationPatient=tilt)
+    tifffile.imwrite(tmp_path / "b.tif", BLOB[..., 3])
+    image = read_image(path)
+    np.testing.assert_array_equal(placed(read_labels(tmp_path / "b.tif"), image).data, image.data)
+
+
+@pytest.mark.parametrize("ink", [0, 255])
+def test_what_is_transparent_in_a_mask_is_outside(tmp_path, ink):
+    PIL.Image.fromarray(np.uint8(np.dstack([np.full(BALL[20].shape, ink), 255 * BALL[20]]))).save(
+        tmp_path / "a.png"
+    )
+    np.testing.assert_array_equal(as_mask(read_labels(tmp_path / "a.png")).data, BALL[20])
+
+
+def test_colours_and_channels_become_small_labels():
+    one_hot = np.stack([BLOB[..., 3] == 1, BLOB[..., 3] == 2], axis=-1)
+    colours = Image.plain(np.uint8(one_hot @ [[0, 0, 255], [255, 0, 0]]), -1, is_rgb=True)
+    for image in (colours, Image.plain(one_hot, -1), Image.plain(0.1 + 0.7 * one_hot, -1)):
+        np.testing.assert_array_equal(as_labels(image).data, BLOB[..., 3])
+
+
 def test_a_lazy_image_gets_lazy_labels_that_are_valid_where_they_reach(monkeypatch):
     monkeypatch.setattr(placement, "LARGEST_BLOCK", 300)
     image = Image.plain(da.zeros((2, *BLOB.shape)))
@@ -112,11 +149,25 @@ NOISE = np.random.default_rng(0).normal(size=BALL.shape)
         (ndimage.shift(3.0 * BALL, 0.01), True),
         (2 * BALL - 1, True),
         (np.where(BALL, 1, np.nan), False),
+        (BALL, False),
+        (BALL * 2 * NOISE, False),
         (0.1 * BALL, False),
         (BALL * np.arange(1, 41) * 6, False),
         (BALL * (500 + 100 * NOISE), False),
     ],
-    ids=["shares", "bytes", "round-off", "ripple", "signs", "NaN", "faint", "labels", "stripped"],
+    ids=[
+        "shares",
+        "bytes",
+        "round-off",
+        "ripple",
+        "signs",
+        "NaN",
+        "bool",
+        "z-scores",
+        "faint",
+        "labels",
+        "stripped",
+    ],
 )
 def test_a_mask_is_cut_where_it_is_not_binary(data, is_cut):
     mask = as_mask(Image.plain(data))

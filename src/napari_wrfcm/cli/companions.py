@@ -45,15 +45,17 @@ class Companions:
             return is_its_folder or (
                 is_near and marks_name and bool(re.fullmatch(pattern, path.name))
             )
-        if path.parent.resolve() == self.given.resolve():  # The images' own folder
-            return bool(re.fullmatch(rf".+[-_. ]{WORD}|{WORD}[-_. ].+", split_name(path)[0], re.I))
+        if self.given.resolve() in path.resolve().parents:  # The images' own folder
+            return bool(
+                re.fullmatch(rf".+[-_. ]{WORD}(\.ome)?|{WORD}[-_. ].+", split_name(path)[0], re.I)
+            )
         return path.resolve() == self.given.resolve()
 
     def path_for(self, one: Input) -> Path | None:
         if self.given is None or self._is_shared:
             return self.given
         place = Path(one.stem).parent
-        name = Path(one.stem).name if one.parts else split_name(one.path)[0]
+        name = one.name
         if self._is_pattern:
             path = Path(NAME.sub(lambda _: name, str(self.given)))
             # Below its own folder as the image is, then as it is written, then beside the image
@@ -97,7 +99,8 @@ class Companions:
 
     def _named(self, folder: Path, name: str, one: Input) -> list[Path]:
         """Find the files that are called as the image is, with or without a word such as mask."""
-        pattern = rf"{re.escape(name)}(?:[-_. ]{WORD})?|{WORD}[-_. ]{re.escape(name)}"
+        own = re.escape(name.removesuffix(".ome")) + r"(?:\.ome)?"
+        pattern = rf"{own}(?:[-_. ]{WORD}(?:\.ome)?)?|{WORD}[-_. ]{own}"
         found = [
             path
             for path in sorted(folder.iterdir() if folder.is_dir() else ())

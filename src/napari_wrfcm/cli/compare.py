@@ -66,10 +66,12 @@ def compare(
     whole = source = read_image(image, hints)
     box = tuple(slice(0, n) for n in whole.grid)
     if only_slice is not None:
-        if len(whole.grid) != 3 or not 0 <= only_slice < whole.grid[0]:
+        axes = whole.axes.replace("c", "")
+        axis = axes.index("z" if "z" in axes else axes[0])
+        if len(axes) < 3 or not 0 <= only_slice < whole.grid[axis]:
             raise ValueError(f"An image of shape {whole.data.shape} has no slice {only_slice}.")
-        box = (slice(only_slice, only_slice + 1), *box[1:])
-        source = whole.part({int(whole.axes[0] == "c"): only_slice})
+        box = (*box[:axis], slice(only_slice, only_slice + 1), *box[axis + 1 :])
+        source = whole.part({whole.axes.index(axes[axis]): only_slice})
     inside = placed(as_mask(read_labels(mask, hints)), whole, box) if mask else None
     true = None
     if truth:

@@ -9,6 +9,7 @@ import typer
 
 from napari_wrfcm.cli.inputs import Input, Search
 from napari_wrfcm.io import bids
+from napari_wrfcm.io.formats import split_name
 
 
 @dataclass(frozen=True)
@@ -54,4 +55,7 @@ def _in_tree(paths: Sequence[Path], contrasts: Sequence[str]) -> list[Head]:
     for stem, count in collections.Counter(stems.values()).items():
         if count > 1:
             raise ValueError(f"The tree holds {stem} {count} times, packed and not. Keep one.")
-    return [Head(Input(scan, stem), contrasts, in_bids=True) for scan, stem in stems.items()]
+    return [
+        Head(Input(scan, stem, name=split_name(scan)[0]), contrasts, in_bids=True)
+        for scan, stem in stems.items()
+    ]

@@ -18,6 +18,7 @@ class Input(NamedTuple):
     path: Path  # of a file, a store, a folder of slices, or the first file of a DICOM series
     stem: str  # of its results, after any subfolders
     parts: Sequence[Path] = ()  # The files that it is made of, if there are several.
+    name: str = ""  # by which its mask is found
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,10 @@ class Search:
             from napari_wrfcm.io.formats.stack import slices_in
 
             if slices := slices_in(folder):
-                whole.append(Input(folder, _above(place) + folder.resolve().name, slices))
+                if folder.resolve() == self.output.resolve():
+                    raise ValueError(f"Results in {folder} would pass for slices. Choose another.")
+                name = folder.resolve().name
+                whole.append(Input(folder, _above(place) + name, slices, name))
         yield from whole
 
         known = {path.name for one in whole for path in one.parts}
@@ -105,13 +109,20 @@ def _file(path: Path, place: str) -> Input:
         from napari_wrfcm.io.formats.itk import data_file_of
 
         parts = [one for one in (path, data_file_of(path)) if one and one.is_file()]
-    return Input(path, place + (stem or path.name), parts)
+    elif stem.lower().endswith(".ome") and ending in ("tif", "tiff"):
+        from napari_wrfcm.io.formats.tiff import files_of
+
+        if parts := files_of(path):
+            path, stem = parts[0], split_name(parts[0])[0]
+    return Input(path, place + (stem or path.name), parts, stem)
 
 
 def _series(folder: Path, place: str) -> list[Input]:
     from napari_wrfcm.io.formats.dicom import named_series
 
-    return [Input(files[0], _above(place) + name, files) for name, files in named_series(folder)]
+    return [
+        Input(files[0], _above(place) + name, files, name) for name, files in named_series(folder)
+    ]
 
 
 def _above(place: str) -> str:
@@ -132,6 +143,12 @@ def _with_unique_stems(inputs: list[Input]) -> list[Input]:
 def _names(one: Input, number: int) -> Iterator[str]:
     place = _above(one.stem)
     yield one.stem
+    if one.parts and (
+        one.path.is_dir() or is_dicom(one.path)
+    ):  # It is named after its folder already.
+        folder = one.path.resolve() if one.path.is_dir() else one.path.resolve().parent
+        yield f"{place}{folder.parent.name}_{one.name}"
+        yield f"{place}{one.name}_{number}"
     yield place + (whole := one.path.name.replace(".", "_"))
     yield f"{place}{one.path.resolve().parent.name}_{whole}"
     yield f"{place}{whole}_{number}"

@@ -5,7 +5,7 @@ import typer
 from typer import Option
 
 from napari_wrfcm.cli.common import Overwrite, RawShape, Series, Stack, check_outputs, tell
-from napari_wrfcm.noise import HELP, add_noise
+from napari_wrfcm.noise import HELP
 
 
 def noise(
@@ -24,7 +24,7 @@ def noise(
 ) -> None:
     """Write a noisy copy of an image."""
     from napari_wrfcm.io.formats import Hints
-    from napari_wrfcm.io.images import in_memory, read_image, write_image
+    from napari_wrfcm.io.images import read_image, with_noise, write_image
 
     levels: dict[str, Any] = {
         "gaussian": gaussian,
@@ -37,7 +37,6 @@ def noise(
     check_outputs([output], [source], overwrite=overwrite)
     image = read_image(source, Hints(raw_shape, series, stack))
     tell(image.notes)
-    clean = in_memory(image)
-    noisy = add_noise(clean, poisson=poisson, rng=seed, **levels)
+    noisy = with_noise(image, poisson=poisson, rng=seed, **levels)
     write_image(output, image.with_data(noisy))
     typer.echo(f"Wrote {output}")

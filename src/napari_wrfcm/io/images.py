@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from napari_wrfcm.io.formats import (
     is_zarr,
     split_name,
 )
+from napari_wrfcm.noise import add_noise
 
 LABEL_WORDS = re.compile(
     r"(?<![a-z])(crisp|labels?|[ad]?seg|segmentation|mask|truth)(?![a-z])", re.I
@@ -65,6 +67,16 @@ def with_channels(image: Image, axis: int | None) -> Image:
             f"{axis} and {image.name} has the shape {image.data.shape}."
         )
     return image.with_channel_axis(0)
+
+
+def with_noise(image: Image, **noise: Any) -> Array:
+    """Return noisy pixels. Those that are not valid stay, and do not count for the range."""
+    data = in_memory(image)
+    if image.valid is None or not (valid := np.asarray(image.valid)).any():
+        return add_noise(data, **noise)
+    axis = image.axis("c")
+    valid = np.broadcast_to(valid if axis is None else np.expand_dims(valid, axis), data.shape)
+    return np.where(valid, add_noise(np.where(valid, data, data[valid][0]), **noise), data)
 
 
 def in_memory(image: Image) -> Array:

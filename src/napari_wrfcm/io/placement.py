@@ -1,6 +1,7 @@
 """Put a mask, seeds or a truth where it lies on an image."""
 
 import itertools
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.image import STAGE, Image, spatial_axes
+from napari_wrfcm.image import MAP, STAGE, Image, Space, spatial_axes
 from napari_wrfcm.io.images import is_volume
 from napari_wrfcm.lattice.boxes import Box
 
 ROUND_OFF = 0.25  # of a pixel. Resampling would pick the same pixels.
+MOST_OUTSIDE = 0.3  # If more is lost on an image at the identity, that was no real position.
 SAMPLE = 10_000  # marked pixels, to tell how many are lost
 LARGEST_BLOCK = 2**22  # pixels that are resampled at once
 
@@ -23,7 +25,8 @@ def placed(labels: Image, image: Image, box: Box | None = None) -> Image:
     labels, box = _with_axes_of(labels, image), box or tuple(slice(0, n) for n in image.grid)
     count = len(labels.space.units)
     own, other = labels.spatial_shape, image.spatial_shape[-count:]
-    to_index, note = _by_position(labels, image) or _by_shape(labels, image)
+    by_position = _by_position(labels, image)
+    to_index, note = by_position or _by_shape(labels, image)
     if to_index is not None and own == other and _is_identity(to_index, own):
         to_index, note = None, ""
 
@@ -34,7 +37,8 @@ def placed(labels: Image, image: Image, box: Box | None = None) -> Image:
             start = from_matvec(np.eye(count), [box[axis].start for axis in spatial])
             shape = tuple(box[axis].stop - box[axis].start for axis in spatial)
             array = _resampled(array, to_index @ start, shape, is_lazy=image.is_lazy)
-        elif _needs_file_order(labels, image):
+        elif not by_position and _are_volumes(labels, image):
+            # Without a position, a file's orientation is only a convention.
             array = image.native.shown(labels.native.stored(array))
         kept = [*_frames(image)[: labels.axes.count("t")], *spatial]
         array = array.transpose(np.argsort(kept).tolist())
@@ -65,8 +69,22 @@ def _across_formats(labels: Image, image: Image) -> Image:
     if is_volume(labels) == is_volume(image):
         return labels
     if is_volume(image):
+        stored = image.native.stored(np.broadcast_to(0, image.spatial_shape)).T.shape
+        fits = labels.grid == stored[-len(labels.grid) :] and math.prod(labels.grid) == math.prod(
+            stored
+        )
+        if fits and (image.is_flat or labels.grid != image.spatial_shape):
+            data = image.native.shown(np.reshape(labels.data, stored).T)
+            valid = (
+                labels.valid
+                if labels.valid is None
+                else image.native.shown(labels.valid.reshape(stored).T)
+            )
+            labels = replace(labels, data=data, axes="zyx", space=Space.of([1] * 3), valid=valid)
+            return labels.noted(f"{labels.name} has no orientation, so it was matched as stored.")
         return labels.noted(
-            f"{labels.name} has no orientation, so it was matched as napari shows it."
+            f"{labels.name} has no orientation, so it was matched as napari shows {image.name}. If "
+            "it was drawn elsewhere, it may be mirrored: save it as NIfTI."
         )
     stored = Image.plain(labels.native.stored(labels.data).T, name=labels.name)
     return replace(stored, class_names=labels.class_names).noted(
@@ -90,7 +108,10 @@ def _with_axes_of(labels: Image, image: Image) -> Image:
     frames, spatial = _frames(labels), spatial_axes(labels.axes)
     lengths = [labels.grid[axis] for axis in frames]
     if lengths and lengths != [image.grid[axis] for axis in _frames(image)]:
-        raise ValueError(_mismatch(labels, image))
+        raise ValueError(
+            f"{labels.name}, of shape {labels.grid}, has more slices or time points than "
+            f"{image.name}, of shape {image.grid}. If they are its classes, save one label image."
+        )
     kept = [*frames, *spatial]
 
     def ordered(array: LazyArray) -> LazyArray:
@@ -113,11 +134,19 @@ def _by_position(labels: Image, image: Image) -> tuple[Array | None, str] | None
     if _is_placeholder(labels) and (_is_placeholder(image) or _shapes_agree(labels, image)):
         return None
     if frames[0] != frames[1]:
-        if all(str(frame).startswith("EPSG") for frame in frames):
-            raise ValueError(f"{labels.name} is in {frames[0]}, and {image.name} in {frames[1]}.")
+        if all(str(frame).startswith(MAP) for frame in frames):
+            raise ValueError(
+                f"{labels.name} is in the {frames[0]}, and {image.name} in the {frames[1]}. "
+                "Reproject one."
+            )
         return None
     space = image.space.along(range(len(image.space.units))[-count:])
     to_index = np.linalg.solve(labels.space.affine_in(space.units), space.affine)
+    if is_volume(image) and _is_placeholder(image) and _shapes_agree(labels, image):
+        share = _share_outside(labels, image, to_index)
+        is_shifted = np.allclose(to_index[:-1, :-1], np.eye(count))
+        if share > MOST_OUTSIDE and not (share == 1 and is_shifted):
+            return None
     if frames[0] == STAGE and not to_index[:-1, -1].any():
         # OME-Zarr lets an axis of one pixel serve all, and pyramids often leave out their shifts.
         is_thin = labels.spatial_shape[:-2] == (1,) and _shapes_agree(labels, image)
@@ -149,12 +178,6 @@ def _is_placeholder(image: Image) -> bool:
 
 def _are_volumes(labels: Image, image: Image) -> bool:
     return all(is_volume(one) and "z" in one.axes for one in (labels, image))
-
-
-def _needs_file_order(labels: Image, image: Image) -> bool:
-    """Without a position, a file's orientation is a convention, and voxels match as stored."""
-    has_position = labels.space.frame and image.space.frame and not _is_placeholder(labels)
-    return _are_volumes(labels, image) and not has_position
 
 
 def _shapes_agree(labels: Image, image: Image) -> bool:
@@ -197,8 +220,7 @@ def _is_identity(to_index: Array, shape: tuple[int, ...]) -> bool:
     return bool(abs(apply_affine(to_index, corners) - corners).max() < ROUND_OFF)
 
 
-def _lost(labels: Image, image: Image, to_index: Array) -> str:
-    """Say how much of what is marked lies beside the image, and refuse it if all does."""
+def _share_outside(labels: Image, image: Image, to_index: Array) -> float:
     own = labels.spatial_shape
     other = image.spatial_shape[-len(own) :]
     reached = apply_affine(to_index, _corners(other))
@@ -207,7 +229,12 @@ def _lost(labels: Image, image: Image, to_index: Array) -> str:
         chosen = np.unravel_index(marked[:: 1 + len(marked) // SAMPLE], labels.data.shape)
         places = apply_affine(np.linalg.pinv(to_index), np.transpose(chosen[-len(own) :]))
         share = float(((places < -0.5) | (places + 0.5 > other)).any(axis=1).mean())
-    if share == 1:
+    return share
+
+
+def _lost(labels: Image, image: Image, to_index: Array) -> str:
+    """Say how much of what is marked lies beside the image, and refuse it if all does."""
+    if (share := _share_outside(labels, image, to_index)) == 1:
         raise ValueError(
             f"{labels.name} lies outside {image.name}: by their positions in space, they do not "
             "overlap. Check that they belong together, or repair its origin."

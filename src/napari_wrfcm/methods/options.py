@@ -3,13 +3,12 @@
 import contextlib
 import dataclasses
 import difflib
-import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from napari_wrfcm._arrays import is_finite_number
 from napari_wrfcm._types import Array
 
 PerChannel = float | tuple[float, ...]
@@ -49,8 +48,9 @@ class Option:
             return value in self.choices
         if self.kind is bool or isinstance(value, bool):
             return self.kind is bool and isinstance(value, bool)
-        if not isinstance(value, Real) or not math.isfinite(number := float(value)):
+        if not is_finite_number(value):
             return False
+        number = float(value)
         return (
             (self.kind is float or number.is_integer())
             and (self.above is None or number > self.above)

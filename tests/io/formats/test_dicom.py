@@ -1,3 +1,4 @@
+import imagecodecs
 import numpy as np
 import pydicom
 import pytest
@@ -61,6 +62,41 @@ def test_repeated_slices_are_time(tmp_path):
     files[-1].unlink()
     with pytest.raises(ValueError, match="incomplete"):
         read_image(tmp_path)
+
+
+def test_enhanced_frames_have_places_and_scales_of_their_own(tmp_path):
+    classic = read_volume(save_series(tmp_path / "a", STACK)[0])
+    file, order = pydicom.dcmread(classic.path), [0, 2, 4, 1, 3]
+    file.set_pixel_data(np.int16([STACK[z] * (z + 1) for z in order]), "MONOCHROME2", 16)
+    file.PerFrameFunctionalGroupsSequence = [pydicom.Dataset() for _ in order]
+    for z, groups in zip(order, file.PerFrameFunctionalGroupsSequence, strict=True):
+        place, scale = pydicom.Dataset(), pydicom.Dataset()
+        place.ImagePositionPatient, scale.RescaleSlope = [10, 20, 30 + 3 * z], round(1 / (z + 1), 9)
+        groups.PlanePositionSequence, groups.PixelValueTransformationSequence = [place], [scale]
+    file.save_as(tmp_path / "b.dcm")
+    enhanced = read_volume(tmp_path / "b.dcm")
+    np.testing.assert_allclose(enhanced.data, classic.data, rtol=1e-6)
+    np.testing.assert_allclose(enhanced.affine, classic.affine)
+
+
+def test_lossless_jpeg_and_no_pixel_size(tmp_path):
+    (path,) = save_series(tmp_path, STACK[:1], PixelSpacing=None)
+    file = pydicom.dcmread(path)
+    packed = imagecodecs.ljpeg_encode(np.uint16(STACK[0]), bitspersample=16)
+    file.PixelData, file.PixelRepresentation = pydicom.encaps.encapsulate([packed]), 0
+    file.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLossless
+    file.save_as(path)
+    image = read_image(path)
+    np.testing.assert_array_equal(image.data[..., ::-1], STACK[:1])
+    assert image.pixel_size == (1, "", 2)
+
+
+def test_round_off_in_the_orientation_splits_no_series(tmp_path):
+    for z, path in enumerate(save_series(tmp_path, STACK)):
+        file = pydicom.dcmread(path)
+        file.ImageOrientationPatient = [1, round(0.005 + (-1) ** z * 1e-6, 6), 0, -0.005, 1, 0]
+        file.save_as(path)
+    assert read_volume(tmp_path).data.shape == STACK.shape
 
 
 def test_a_missing_slice_is_refused(tmp_path):

@@ -4,7 +4,8 @@ import tifffile
 from matplotlib import colormaps
 
 from napari_wrfcm.io.formats import Hints
-from napari_wrfcm.io.images import read_image, with_channels, write_image
+from napari_wrfcm.io.images import read_image, with_channels, with_noise, write_image
+from napari_wrfcm.io.placement import placed
 
 STACK = np.random.default_rng(0).integers(999, size=(5, 2, 16, 18), dtype=np.uint16)
 PLANE = STACK[0, 0]
@@ -74,6 +75,32 @@ def test_separate_images_are_not_depth(path):
     third = read_image(path, Hints(series=2))
     np.testing.assert_array_equal(third.data, STACK[2, 0])
     assert third.pixel_size[0] == pytest.approx(9)
+
+
+def test_a_smaller_stack_is_a_series_and_a_smaller_picture_is_noted(path):
+    tifffile.imwrite(path, STACK[:, 0])
+    assert "smaller picture" in saved(path, PLANE[:7], append=True).notes[0]
+    assert read_image(path, Hints(series=1)).grid == (7, 18)
+    with pytest.raises(ValueError, match="2 separate images"):
+        saved(path, STACK[:2, 0], append=True)
+
+
+def test_noise_leaves_no_data_out_of_its_range(path):
+    data = np.where(PLANE > 200, np.float32(PLANE), -9999)
+    noisy = with_noise(saved(path, data, extratags=[(42113, "s", 0, "-9999")]), impulse=0.5)
+    np.testing.assert_array_equal(noisy > 200, PLANE > 200)
+
+
+def test_custom_projections_are_told_apart(path):
+    def on_meridian(degrees):
+        keys = (1, 1, 0, 3, 1024, 0, 1, 1, 3072, 0, 1, 32767, 3088, 34736, 1, 0)
+        return saved(
+            path, PLANE, extratags=[*UTM[:2], (34735, "H", 16, keys), (34736, "d", 2, (degrees, 0))]
+        )
+
+    assert not placed(on_meridian(10), on_meridian(10)).notes
+    with pytest.raises(ValueError, match="Reproject"):
+        placed(on_meridian(10), on_meridian(90))
 
 
 @pytest.mark.parametrize("imagej", [True, False])

@@ -1,84 +1,76 @@
-"""DICOM series. pydicom sorts the files and checks them, and SimpleITK decodes each.
-
-Nothing of a header is kept but the geometry and the modality, and no message quotes one.
-"""
+"""DICOM series: which files are one volume, and how their planes lie."""
 
 import collections
-import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pydicom
-from pydicom.pixels.utils import get_expected_length
+from nibabel.affines import from_matvec
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
-from napari_wrfcm.io.anatomy import FileGrid, volume_image
+from napari_wrfcm.io.anatomy import LPS_TO_RAS, FileGrid, volume_image
 from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.formats import Hints, is_dicom
-from napari_wrfcm.io.formats.itk import read_with_itk
+from napari_wrfcm.io.formats.dicom_frames import AXIAL, Frame, parsing, read_frames
 
-# Files that differ in one of these are not slices of one volume, though of one series.
-SAME_IN_A_VOLUME = ("Rows", "Columns", "EchoNumbers")
-IN_TIME = ("TemporalPositionIdentifier", "AcquisitionNumber", "InstanceNumber")
+# Files that differ in one of these are not slices of one volume.
+SAME_IN_A_VOLUME = ("SeriesInstanceUID", "Rows", "Columns", "EchoNumbers", "ImageType")
+SAME_TILT = 0.01  # of a direction's cosines
 UNEVEN = 0.1  # of the step between slices
 
 
-class Series(NamedTuple):
+class _Series(NamedTuple):
     number: int
-    files: list[Path]  # in the order of their names
-
-
-class _Slice(NamedTuple):
-    data: Array  # (x, y, frames, [colours])
-    affine: Array
-    time: tuple[float, ...]
-    is_placed: bool
-    is_mri: bool
-
-
-def series_in(folder: Path) -> list[Series]:
-    """Sort a folder's DICOM images into volumes. Reports and directories are left out."""
-    groups: dict[tuple[Hashable, ...], Series] = {}
-    broken: list[tuple[str, Path]] = []
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or not is_dicom(path):
-            continue
-        uid = ""
-        try:
-            with _parsing(path):
-                header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
-                uid = header.get("SeriesInstanceUID") or ""
-                if "BitsAllocated" in header:  # It follows all that tells volumes apart.
-                    number = int(header.get("SeriesNumber") or 0)
-                    groups.setdefault(_key(header), Series(number, [])).files.append(path)
-                elif not _is_something_else(header):
-                    broken.append((uid, path))
-        except ValueError:
-            broken.append((uid, path))
-    # A broken file must stop the series that it may belong to, which would else be read in part.
-    alone = []
-    for uid, path in broken:
-        owners = [one for key, one in groups.items() if str(key[0]).startswith(uid)]
-        for one in owners:
-            one.files.append(path)
-        alone += [] if owners else [Series(0, [path])]
-    return sorted([*groups.values(), *alone])
+    files: list[Path]
+    traits: tuple[str, ...] = ("",)
+    tilt: Any = AXIAL
 
 
 def named_series(folder: Path) -> list[tuple[str, list[Path]]]:
     """Name each series by its folder and number, since its description may name a person."""
-    found, name = series_in(folder), folder.resolve().name
+    found, name = _series_in(folder), folder.resolve().name
     return [(f"{name}_series{one.number}" if len(found) > 1 else name, one.files) for one in found]
 
 
 def read_dicom(path: Path, _: Hints) -> Image:
     """Read the one series of a folder, or the series that a file belongs to."""
-    found = series_in(path if path.is_dir() else path.parent)
+    first, *others = _files_of(path)
+    frames = read_frames(first)
+    require_memory((len(frames) * (1 + len(others)), *frames[0].data.shape), 8)
+    frames += [frame for other in others for frame in read_frames(other)]
+    frames.sort(key=lambda frame: frame.time)
+
+    one, notes = frames[0], []
+    if not all(np.allclose(x.directions, one.directions, atol=SAME_TILT) for x in frames):
+        raise ValueError("its frames lie in different planes, so it is not one volume.")
+    is_placed = all(frame.position is not None for frame in frames)
+    step, origin = one.thickness * np.cross(*one.directions), np.zeros(3)
+    if is_placed:
+        stacks, origin, step = _by_position(frames, step)
+        if len(stacks) > 1:
+            notes.append(f"Each slice is there {len(stacks)} times, which was taken for time.")
+    elif one.is_film:
+        stacks = [[frame] for frame in frames]
+    else:
+        stacks = [frames]
+        if len(frames) > 1:
+            notes.append("Its slices have no positions, so they were stacked by their numbers.")
+
+    data = np.array([[frame.data for frame in stack] for stack in stacks])
+    data = data.transpose(3, 2, 1, 0, *range(4, data.ndim))
+    edges = np.column_stack([*(one.directions.T * (one.spacing or 1)).T, step])
+    grid = FileGrid(LPS_TO_RAS @ from_matvec(edges, origin), has_position=is_placed)
+    image = volume_image(data, grid, others="tc").noted(*notes)
+    space = image.space if one.spacing else replace(image.space, units=("",) * 3)
+    is_flat = data.shape[2] == 1
+    return replace(image, space=space, is_rgb="c" in image.axes, is_mri=one.is_mri, is_flat=is_flat)
+
+
+def _files_of(path: Path) -> list[Path]:
+    found = _series_in(path if path.is_dir() else path.parent)
     found = found if path.is_dir() else [one for one in found if path in one.files][:1]
     if not found:
         kind = "a folder without DICOM images" if path.is_dir() else "DICOM, but no image"
@@ -86,34 +78,46 @@ def read_dicom(path: Path, _: Hints) -> Image:
     if len(found) > 1:
         names = ", ".join(one.files[0].name for one in found)
         raise ValueError(f"it holds {len(found)} DICOM series. Name a file of one: {names}.")
-    first, *others = found[0].files
-    slices = [_read_slice(first)]
-    require_memory((1 + len(others), *slices[0].data.shape), 2 * slices[0].data.itemsize)
-    slices += map(_read_slice, others)
-
-    stacks, affine = _sorted(slices)
-    data = np.stack([np.concatenate([one.data for one in stack], axis=2) for stack in stacks], 3)
-    is_placed = all(one.is_placed for one in slices)
-    image = volume_image(data, FileGrid(affine, has_position=is_placed), others="tc")
-    if len(stacks) > 1:
-        image = image.noted(f"Each slice is there {len(stacks)} times, which was taken for time.")
-    if not is_placed and others:
-        image = image.noted("Its slices have no positions, so they were stacked by their numbers.")
-    is_flat = data.shape[2] == 1
-    return replace(image, is_rgb="c" in image.axes, is_mri=slices[0].is_mri, is_flat=is_flat)
+    return found[0].files
 
 
-@contextmanager
-def _parsing(path: Path) -> Iterator[None]:
-    """pydicom's warnings and errors may quote a header, so none gets out."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+def _series_in(folder: Path) -> list[_Series]:
+    """Sort a folder's DICOM images into volumes. Reports and directories are left out."""
+    found: list[_Series] = []
+    broken: list[tuple[str, Path]] = []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith(".") or not is_dicom(path):
+            continue
+        uid = ""
         try:
-            yield
-        except PermissionError:
-            raise
-        except Exception:
-            raise ValueError(f"{path.name} is truncated or damaged. Get a fresh copy.") from None
+            with parsing(path):
+                header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+                uid = header.get("SeriesInstanceUID") or ""
+                if "BitsAllocated" in header:  # It follows all that tells volumes apart.
+                    _series_for(header, found).files.append(path)
+                elif not _is_something_else(header):
+                    broken.append((uid, path))
+        except ValueError:
+            broken.append((uid, path))
+    # A broken file must stop the series that it may belong to, which would else be read in part.
+    alone = []
+    for uid, path in broken:
+        owners = [one for one in found if one.traits[0].startswith(uid)]
+        for one in owners:
+            one.files.append(path)
+        alone += [] if owners else [_Series(0, [path])]
+    return sorted([*found, *alone], key=lambda one: one[:2])
+
+
+def _series_for(header: Any, found: list[_Series]) -> _Series:
+    """Return the series that a file belongs to, which may be a new one."""
+    traits = tuple(str(header.get(name)) for name in SAME_IN_A_VOLUME)
+    tilt = np.array(header.get("ImageOrientationPatient") or AXIAL, float)
+    for one in found:
+        if one.traits == traits and np.allclose(one.tilt, tilt, atol=SAME_TILT):
+            return one
+    found.append(_Series(int(header.get("SeriesNumber") or 0), [], traits, tilt))
+    return found[-1]
 
 
 def _is_something_else(header: Any) -> bool:
@@ -122,57 +126,18 @@ def _is_something_else(header: Any) -> bool:
     return bool(len(header) and kind and "Image" not in kind.name)
 
 
-def _key(header: Any) -> tuple[Hashable, ...]:
-    tilt = (np.round(np.array(header.get("ImageOrientationPatient") or (), float), 2) + 0).tolist()
-    same = (str(header.get(name)) for name in SAME_IN_A_VOLUME)
-    return header.get("SeriesInstanceUID"), *same, *tilt, str(header.get("ImageType"))
-
-
-def _read_slice(path: Path) -> _Slice:
-    with _parsing(path):
-        header = pydicom.dcmread(path, force=True)
-        _require_whole(header)
-        time = tuple(float(header.get(name) or 0) for name in IN_TIME)
-        frames = [
-            frame.PlanePositionSequence[0].ImagePositionPatient
-            for frame in header.get("PerFrameFunctionalGroupsSequence", ())
-            if "PlanePositionSequence" in frame
-        ]
-        is_mosaic = "MOSAIC" in header.get("ImageType", ())
-    if is_mosaic:
-        raise ValueError("it is a Siemens mosaic, which is not supported. Convert it to NIfTI.")
-    data, affine, _ = read_with_itk(path, "GDCMImageIO")
-    if len(frames) > 1:
-        affine[:3, 2] = _even_step(np.array(frames, float) * (-1, -1, 1))
-    is_placed = bool(frames) or "ImagePositionPatient" in header
-    return _Slice(data, affine, time, is_placed, header.get("Modality") == "MR")
-
-
-def _require_whole(header: Any) -> None:
-    """ITK would fill missing pixels with zeros."""
-    syntax, pixels = header.file_meta.get("TransferSyntaxUID"), header.PixelData
-    is_plain = syntax is None or not syntax.is_encapsulated
-    if is_plain and len(pixels) < get_expected_length(header):
-        raise EOFError
-
-
-def _sorted(slices: list[_Slice]) -> tuple[list[list[_Slice]], Array]:
-    """Return the slices of each time point, in their order in space, and the volume's affine."""
-    slices = sorted(slices, key=lambda one: one.time)
-    affine = slices[0].affine.copy()
-    if not all(one.is_placed for one in slices):
-        return [slices], affine
-    normal = np.cross(affine[:3, 0], affine[:3, 1])
+def _by_position(frames: list[Frame], step: Array) -> tuple[list[list[Frame]], Array, Array]:
+    """Return each time point's slices in their order in space, the first place and the step."""
     places = collections.defaultdict(list)
-    for one in slices:
-        places[round(one.affine[:3, 3] @ normal / np.linalg.norm(normal), 2)].append(one)
+    for frame in frames:
+        places[round(frame.position @ step / np.linalg.norm(step), 2)].append(frame)
     columns = [places[depth] for depth in sorted(places)]
     if len({len(column) for column in columns}) > 1:
         raise ValueError("it is incomplete, or holds copies: some slices are there more often.")
-    affine[:, 3] = columns[0][0].affine[:, 3]
-    if len(columns) > 1:  # With a tilted gantry, this step is not the slices' normal.
-        affine[:3, 2] = _even_step(np.array([column[0].affine[:3, 3] for column in columns]))
-    return [list(stack) for stack in zip(*columns, strict=True)], affine
+    positions = np.array([column[0].position for column in columns])
+    if len(columns) > 1:  # With a tilted gantry, this is not the slices' normal.
+        step = _even_step(positions)
+    return [list(stack) for stack in zip(*columns, strict=True)], positions[0], step
 
 
 def _even_step(positions: Array) -> Array:

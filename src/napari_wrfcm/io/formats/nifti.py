@@ -18,6 +18,7 @@ from napari_wrfcm.io.formats import Hints, split_name
 
 MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code: metres and microns
 HEADER_BYTES = 544
+NO_POSITION = b"napari-wrfcm: the source had no position in space"  # but was shown with this affine
 
 
 def read_nifti(path: Path, _: Hints) -> Image:
@@ -41,6 +42,7 @@ def read_nifti(path: Path, _: Hints) -> Image:
     if not isinstance(header, nib.Nifti1Header):
         return _analyze_image(data, header, path)
     has_position = bool(header["qform_code"] > 0 or header["sform_code"] > 0)
+    has_position &= header["descrip"].item() != NO_POSITION
     grid = FileGrid(header.get_best_affine(), header, has_position)
     unit = MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1)
     if not data.dtype.names:
@@ -123,6 +125,8 @@ def write_nifti(path: AnyPath, source: Image) -> None:
             if name.startswith(("qform", "sform", "quatern", "qoffset", "srow", "pixdim", "xyzt")):
                 image.header[name] = stored.header[name]
         image.header["pixdim"][4:] = [step or 1 for step in stored.header["pixdim"][4:]]
+    if not stored.has_position:
+        image.header["descrip"] = NO_POSITION
     with replacing(path) as temporary:
         image.to_filename(temporary)
 

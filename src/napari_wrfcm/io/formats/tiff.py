@@ -1,7 +1,9 @@
 """TIFF, with the axes that ImageJ and OME give it."""
 
+import re
 import struct
 from dataclasses import replace
+from html import unescape
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
+from napari_wrfcm._arrays import require_shape
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image, guessed_axes, spatial_axes
 from napari_wrfcm.io.files import TRUNCATED, replacing, require_memory
@@ -34,6 +37,10 @@ def read_tiff(path: Path, hints: Hints) -> Image:
             data = np.concatenate(np.moveaxis(data, letters.index("C"), 0), axis=-1)
             letters = letters.replace("C", "").replace("S", "C")
         image = _described(file, number, data, letters)
+        if hints.series is None and any(
+            _is_small_picture(one, file.series[0]) for one in file.series
+        ):
+            image = image.noted("A smaller picture in it was left out. --series would choose it.")
         if letters.endswith("S") and _is_colour(page):
             image = _in_colour(image, page)
         elif page.photometric == PHOTOMETRIC.PALETTE and not hints.as_labels:
@@ -58,6 +65,20 @@ def describe_tiff(path: Path, data: LazyArray, *, is_rgb: bool) -> Image | None:
         return replace(image, data=data[..., :-1]) if _has_alpha(series.keyframe) else image
 
 
+def files_of(path: Path) -> list[Path]:
+    """Return the files that an OME-TIFF is spread over, if there are several."""
+    try:
+        names = set(re.findall(r'<UUID FileName="([^"]+)"', str(tifffile.tiffcomment(path))))
+    except Exception:  # Reading it will name the cause.
+        return []
+    files = [
+        file
+        for name in sorted(names)
+        if (file := path.with_name(Path(unescape(name)).name)).is_file()
+    ]
+    return files if len(files) > 1 and path in files else []
+
+
 def write_tiff(path: Path, image: Image) -> None:
     """Write a GeoTIFF for a GeoTIFF, an OME-TIFF where there are sizes to keep, or a plain one."""
     data, axes = image.data, image.axes.upper()
@@ -79,7 +100,7 @@ def write_tiff(path: Path, image: Image) -> None:
         replacing(path) as temporary,
         tifffile.TiffWriter(temporary, ome=is_ome, bigtiff=data.nbytes > 2**32 - 2**25) as file,
     ):
-        file.write(data, compression="zlib", metadata=metadata, **options)
+        file.write(data, compression="zlib", metadata=None if image.native else metadata, **options)
         if image.native and image.valid is not None and not image.is_labels:
             file.write(image.valid, subfiletype=4, photometric="mask", metadata=None)
 
@@ -116,7 +137,13 @@ def _pixels(file: tifffile.TiffFile, hints: Hints) -> tuple[int, Array, str]:
     numbers = [
         number
         for number, one in enumerate(file.series)
-        if not one.keyframe.is_mask and (one.size >= first.size or one.kind == "ome")
+        if not (one.keyframe.is_mask or (number and one.keyframe.is_reduced))
+        and (
+            one.size >= first.size
+            or one.kind == "ome"
+            or one.size > one.keyframe.size
+            or hints.series
+        )
     ]
     parts = [file.series[number] for number in numbers]
     are_pages = all(p.kind != "ome" and len(p.pages) == 1 and p.shape == first.shape for p in parts)
@@ -137,6 +164,10 @@ def _pixels(file: tifffile.TiffFile, hints: Hints) -> tuple[int, Array, str]:
     return number, data, letters
 
 
+def _is_small_picture(series: Any, first: Any) -> bool:
+    return series.size < first.size and not (series.keyframe.is_mask or series.keyframe.is_reduced)
+
+
 def _described(file: tifffile.TiffFile, number: int, data: LazyArray, letters: str) -> Image:
     page, free = file.series[number].keyframe, [n for n in "zt" if n.upper() not in letters]
     names = [NAMED.get(letter) or (free or ["t"]).pop(0) for letter in reversed(letters)]
@@ -150,10 +181,12 @@ def _described(file: tifffile.TiffFile, number: int, data: LazyArray, letters: s
 
 
 def _valid(file: tifffile.TiffFile, page: Any, image: Image) -> LazyArray | None:
-    """Follow GDAL's two ways to mark missing data: a value, and a page that is a mask."""
+    """Follow GDAL's ways to mark missing data: a mask as a page or as a file, and a value."""
     for series in file.series:
         if series.keyframe.is_mask and series.shape == image.grid:
             return series.asarray() > 0
+    if (sidecar := Path(f"{file.filehandle.path}.msk")).is_file():
+        return require_shape(tifffile.imread(sidecar, key=0) > 0, "mask beside it", image.grid)
     if (text := page.tags.valueof(NO_DATA)) is None:
         return None
     value, dtype = float(text.replace(",", ".")), image.data.dtype

@@ -1,17 +1,18 @@
 """Where a TIFF's pixels lie, by the conventions of OME, ImageJ and GeoTIFF."""
 
+import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
 
-from napari_wrfcm.image import Space
+from napari_wrfcm.image import MAP, Space
 from napari_wrfcm.units import symbol
 
 # The pixel scale, tie points, transformation, and the keys with their numbers and text.
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
 MAP_UNITS = {9001: "m", 9002: "ft"}
-PROJECTED, AS_POINTS = 1, 2
+PROJECTED, AS_POINTS, CUSTOM = 1, 2, 32767
 FINEST_PRINT = 1000  # pixels a centimetre. A coarser resolution is a printer's, not a microscope's.
 
 
@@ -60,6 +61,15 @@ def _on_map(keys: dict[str, Any]) -> Space | None:
     is_projected = keys.get("GTModelTypeGeoKey") == PROJECTED
     unit = MAP_UNITS.get(keys.get("ProjLinearUnitsGeoKey", 9001), "") if is_projected else ""
     system = keys.get("ProjectedCSTypeGeoKey" if is_projected else "GeographicTypeGeoKey", 0)
-    space = Space(affine * [[-1], [1], [1]], (unit, unit), f"EPSG:{int(system)}")
+    if system == CUSTOM:
+        own = [
+            (k, v)
+            for k, v in keys.items()
+            if k.endswith("GeoKey") and "Citation" not in k and "Raster" not in k
+        ]
+        name = f"{MAP} of its own ({zlib.crc32(repr(own).encode()):08x})"
+    else:
+        name = f"{MAP} EPSG:{int(system)}"
+    space = Space(affine * [[-1], [1], [1]], (unit, unit), name)
     # Our positions are those of the pixels' centres.
     return space if keys.get("GTRasterTypeGeoKey") == AS_POINTS else space.shifted((0.5, 0.5))

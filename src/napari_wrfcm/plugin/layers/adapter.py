@@ -93,7 +93,9 @@ def placed_on(
         labels = replace(
             labels, data=labels.data[*index.values()], axes=image.axes, space=space, valid=None
         )
-    labels = replace(as_labels(labels), notes=())
+    if is_alike and own_axis is not None:  # A stroke counts whichever channel it was painted on.
+        labels = labels.with_labels(labels.data.max(axis=own_axis))
+    labels = as_labels(replace(labels, notes=()))
     if is_mask and not isinstance(layer, Labels):
         labels = as_mask(labels)
     return placed(labels, image, box)

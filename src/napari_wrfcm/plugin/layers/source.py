@@ -46,6 +46,14 @@ class Source:
         return cls((layer, *others), axis, tuple(slice(0, n) for n in shape_of(layer)))
 
     def on_screen(self, dims: Dims) -> Self:
+        if (
+            self.channel_axis is not None
+            and self.channel_axis + dims.ndim - self.layer.ndim in dims.order[-2:]
+        ):
+            raise ValueError(
+                f"The view looks across the channels of '{self.layer.name}'. Turn it to the "
+                "picture's plane with Ctrl+E."
+            )
         whole = () if self.channel_axis is None else (self.channel_axis,)
         return replace(self, box=slice_on_screen(self.layer, dims, whole))
 

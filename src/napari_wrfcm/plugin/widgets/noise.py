@@ -9,7 +9,8 @@ from napari.layers import Image
 
 from napari_wrfcm._types import Progress
 from napari_wrfcm.io.files import memory_limit
-from napari_wrfcm.noise import HELP, add_noise
+from napari_wrfcm.io.images import with_noise
+from napari_wrfcm.noise import HELP
 from napari_wrfcm.plugin.layers.adapter import file_of
 from napari_wrfcm.plugin.layers.geometry import levels_of, placement
 from napari_wrfcm.plugin.layers.metadata import FILE, RECORD
@@ -72,7 +73,7 @@ class NoiseWidget(Panel):
             clean = np.asarray(data)
             # The noise goes where segmenting looks: not into alpha, and alike into grey RGB.
             before = np.asarray(source.image())
-            after = add_noise(before, **noise)
+            after = with_noise(source.part, **noise)
             noisy = clean.astype(after.dtype)
             colours = noisy
             if layer.rgb:
