@@ -8,7 +8,7 @@ contributions:
       python_name: napari_wrfcm.plugin.widgets.segment.widget:SegmentWidget
     - id: napari-wrfcm.noise
       title: Simulate noise
-      python_name: napari_wrfcm.plugin.widgets.noise:NoiseWidget
+      python_name: napari_wrfcm.plugin.widgets.noise.widget:NoiseWidget
     - id: napari-wrfcm.evaluate
       title: Evaluate labels against the truth
       python_name: napari_wrfcm.plugin.widgets.evaluate.widget:EvaluateWidget
@@ -17,7 +17,7 @@ contributions:
       python_name: napari_wrfcm.plugin.widgets.diagnostics.widget:DiagnosticsWidget
     - id: napari-wrfcm.compare
       title: Compare fuzzy c-means methods
-      python_name: napari_wrfcm.plugin.widgets.compare:CompareWidget
+      python_name: napari_wrfcm.plugin.widgets.compare.widget:CompareWidget
     - id: napari-wrfcm.read
       title: Read NIfTI, MINC, MGH, NRRD, MetaImage, DICOM or BrainWeb raw files
       python_name: napari_wrfcm.plugin.layers.reader:get_reader
@@ -44,8 +44,8 @@ contributions:
       python_name: napari_wrfcm.plugin.layers.samples:brainweb
 
   widgets:
-    - {command: napari-wrfcm.segment, display_name: Segment}
     - {command: napari-wrfcm.noise, display_name: Simulate noise}
+    - {command: napari-wrfcm.segment, display_name: Segment}
     - {command: napari-wrfcm.evaluate, display_name: Evaluate}
     - {command: napari-wrfcm.diagnostics, display_name: Diagnostics}
     - {command: napari-wrfcm.compare, display_name: Compare}

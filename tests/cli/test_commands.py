@@ -53,6 +53,17 @@ def test_a_volume_from_noise_to_scores(brain):
     assert volumes == 1.5 * np.count_nonzero(brain[1])
 
 
+def test_evaluate_measures_boundaries_and_sizes():
+    for name, end in (("truth.nii", 10), ("labels.nii", 13)):
+        slab = np.zeros((30, 200, 200), np.uint8)
+        slab[:end] = 1
+        nib.save(nib.Nifti1Image(slab, np.diag([2.0, 1, 1, 1])), name)
+    said = run("evaluate labels.nii truth.nii --csv scores.csv")
+    slab = table("scores.csv")[-1]
+    assert (float(slab["HD95 mm"]), float(slab["size %"])) == (6, 30)
+    assert f"mean Dice is {20 / 23:.1%} and the accuracy {10 / 13:.1%}" in " ".join(said.split())
+
+
 def test_a_doubtful_result_is_flagged_and_stays_so():
     for line in ("segment in -o out -c 5", "segment in -o out -c 5 --resume"):
         output = run(line)

@@ -248,3 +248,18 @@ def test_public_formats_line_up(public_data):
     assert np.corrcoef(tissues[tissues > 0], thick.data[tissues > 0])[0, 1] > 0.8
     big, little = (read_volume(public_data / f"formats/{n}.nii.gz") for n in ("big", "little"))
     np.testing.assert_array_equal(big.data, little.data)
+
+
+@pytest.mark.parametrize("version", [1, 2, "1 ,,"])
+def test_class_names_of_each_version(tmp_path, version):
+    comment = (
+        f'{{"format": "napari-wrfcm class names", "version": {version}, "names": {{"1": "a"}}}}'
+    )
+    image = nifti(np.ones((4, 4, 4), np.uint8))
+    image.header.extensions.append(nib.nifti1.Nifti1Extension("comment", comment.encode()))
+    nib.save(image, path := tmp_path / "labels.nii.gz")
+    if version == 1:
+        assert read_labels(path).class_names == {1: "a"}
+    else:
+        with pytest.raises(ValueError, match="class names are damaged, or from a later"):
+            read_labels(path)

@@ -1,4 +1,5 @@
 import pytest
+from panels import is_working
 
 from napari_wrfcm.segmentation.warm_up import warm_up
 
@@ -11,19 +12,38 @@ def viewer(make_napari_viewer, npe2pm):
 
 
 @pytest.fixture
-def dock(viewer):
-    """Open one of our widgets as the Plugins menu does."""
-    return lambda name: viewer.window.add_plugin_dock_widget("napari-wrfcm", name, tabify=True)[1]
+def dock(viewer, qtbot):
+    """Open one of our widgets as the Plugins menu does, or bring its tab to the front."""
+
+    def dock(name):
+        frame, panel = viewer.window.add_plugin_dock_widget("napari-wrfcm", name)
+        qtbot.wait(1)
+        frame.raise_()
+        return panel
+
+    return dock
 
 
 @pytest.fixture
-def run(qtbot):
+def run(settle):
     """Press a widget's main button, wait for the outcome and return its message."""
 
     def run(widget):
         widget.run_button.native.click()
-        qtbot.waitUntil(lambda: not widget.runner.busy, timeout=120_000)
+        settle()
         assert widget.run_button.enabled
         return widget.runner.message.value
 
     return run
+
+
+@pytest.fixture
+def settle(qtbot):
+    """Wait until no panel has anything left to do."""
+
+    def settle():
+        for _ in range(3):  # One panel's layers may start another's work.
+            qtbot.wait(1)
+            qtbot.waitUntil(lambda: not is_working(), timeout=120_000)
+
+    return settle

@@ -3,9 +3,7 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QTabWidget
 
-from napari_wrfcm import METHODS
 from napari_wrfcm.phantoms import brain_phantom
 from napari_wrfcm.plugin.demo import show_demo
 
@@ -38,46 +36,16 @@ def test_slice_by_slice_reaches_90_percent(viewer, dock, run, files):
     assert viewer.layers[-1].metadata["wrfcm"]["parameters"]["bias_correction"]
 
     evaluate = dock("Evaluate")
-    evaluate.truth.value = evaluate.mask.value = tissues
+    evaluate.truth.value = tissues
     print(made, run(evaluate))
-    assert float(evaluate.table.native.item(0, 1).text()) >= 90
-    assert evaluate.table.rows[0]["pixels"] == np.count_nonzero(tissues.data)
-    assert (viewer.screenshot(flash=False)[..., :3] == (255, 0, 0)).all(axis=-1).any()
+    assert evaluate.verdict.agreement.accuracy >= 0.9
+    assert (viewer.screenshot(flash=False)[..., :3] == (255, 0, 255)).all(axis=-1).any()
 
 
 def test_the_demo_scores_the_noisy_atlas(viewer):
     _, evaluate = show_demo(viewer, 10)
-    assert evaluate.verdict.scores.sa > 0.9
+    assert evaluate.verdict.agreement.accuracy > 0.9
     assert "McGill" in viewer.layers["ICBM152"].metadata["citation"]
-
-
-def test_every_panel_fits_its_dock(viewer, dock, run, qtbot):
-    _, truth = viewer.open_sample("napari-wrfcm", "brain")
-    run(dock("Simulate noise"))
-    segment = dock("Segment")
-    segment.image.value, segment.classes.value, segment.mask.value = viewer.layers[-1], 3, truth
-    run(segment)
-    run(dock("Evaluate"))
-    segment.advanced.expand(animate=False)
-    segment.advanced.findChild(QTabWidget).setCurrentIndex(1)
-    compare = dock("Compare")
-    compare.mask.value = compare.truth.value = segment.mask.value
-    compare.methods.value = list(METHODS)
-    run(compare)
-    for name in ("Segment", "Simulate noise", "Evaluate", "Diagnostics", "Compare"):
-        frame, panel = viewer.window.add_plugin_dock_widget("napari-wrfcm", name)
-        frame.setFloating(True)
-        frame.resize(420, 720)
-        frame.show()
-        qtbot.wait(100)
-        assert (frame.width(), frame.height()) == (420, 720)
-        scrollers = [
-            panel.scroller,
-            *(t.native for t in vars(panel).values() if hasattr(t, "show_rows")),
-        ]
-        for scroller in scrollers:
-            assert scroller.horizontalScrollBar().maximum() == 0, name
-            assert scroller.verticalScrollBar().maximum() == 0, name
 
 
 @pytest.mark.parametrize("sample", ["grey", "colour"])
@@ -92,4 +60,4 @@ def test_samples_need_no_choices(viewer, dock, run, sample):
     assert segment.image.value is noisy
     run(segment)
     run(evaluate)
-    assert evaluate.verdict.scores.sa > 0.99
+    assert evaluate.verdict.agreement.accuracy > 0.99

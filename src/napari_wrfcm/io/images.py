@@ -38,7 +38,7 @@ def read_image(path: Path, hints: Hints | None = None, *, volumes_only: bool = F
         image: Image = replace(reader(path, hints), name=path.name)
         if not is_volume(image):
             return image
-        labels = _as_labels(image.data, _claims_labels(path, image.native))
+        labels = _as_labels(image.data, _claims_labels(path, image))
         return (
             image if labels is None else replace(image, data=labels, is_labels=True, is_mri=False)
         )
@@ -100,9 +100,9 @@ def _reader(path: Path, hints: Hints, volumes_only: bool) -> str:
     raise ValueError(f"its name must end in one of .{known}.")
 
 
-def _claims_labels(path: Path, grid: FileGrid) -> bool:
-    intent = None if grid.header is None else grid.header["intent_code"]
-    return bool(intent == LABEL_INTENT or LABEL_WORDS.search(path.name))
+def _claims_labels(path: Path, volume: Image) -> bool:
+    intent = None if volume.native.header is None else volume.native.header["intent_code"]
+    return bool(intent == LABEL_INTENT or volume.class_names or LABEL_WORDS.search(path.name))
 
 
 def _as_labels(data: Array, claimed: bool) -> Array | None:

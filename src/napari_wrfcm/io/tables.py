@@ -1,11 +1,13 @@
 """Tables of results, and CSV files that a spreadsheet opens safely."""
 
 import csv
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.files import AnyPath, replacing
+from napari_wrfcm.io.scoring import Agreement
 from napari_wrfcm.metrics import Scores
 
 Row = dict[str, Any]
@@ -46,6 +48,19 @@ def score_rows(scores: Scores, names: Mapping[int, str] | None = None) -> list[R
     for i, name in enumerate(class_names(scores, names)):
         own = percentages(scores.class_sa[i], scores.class_sds[i], scores.class_mcc[i])
         rows.append({"class": name, **own, "pixels": sizes[i]})
+    return rows
+
+
+def agreement_rows(agreement: Agreement) -> list[Row]:
+    """Return ``score_rows``, with each class's boundary distance and difference in size."""
+    rows = score_rows(agreement.scores, agreement.truth.class_names)
+    columns = {
+        f"HD95 {agreement.truth.space.unit or 'px'}": agreement.boundary_distances(),
+        "size %": 100 * agreement.size_differences,
+    }
+    for heading, values in columns.items():
+        for row, value in zip(rows, [math.nan, *values], strict=True):
+            row[heading] = "" if math.isnan(value) else float(f"{value:.4g}")
     return rows
 
 

@@ -5,6 +5,8 @@ from typing import Any
 import napari
 from qtpy.QtCore import QEventLoop, QTimer
 
+from napari_wrfcm.plugin.widgets.noise.widget import CUSTOM
+
 PLUGIN = "napari-wrfcm"
 
 
@@ -12,12 +14,12 @@ def show_demo(viewer: Any, rician: float) -> tuple[Any, Any]:
     """Drive the widgets as a user would. Returns the Segment and the Evaluate widget."""
     _, truth = viewer.open_sample(PLUGIN, "atlas")
     _, noise = viewer.window.add_plugin_dock_widget(PLUGIN, "Simulate noise")
-    noise.noise.update(poisson=False, gaussian=0, impulse=0, rician=rician)
+    noise.preset.value, noise.levels["rician"].value = CUSTOM, rician
     run_to_end(noise)
-    _, segment = viewer.window.add_plugin_dock_widget(PLUGIN, "Segment", tabify=True)
-    segment.image.value, segment.classes.value, segment.mask.value = viewer.layers[-1], 3, truth
+    _, segment = viewer.window.add_plugin_dock_widget(PLUGIN, "Segment")
+    segment.classes.value, segment.mask.value = 3, truth
     run_to_end(segment)
-    _, evaluate = viewer.window.add_plugin_dock_widget(PLUGIN, "Evaluate", tabify=True)
+    _, evaluate = viewer.window.add_plugin_dock_widget(PLUGIN, "Evaluate")
     run_to_end(evaluate)
     return segment, evaluate
 

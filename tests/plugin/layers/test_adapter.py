@@ -67,7 +67,7 @@ def test_a_tiff_from_naparis_reader_has_its_channels_and_sizes(
     for layer in (image, viewer.layers[-1]):
         labels, summary = segmented(layer)
         assert labels.shape == TRUTH.shape
-        assert summary.table.rows[0]["volume"] == f"{np.sum(labels == 1) / 2:,.6g} µm³"
+        assert summary.table.rows[0]["Volume µm³"] == pytest.approx(np.sum(labels == 1) / 2)
     image.scale = (1, 5, 1, 1)
     assert image_of(image).space.spacing.tolist() == [5, 1, 1]
 
@@ -87,8 +87,9 @@ def test_evaluate_places_and_merges_a_truth(viewer, dock, run):
     truth.translate = (0, 0, 12)
     widget = dock("Evaluate")
     widget.result.value, widget.truth.value, widget.merge.value = result, truth, "1+11, 2+12"
-    assert "100.00% of the pixels" in run(widget)
-    assert widget.table.rows[0]["pixels"] == truth.data.size
+    run(widget)
+    assert widget.verdict.agreement.accuracy == 1
+    assert widget.verdict.agreement.scores.confusion.sum() == truth.data.size
 
 
 def test_a_dicom_folder_opens_as_its_series(viewer, tmp_path):

@@ -38,8 +38,8 @@ def test_a_run_gives_the_librarys_maps_and_a_mask_to_correct(viewer, widget, run
         np.testing.assert_array_equal(upright(viewer.layers[f"head {role}"].data), data)
     assert [layer.name for layer in viewer.layers if layer.visible] == ["head", "head labels"]
     row = widget.summary.table.rows[2]
-    assert row["tissue"] == "3 white matter"
-    assert row["volume"] == f"{expected.volumes['white matter']:.1f} ml"
+    assert (row["Label"], row["Name"]) == (3, "white matter")
+    assert f"white matter {expected.volumes['white matter']:.1f} ml" in widget.summary.facts.value
 
     mask = widget.mask.value = viewer.layers["head brain mask"]
     mask.paint((55, 48, 44), 0)
@@ -61,18 +61,19 @@ def test_a_run_gives_the_librarys_maps_and_a_mask_to_correct(viewer, widget, run
 
 def test_one_registration_serves_every_slice(viewer, widget, run, qtbot, head, registrations):
     widget.preview.switch.value = True
-    qtbot.waitUntil(lambda: widget.runner.busy)
+    qtbot.waitUntil(lambda: widget.preview.runner.busy)
     viewer.dims.set_current_step(0, 50)
     qtbot.waitUntil(lambda: widget.preview.layer is not None, timeout=120_000)
     truth = upright(tissues_of(head[1]))
     for z in (45, 70):
         viewer.dims.set_current_step(0, z)
-        assert not widget.runner.busy
+        qtbot.wait(1)
+        assert not widget.preview.runner.busy
         assert dice(widget.preview.layer.data[z] == 2, truth[z] == 2) > 0.85
 
     widget.scope.value = "Current slice"
     run(widget)
-    labels = viewer.layers["head labels"]
+    labels = viewer.layers["head labels z=70"]
     assert labels.data.shape == (1, *truth.shape[1:])
     assert dice(labels.data[0] == 3, truth[70] == 3) > 0.85
     assert viewer.layers["head brain mask"].data.shape == truth.shape
@@ -81,7 +82,9 @@ def test_one_registration_serves_every_slice(viewer, widget, run, qtbot, head, r
 
 def test_a_second_contrast_on_another_grid(viewer, widget, run, head, tmp_path):
     save_head(tmp_path / "t2.nii", T2, step=(2.5, 2.5, 4))
-    widget.more_channels.value = viewer.open(tmp_path / "t2.nii", plugin="napari-wrfcm")
+    second = viewer.open(tmp_path / "t2.nii", plugin="napari-wrfcm")
+    widget.image.value = viewer.layers["head"]
+    widget.inputs.more_channels.value = second
     assert "Made" in run(widget)
     assert viewer.layers["head corrected"].data.shape == (2, *head[0].data.shape)
     assert dice(upright(viewer.layers["head labels"].data) == 3, tissues_of(head[1]) == 3) > 0.88
@@ -104,7 +107,7 @@ def test_a_layer_without_a_file_is_placed_as_its_file_would_be(viewer, widget, r
 @pytest.mark.parametrize("sample", ["grey", "brain"])
 def test_what_is_no_head_gets_a_message_and_no_layer(viewer, widget, run, sample):
     widget.image.value = viewer.open_sample("napari-wrfcm", sample)[0]
-    assert "use plain segment" in run(widget)
+    assert "set Find to Classes" in run(widget)
     assert len(viewer.layers) == 3
 
 

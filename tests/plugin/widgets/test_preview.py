@@ -57,7 +57,7 @@ def test_follows_the_view_the_settings_and_the_brush(viewer, widget, shows):
 def test_an_empty_slice_hides_it_and_says_why(viewer, widget, shows, qtbot):
     layer = shows(20)
     viewer.dims.set_current_step(0, 0)
-    qtbot.waitUntil(lambda: "mask is empty" in widget.runner.message.value)
+    qtbot.waitUntil(lambda: "mask is empty" in widget.preview.runner.message.value)
     assert not layer.visible
     viewer.dims.set_current_step(0, 21)
     shows(21)

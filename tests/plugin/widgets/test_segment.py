@@ -62,7 +62,7 @@ def test_outputs_sit_on_their_source(viewer, dock, run, brain):
     for box in widget.extras.values():
         box.value = True
     run(widget)
-    assert len(viewer.layers) == 7
+    assert len(viewer.layers) == 10
     for layer in viewer.layers[1:]:
         point = (1,) * (layer.ndim - 3) + (3, 5, 7)
         assert layer.data_to_world(point)[-3:] == pytest.approx(image.data_to_world(point[-3:]))
@@ -76,8 +76,10 @@ def test_outputs_sit_on_their_source(viewer, dock, run, brain):
     second, first = np.sort(expected.memberships, axis=0)[-2:]
     np.testing.assert_allclose(viewer.layers["a uncertainty"].data, second / first, atol=1e-6)
     size = np.count_nonzero(expected.labels == 1)
-    assert widget.summary.table.rows[0]["volume"] == f"{size:,.6g} µm³"  # The affine doubles x.
-    assert "Converged" in widget.summary.facts.value
+    assert widget.summary.table.rows[0]["Volume µm³"] == pytest.approx(
+        size
+    )  # The affine doubles x.
+    assert "found noise" in widget.summary.facts.value
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
@@ -102,7 +104,7 @@ def test_explicit_channel_axis(viewer, dock, run, brain, axis):
     viewer.add_image(data, scale=scale)
     mask = viewer.add_labels(brain[1])
     widget = dock("Segment")
-    widget.channel_axis.value, widget.mask.value = axis, mask
+    widget.inputs.channel_axis.value, widget.mask.value = axis, mask
     run(widget)
     residual, labels = viewer.layers[-2:]
     expected = segment(data, channel_axis=axis, mask=brain[1], spacing=(2, 0.5, 0.5))
@@ -114,7 +116,8 @@ def test_explicit_channel_axis(viewer, dock, run, brain, axis):
 def test_layers_as_channels(viewer, dock, run, brain):
     first, second = viewer.add_image(brain[0]), viewer.add_image(add_noise(brain[0], gaussian=9))
     widget = dock("Segment")
-    widget.more_channels.value = [second]
+    widget.image.value = first
+    widget.inputs.more_channels.value = [second]
     run(widget)
     expected = segment(np.stack([first.data, second.data]), channel_axis=0)
     np.testing.assert_array_equal(viewer.layers[-1].data, expected.labels)
@@ -201,8 +204,8 @@ def test_saved_settings_load_and_give_the_command_line_the_same_labels(
     viewer.open(path, plugin="napari-wrfcm")
     viewer.dims.order = (1, 0, 2)
     widget = dock("Segment")
-    widget.scope.value, widget.method.value = "Every slice", "wrfcm-paper"
-    widget.method_options.fields.phi.value = "2.5"
+    widget.scope.value, widget.inputs.method.value = "Every slice", "wrfcm-paper"
+    widget.inputs.options.fields.phi.value = "2.5"
     widget.save(saved := tmp_path / "p.json")
     settings = widget.settings()
     widget.reset()
@@ -222,9 +225,9 @@ def test_only_the_methods_own_options_show(dock):
     widget = dock("Segment")
     assert not widget.advanced.isExpanded()
     for name, method in METHODS.items():
-        widget.method.value = name
-        assert [field.name for field in widget.method_options.fields] == list(method.options())
-        assert all(field.tooltip for field in widget.method_options.fields)
+        widget.inputs.method.value = name
+        assert [field.name for field in widget.inputs.options.fields] == list(method.options())
+        assert all(field.tooltip for field in widget.inputs.options.fields)
 
 
 def test_bad_input_ends_in_a_message(viewer, dock, run, flat):
@@ -237,8 +240,8 @@ def test_bad_input_ends_in_a_message(viewer, dock, run, flat):
     assert "mask is empty" in run(widget)
     widget.mask.value = viewer.add_labels(np.ones((9, 9), np.uint8))
     assert "shape (9, 9)" in run(widget)
-    widget.method_options.fields.m.value = "one"
-    assert "m must be" in run(widget)
+    widget.inputs.options.fields.m.value = "one"
+    assert "Fuzziness must be" in run(widget)
 
 
 @pytest.mark.parametrize("error", [RuntimeError, NotImplementedError, MemoryError])

@@ -1,6 +1,8 @@
 """NIfTI, with its forerunner Analyze and FreeSurfer's MGH, which nibabel reads alike."""
 
+import contextlib
 import io
+import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 from nibabel.freesurfer import mghformat
+from nibabel.nifti1 import Nifti1Extension
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from napari_wrfcm._types import Array
@@ -19,6 +22,8 @@ from napari_wrfcm.io.formats import Hints, split_name
 MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code: metres and microns
 HEADER_BYTES = 544
 NO_POSITION = b"napari-wrfcm: the source had no position in space"  # but was shown with this affine
+NAMES = "napari-wrfcm class names"  # the format of a comment in the header's extensions
+NAMES_VERSION = 1
 
 
 def read_nifti(path: Path, _: Hints) -> Image:
@@ -38,7 +43,7 @@ def read_nifti(path: Path, _: Hints) -> Image:
     # Repair what nibabel would, without its log.
     header["pixdim"][0] = -1 if header["pixdim"][0] == -1 else 1
     header["pixdim"][1:4] = [abs(step) or 1 for step in header["pixdim"][1:4]]
-    data = _voxels(header, _content(header, image_path))
+    data = _voxels(header, content := _content(header, image_path))
     if not isinstance(header, nib.Nifti1Header):
         return _analyze_image(data, header, path)
     has_position = bool(header["qform_code"] > 0 or header["sform_code"] > 0)
@@ -46,7 +51,8 @@ def read_nifti(path: Path, _: Hints) -> Image:
     grid = FileGrid(header.get_best_affine(), header, has_position)
     unit = MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1)
     if not data.dtype.names:
-        return volume_image(data, grid, millimetres=unit)
+        names = _class_names(content[: header.get_data_offset()])
+        return replace(volume_image(data, grid, millimetres=unit), class_names=names)
     colours = structured_to_unstructured(data.reshape((*data.shape, 1, 1, 1)[: max(data.ndim, 4)]))
     image = volume_image(colours[..., :3], grid, others="tcc", millimetres=unit)
     return replace(image, is_rgb=True, is_mri=False, is_flat=data.ndim < 3)
@@ -76,6 +82,16 @@ def _analyze_image(data: Array, header: Any, path: Path) -> Image:
         raise ValueError(f"{mat.name} holds no SPM matrix. Repair it, or move it away.") from error
     affine[:, 3] = affine.sum(axis=1)  # MATLAB counts from 1.
     return volume_image(data, FileGrid(affine))
+
+
+def _class_names(head: bytes) -> dict[int, str] | None:
+    if (start := head.find(f'{{"format": "{NAMES}"'.encode())) < 0:
+        return None
+    with contextlib.suppress(ValueError, LookupError, AttributeError, RecursionError):
+        comment, _ = json.JSONDecoder().raw_decode(head[start:].decode("latin-1"))
+        if comment["version"] == NAMES_VERSION:
+            return {int(label): str(name) for label, name in comment["names"].items()}
+    raise ValueError("its class names are damaged, or from a later napari-wrfcm. Update that.")
 
 
 def _partner(path: Path, ending: str) -> Path:
@@ -127,6 +143,9 @@ def write_nifti(path: AnyPath, source: Image) -> None:
         image.header["pixdim"][4:] = [step or 1 for step in stored.header["pixdim"][4:]]
     if not stored.has_position:
         image.header["descrip"] = NO_POSITION
+    if source.class_names:
+        comment = {"format": NAMES, "version": NAMES_VERSION, "names": dict(source.class_names)}
+        image.header.extensions.append(Nifti1Extension("comment", json.dumps(comment).encode()))
     with replacing(path) as temporary:
         image.to_filename(temporary)
 

@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from napari.layers import Labels, Layer
+from napari.layers import Labels, Layer, Shapes
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image, Space, are_axes, default_axes, guessed_axes, spatial_axes
@@ -17,8 +17,10 @@ from napari_wrfcm.io.images import is_volume
 from napari_wrfcm.io.labels import as_labels, as_mask
 from napari_wrfcm.io.placement import placed
 from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.plugin.layers.classes import names_of
 from napari_wrfcm.plugin.layers.geometry import levels_of, shape_of
-from napari_wrfcm.plugin.layers.metadata import AXES, CLASS_NAMES, FILE, IS_MRI, OFFSET, WHOLE
+from napari_wrfcm.plugin.layers.metadata import AXES, FILE, IS_MRI, OFFSET, WHOLE
+from napari_wrfcm.plugin.layers.regions import region_of
 from napari_wrfcm.units import symbol
 
 VIEWER = "viewer"  # the frame of napari's world
@@ -51,7 +53,7 @@ def as_shown(layer: Layer, channel_axis: int | None = None) -> Image:
         _space(layer, axes),
         name=f"'{layer.name}'",
         is_mri=bool(layer.metadata.get(IS_MRI)),
-        class_names=layer.metadata.get(CLASS_NAMES),
+        class_names=names_of(layer) or None,
         assumed_axes=assumed,
     )
     if file and is_own and axes.replace("c", "") == file.axes.replace("c", ""):
@@ -77,6 +79,8 @@ def placed_on(
 
     ``index`` picks one place along each leading axis that the target lacks.
     """
+    if isinstance(layer, Shapes):
+        return region_of(layer, as_shown(target, channel_axis), box, target.ndim)
     is_alike = shape_of(layer) == shape_of(target)  # A painted layer has the channel axis too.
     own_axis = channel_axis if is_alike else None
     labels, image = image_of(layer, own_axis), image_of(target, channel_axis)

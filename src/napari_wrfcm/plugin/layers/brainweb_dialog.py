@@ -7,7 +7,7 @@ from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from napari_wrfcm.io import download
-from napari_wrfcm.plugin.toolkit.controls import button, form, note
+from napari_wrfcm.plugin.toolkit.controls import Note, button, form
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 
 
@@ -20,7 +20,7 @@ class BrainwebDialog(QDialog):
             ComboBox(label="Noise %", choices=download.NOISE_LEVELS, value=9),
             ComboBox(label="Non-uniformity %", choices=download.NON_UNIFORMITIES, value=20),
         )
-        self.citation = note(download.CITATION)
+        self.citation = Note(download.CITATION)
         self.run_button = button("Download", "Fetch the volume and its truth, once.", self._run)
         self.runner = Runner(self.run_button)
         self._paths: tuple[Path, Path] | None = None

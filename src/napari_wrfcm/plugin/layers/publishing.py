@@ -1,7 +1,8 @@
 """Put results into the viewer: update what an earlier run made, and never what the user changed."""
 
 import zlib
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -10,24 +11,30 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES
+from napari_wrfcm.plugin.layers.metadata import MADE_FROM, ROLE
 
-PREVIEW = "preview"  # the role of the live preview's layer
 KEPT_ON_UPDATE = ("name", "visible", "opacity", "rgb", "cache")
+LOOKS = ("colormap", "features")  # The user's changes to these stay until ours change too.
 
 
 class Output(NamedTuple):
-    role: str  # also the end of the layer's name
+    role: str
     kind: str  # "image" or "labels"
     data: Any
     settings: dict[str, Any]
+    where: str = ""  # The slice that it covers, if not all. Each slice has layers of its own.
 
 
-class _Origin(NamedTuple):
-    source: Hashable
-    role: str
+@dataclass
+class _Origin:
+    key: tuple[Hashable, str, str]  # the source's id, the role and the slice
     name: str
     checksum: int | None
+    looks: dict[str, Any]
+    has_history: bool = False
+
+    def painted(self) -> None:
+        self.has_history = True
 
 
 # Kept apart from the metadata, so that a duplicated layer is the user's own.
@@ -35,48 +42,57 @@ _origins: WeakKeyDictionary[Layer, _Origin] = WeakKeyDictionary()
 
 
 def publish(
-    viewer: ViewerModel, source: Layer, output: Output, inputs: Collection[Layer | None] = ()
+    viewer: ViewerModel, source: Layer, output: Output, spared: Collection[Layer | None] = ()
 ) -> Layer:
-    """Show an output of ``source``. A layer among the run's ``inputs`` is never overwritten."""
-    layer = find_output(viewer, source, output.role)
-    if layer in inputs:
-        layer = None
-    if layer is not None and _can_update(layer, output):
-        for name, value in output.settings.items():
-            if name not in KEPT_ON_UPDATE and not _same(getattr(layer, name), value):
-                if name == "contrast_limits":
-                    layer.contrast_limits_range = value
-                setattr(layer, name, value)
-        layer.data = output.data
+    """Show an output of ``source``. A layer that is ``spared`` is never overwritten."""
+    marks = {ROLE: output.role, MADE_FROM: source.unique_id}
+    settings = output.settings | {"metadata": output.settings.get("metadata", {}) | marks}
+    looks = {name: settings[name] for name in LOOKS if name in settings}
+    layer = find_output(viewer, source, output.role, output.where)
+    if layer is None or layer in spared:
+        name = " ".join(filter(None, (source.name, output.role, output.where)))
+        layer = _add(viewer, output, {"name": name} | settings)
     else:
-        if layer is not None:
+        unchanged = [name for name in looks if looks[name] == _origins[layer].looks.get(name)]
+        if _can_update(layer, output):
+            _update(layer, output.data, settings, skipped=(*KEPT_ON_UPDATE, *unchanged))
+        else:
+            kept = {name: getattr(layer, name) for name in ("name", "opacity", *unchanged)}
             viewer.layers.remove(layer)
-        active = viewer.layers.selection.active
-        settings = {"name": f"{source.name} {output.role}", **output.settings}
-        layer = getattr(viewer, f"add_{output.kind}")(output.data, **settings)
-        if isinstance(active, Labels) and active.mode != "pan_zoom":
-            viewer.layers.selection.active = active  # Do not take the brush from the user's hand.
-    _origins[layer] = _Origin(source.unique_id, output.role, layer.name, _checksum(layer))
+            layer = _add(viewer, output, settings | kept)
+    origin = _Origin(
+        (source.unique_id, output.role, output.where), layer.name, _checksum(layer), looks
+    )
+    _origins[layer] = origin
+    if isinstance(layer, Labels):
+        layer.events.paint.connect(origin.painted)
     return layer
 
 
-def find_output(viewer: ViewerModel, source: Layer, role: str) -> Layer | None:
+def find_output(viewer: ViewerModel, source: Layer, role: str, where: str = "") -> Layer | None:
     """Return an earlier output, unless the user has renamed it or painted on it."""
     for layer in reversed(viewer.layers):
         origin = _origins.get(layer)
-        if origin is None or origin[:3] != (source.unique_id, role, layer.name):
-            continue
-        if origin.checksum == _checksum(layer):
+        if origin and origin.key == (source.unique_id, role, where) and is_untouched(layer):
             return layer
     return None
 
 
-def withdraw(
-    viewer: ViewerModel, source: Layer, role: str, inputs: Collection[Layer | None] = ()
-) -> None:
-    layer = find_output(viewer, source, role)
-    if layer is not None and layer not in inputs:
-        viewer.layers.remove(layer)
+def is_untouched(layer: Layer) -> bool:
+    origin = _origins.get(layer)
+    return bool(origin and origin.name == layer.name and origin.checksum == _checksum(layer))
+
+
+def withdraw(viewer: ViewerModel, *layers: Layer | None) -> None:
+    """Remove outputs, but for those that the user has made their own."""
+    for layer in layers:
+        if layer is not None and layer in viewer.layers and is_untouched(layer):
+            viewer.layers.remove(layer)
+
+
+def read_only(data: Array) -> Array:
+    """Return a view for a layer that stands for figures, and so must not be painted on."""
+    return np.broadcast_to(data, data.shape)
 
 
 def slice_in_background(viewer: ViewerModel) -> None:
@@ -88,32 +104,42 @@ def slice_in_background(viewer: ViewerModel) -> None:
         setattr(slicer, "_force_sync", False)  # noqa: B010
 
 
-def role_of(layer: Layer) -> str | None:
-    return origin.role if (origin := _origins.get(layer)) else None
-
-
-def is_input(kind: type[Layer] | tuple[type[Layer], ...]) -> Callable[[Layer], bool]:
-    """Accept layers of a kind, but for the preview, which comes and goes."""
-    return lambda layer: isinstance(layer, kind) and role_of(layer) != PREVIEW
-
-
 def diverging(residual: Array) -> dict[str, Any]:
     """Return the look of a layer whose colours are centred on zero, from some of its values."""
     sizes = np.abs(residual[(residual != 0) & np.isfinite(residual)])
     limit = float(np.percentile(sizes, 99.5)) if sizes.size else 1.0
-    colours = ["#2166ac", "#67a9cf", "#f7f7f7", "#ef8a62", "#b2182b"]
+    colours = ["#b3e0ff", "#2f7fc1", "#000000", "#d0601a", "#ffe0a3"]
     return {
-        "colormap": {"colors": colours, "name": "blue-white-red"},
+        "colormap": {"colors": colours, "name": "blue-black-orange"},
         "contrast_limits": (-limit, limit),
         "visible": False,  # It would hide the image.
     }
 
 
+def _add(viewer: ViewerModel, output: Output, settings: dict[str, Any]) -> Layer:
+    active = viewer.layers.selection.active
+    is_painting = isinstance(active, Labels) and active.mode != "pan_zoom"
+    layer = getattr(viewer, f"add_{output.kind}")(output.data, **settings)
+    if is_painting:  # Do not take the brush from the user's hand, nor cover its strokes.
+        viewer.layers.move(viewer.layers.index(active), len(viewer.layers))
+        viewer.layers.selection.active = active
+    return layer
+
+
+def _update(layer: Layer, data: Any, settings: dict[str, Any], skipped: Collection[str]) -> None:
+    for name, value in settings.items():
+        if name not in skipped and not _same(getattr(layer, name), value):
+            if name == "contrast_limits":
+                layer.contrast_limits_range = value
+            setattr(layer, name, value)
+    layer.data = data
+
+
 def _can_update(layer: Layer, output: Output) -> bool:
     if layer.multiscale or isinstance(output.data, list):
         return False
-    if (CLASS_NAMES in layer.metadata) != (CLASS_NAMES in output.settings.get("metadata", ())):
-        return False  # Named classes have colours of their own.
+    if _origins[layer].has_history:  # Redo would paint an old stroke into the new labels.
+        return False
     return bool(layer.data.ndim == output.data.ndim and layer.ndim == len(output.settings["scale"]))
 
 

@@ -1,6 +1,6 @@
 """The reader of volumes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,10 @@ from napari_wrfcm.io.formats import VOLUME_ENDINGS, brainweb, is_dicom, split_na
 from napari_wrfcm.io.images import read_image
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.adapter import untilted
+from napari_wrfcm.plugin.layers.classes import class_look
 from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, FILE, IS_MRI
+from napari_wrfcm.plugin.layers.orientation import keep_current_viewer_upright
+from napari_wrfcm.segmentation.request import MOST_CLASSES
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | Path | Sequence[str | Path]
@@ -20,6 +23,7 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 
 
 def read_layers(path: Paths) -> list[LayerData]:
+    keep_current_viewer_upright()
     volumes = {file: name for one in _listed(path) for file, name in _volumes(one).items()}
     return [layer for file, name in volumes.items() for layer in _layers(read_image(file), name)]
 
@@ -62,9 +66,15 @@ def _layers(volume: Image, name: str) -> list[LayerData]:
         metadata = {FILE: volume, IS_MRI: volume.is_mri}
         return [(data, {"name": name, "rgb": False, "metadata": metadata, **place}, "image")]
 
-    def labels(data: Any, name: str, classes: dict[int, str] | None, *, visible: bool) -> LayerData:
-        metadata = {FILE: volume, CLASS_NAMES: classes}
-        return data, {"name": name, "metadata": metadata, "visible": visible, **place}, "labels"
+    def labels(
+        data: Any, name: str, classes: Mapping[int, str] | None, *, visible: bool
+    ) -> LayerData:
+        look = class_look(classes or volume.class_names) | {
+            "metadata": {FILE: volume, CLASS_NAMES: classes}
+        }
+        if data.max() > MOST_CLASSES:
+            del look["colormap"]
+        return data, {"name": name, "visible": visible, **look, **place}, "labels"
 
     names = brainweb.label_names(volume)
     if names is None:

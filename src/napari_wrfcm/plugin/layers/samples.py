@@ -5,10 +5,12 @@ from typing import Any
 from napari_wrfcm import phantoms
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.download import CITATION, fetch_brainweb
+from napari_wrfcm.plugin.layers.classes import class_look
 from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, FILE, IS_MRI
+from napari_wrfcm.plugin.layers.orientation import keep_current_viewer_upright
 from napari_wrfcm.plugin.layers.reader import LayerData, place_of, read_layers
 
-FLAT_CLASSES = {0: "none", **{label: f"class {label}" for label in range(1, 5)}}
+FLAT_CLASSES = {label: f"class {label}" for label in range(1, 5)}
 
 
 def grey() -> list[LayerData]:
@@ -33,6 +35,7 @@ def brain() -> list[LayerData]:
 def atlas() -> list[LayerData]:
     from napari_wrfcm.brain.atlas import CREDIT, atlas_sample  # SimpleITK is slow to import.
 
+    keep_current_viewer_upright()
     t1, tissues = atlas_sample()
     layers = _with_truth("ICBM152", t1.data, tissues, phantoms.TISSUES, **place_of(t1))
     layers[0][1]["metadata"] = {IS_MRI: True, FILE: t1, "citation": CREDIT}
@@ -58,5 +61,5 @@ def _with_truth(
     hidden = {"name": f"{name} truth", "visible": False, "metadata": {CLASS_NAMES: classes}}
     return [
         (image, {"name": name, "rgb": image.ndim > truth.ndim, **place}, "image"),
-        (truth, hidden | place, "labels"),
+        (truth, hidden | class_look(classes) | place, "labels"),
     ]

@@ -94,6 +94,12 @@ class Source:
         return tuple(shape_of(self.layer)[axis] for axis in self.axes)
 
     @property
+    def where(self) -> str:
+        """Which slice this is, such as "z=17", or "" for the whole image."""
+        cuts = zip(self.whole.axes, self.box, shape_of(self.layer), strict=False)
+        return " ".join(f"{name}={at.start}" for name, at, n in cuts if at.stop - at.start < n)
+
+    @property
     def level_count(self) -> int:
         """How many levels of a pyramid ``image`` can give."""
         is_whole = all(

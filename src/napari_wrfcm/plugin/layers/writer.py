@@ -12,6 +12,7 @@ from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.formats.nifti import write_nifti
 from napari_wrfcm.io.images import is_volume
 from napari_wrfcm.plugin.layers.adapter import file_of, image_of, in_place
+from napari_wrfcm.plugin.layers.classes import names_in
 from napari_wrfcm.plugin.layers.metadata import FILE, IS_PREVIEW
 
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -48,7 +49,8 @@ def _write(path: str, data: Any, settings: dict[str, Any]) -> None:
     blank = np.broadcast_to(np.uint8(0), data.shape)
     layer = Image(blank, rgb=False, contrast_limits=(0, 1), metadata=dict(metadata), **place)
     image = image_of(layer) if FILE in metadata else _on_a_file_under(layer)
-    write_nifti(path, replace(image, data=in_place(layer, np.asarray(data))))
+    names = names_in(settings.get("features", ()), metadata)
+    write_nifti(path, replace(image, data=in_place(layer, np.asarray(data)), class_names=names))
 
 
 def _on_a_file_under(layer: Layer) -> Any:

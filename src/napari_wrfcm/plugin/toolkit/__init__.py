@@ -1,1 +1,2 @@
-"""What the panels share: the job runner, controls, tables and plots."""
+"""What the panels share. A panel keeps nothing: its controls show the viewer's ``memory``, and its
+figures are ``readout``s of the layers, which are dropped when their ``fingerprints`` change."""

@@ -10,21 +10,21 @@ from magicgui.widgets import (
     Label,
     PushButton,
     SpinBox,
-    Table,
     Widget,
 )
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QGridLayout,
-    QHeaderView,
     QLabel,
+    QScrollArea,
     QSizePolicy,
-    QStyledItemDelegate,
+    QTabBar,
+    QWidget,
 )
 
 from napari_wrfcm.io.settings import Settings
-from napari_wrfcm.io.tables import Row
 
 
 def form(*widgets: Widget, columns: int = 1) -> Container[Any]:
@@ -37,11 +37,12 @@ def form(*widgets: Widget, columns: int = 1) -> Container[Any]:
         row, column = place // columns, 2 * (place % columns)
         container.native.layout().removeWidget(widget.native)
         grid.setColumnStretch(column + 1, 1)
-        if isinstance(widget, CheckBox):
+        if isinstance(widget, CheckBox | Note) or not widget.label:
             grid.addWidget(widget.native, row, column, 1, 2)
             continue
         label = QLabel(widget.label)
         label.setToolTip(widget.tooltip)
+        label.setBuddy(widget.native)
         grid.addWidget(label, row, column)
         grid.addWidget(widget.native, row, column + 1)
     return container
@@ -53,7 +54,15 @@ def bare(widgets: Sequence[Widget], layout: str = "vertical") -> Container[Any]:
     return container
 
 
-def side_by_side(*widgets: Widget) -> Container[Any]:
+def show_row(control: Widget, is_shown: bool) -> None:
+    """Show or hide a control, with the label that a form has given it."""
+    control.native.setHidden(not is_shown)
+    for label in control.native.parent().findChildren(QLabel):
+        if label.buddy() is control.native:
+            label.setHidden(not is_shown)
+
+
+def in_a_row(*widgets: Widget) -> Container[Any]:
     return bare(widgets, "horizontal")
 
 
@@ -63,13 +72,21 @@ def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
     return widget
 
 
-def note(text: str = "") -> Label:
-    """Return a label that wraps, and shows a layer's name as text even if it looks like HTML."""
-    label = Label(value=text)
-    label.native.setTextFormat(Qt.TextFormat.PlainText)
-    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-    label.native.setWordWrap(True)
-    return label
+class Note(Label):
+    """Text that wraps, stays text even if it looks like HTML, and takes no room when empty."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(value=text)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.native.setWordWrap(True)
+        if not text:
+            self.hide()
+
+    def say(self, *lines: str) -> None:
+        self.value = "\n".join(filter(None, lines))
+        if self.native.parent() is not None:  # It would become a window.
+            self.native.setVisible(bool(self.value))
 
 
 def narrow(box: ComboBox) -> ComboBox:
@@ -94,25 +111,22 @@ class ClassCount(SpinBox):
         return self.value if self.value > 1 else "auto"
 
 
-class Rows(Table):
-    """A read-only table that is as tall as its rows, up to a limit."""
+def pass_wheel_on(root: QWidget) -> None:
+    """Make the wheel scroll the panel, even over a control whose value it would change."""
+    controls: list[Any] = root.findChildren(QWidget)
+    for control in controls:
+        is_turned = isinstance(control, QAbstractSpinBox | QComboBox | QTabBar)
+        if is_turned and control.findChild(_WheelRelay) is None:
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            control.installEventFilter(_WheelRelay(control))
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.rows: list[Row] = []
-        self.read_only = True
-        # magicgui's delegate would round large counts.
-        self.native.setItemDelegate(QStyledItemDelegate(self.native))
-        self.native.verticalHeader().hide()
-        self.native.verticalHeader().setMinimumSectionSize(20)
-        self.native.verticalHeader().setDefaultSectionSize(20)
-        self.native.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.native.horizontalHeader().setStretchLastSection(True)
-        self.native.hide()
 
-    def show_rows(self, rows: Sequence[Row], most: int = 7) -> None:
-        self.rows = list(rows)
-        self.value = {name: [str(row[name]) for row in rows] for name in rows[0]}
-        header = self.native.horizontalHeader().sizeHint().height()
-        self.native.setFixedHeight(header + 20 * min(len(rows), most) + 8)
-        self.native.show()
+class _WheelRelay(QObject):
+    def eventFilter(self, control: QObject | None, event: QEvent | None) -> bool:
+        if event is None or event.type() != QEvent.Type.Wheel:
+            return False
+        while control is not None and not isinstance(control, QScrollArea):
+            control = control.parent()
+        if control is not None:
+            QCoreApplication.sendEvent(control.verticalScrollBar(), event)
+        return True

@@ -9,7 +9,8 @@ from magicgui.widgets import Container, ProgressBar, PushButton
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_wrfcm._types import Progress
-from napari_wrfcm.plugin.toolkit.controls import note, side_by_side
+from napari_wrfcm.plugin.toolkit.controls import Note, in_a_row
+from napari_wrfcm.plugin.toolkit.words import in_panel_words
 
 T = TypeVar("T")
 
@@ -53,8 +54,8 @@ class Runner(Container[Any]):
     def __init__(self, *blocked: PushButton) -> None:
         self.bar = ProgressBar(max=100)
         self.cancel_button = PushButton(text="Cancel", tooltip="Stop, and change nothing.")
-        self.message = note()
-        self._row = side_by_side(self.bar, self.cancel_button)
+        self.message = Note()
+        self._row = in_a_row(self.bar, self.cancel_button)
         super().__init__(widgets=[self._row, self.message], labels=False)
         self.margins = (0, 0, 0, 0)
         self._blocked = blocked
@@ -109,11 +110,12 @@ class Runner(Container[Any]):
                 self.say(message)
 
     def say(self, text: str) -> None:
-        self.message.value = text
+        self.message.say(text)
+        self._take_room()
 
     def fail(self, error: Exception) -> None:
         if isinstance(error, ValueError | OSError):
-            self.say(str(error))
+            self.say(in_panel_words(str(error)))
         elif isinstance(error, MemoryError):
             self.say("There is not enough memory. Use a mask, or segment a single slice.")
         else:
@@ -157,5 +159,11 @@ class Runner(Container[Any]):
 
     def _show_busy(self, busy: bool) -> None:
         self._row.visible = busy
+        self._take_room()
         for button in self._blocked:
             button.enabled = not busy
+
+    def _take_room(self) -> None:
+        is_empty = self._row.native.isHidden() and not self.message.value
+        if is_empty or self.native.parent() is not None:  # It would become a window.
+            self.native.setHidden(is_empty)

@@ -1,12 +1,11 @@
-"""What the widgets have in common: a scrolling column, and choosers that follow the layers."""
+"""What the widgets have in common: a scrolling column that follows the layers and the memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from magicgui.widgets import ComboBox, Container, Widget
-from napari.layers import Layer
-from qtpy.QtCore import QSize
+from magicgui.widgets import Container, Widget
+from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import (
     QFileDialog,
     QFrame,
@@ -17,20 +16,52 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
-from napari_wrfcm.plugin.toolkit.controls import narrow
+from napari_wrfcm.plugin.toolkit.controls import pass_wheel_on
+from napari_wrfcm.plugin.toolkit.docking import Docking
+from napari_wrfcm.plugin.toolkit.fingerprints import TRUSTED_SECONDS, fingerprints_of
+from napari_wrfcm.plugin.toolkit.jobs import Runner
+from napari_wrfcm.plugin.toolkit.memory import Binding, memory_of
+
+W = TypeVar("W", bound=Widget)
 
 
 class Panel(Container[Any]):
-    """A dock widget. napari calls ``reset_choices`` when layers come, go or are renamed."""
+    """A dock widget. It is checked after any event, and now and then for what has no event."""
 
-    def __init__(self, viewer: Any) -> None:
-        self._choosers: list[Any] = []
+    def __init__(self, viewer: Any, title: str) -> None:
+        self._is_laid_out = False
         super().__init__(labels=False)
         # napari's proxy wraps each layer anew, and results are tied to their source by identity.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.memory, self.fingerprints = memory_of(self.viewer), fingerprints_of(self.viewer)
+        self.is_open = True
         self.margins = (0, 0, 0, 0)
+        self._bindings: list[Binding] = []
+        self._docking = Docking(self.native, title, self._set_open, self.covered)
+        self._timer = QTimer(self.native)
+        self._timer.timeout.connect(self._tick)
+
+    def keep(
+        self,
+        name: str,
+        control: W,
+        default: Callable[[], Any] | None = None,
+        owners: Callable[[], Sequence[Hashable]] = lambda: [None],
+    ) -> W:
+        """Tie a control to the memory. Controls of one name, in any panel, show one choice."""
+        first = None if hasattr(control, "restore") else getattr(control, "value")  # noqa: B009
+        binding = Binding(self.memory, control, name, default or (lambda: first), owners)
+        self._bindings.append(binding)
+
+        def chosen() -> None:
+            binding.store()
+            self.memory.changed.emit()
+
+        getattr(control, "changed").connect(chosen, max_args=0)  # noqa: B009
+        return control
 
     def lay_out(self, *parts: Widget | QWidget) -> None:
+        """Put the parts in a column, and start to follow the viewer."""
         self._parts = parts  # Qt does not keep the Python objects alive.
         column = QWidget()
         layout = QVBoxLayout(column)
@@ -41,34 +72,67 @@ class Panel(Container[Any]):
         layout.addStretch(1)
         self.scroller = _Scroller(column)
         self.native.layout().addWidget(self.scroller)
+        pass_wheel_on(column)
 
-    def layer_box(
-        self, label: str, tooltip: str, accepts: Callable[[Layer], bool], *, optional: bool = False
-    ) -> Any:
-        def choices(_: Any) -> list[tuple[str, Layer | None]]:
-            layers = [(layer.name, layer) for layer in self.viewer.layers if accepts(layer)]
-            return [("none", None), *layers] if optional else layers
-
-        return self.chooser(narrow(ComboBox(label=label, tooltip=tooltip, choices=choices)))
-
-    def chooser(self, widget: Any) -> Any:
-        """Keep a widget's choices in step with the layers."""
-        self._choosers.append(widget)
-        return widget
+        self._is_laid_out = True
+        self.native.destroyed.connect(lambda: setattr(self, "_is_laid_out", False))
+        layers, dims = self.viewer.layers, self.viewer.dims
+        self.memory.changed.connect(self.reset_choices)
+        for name in ("inserted", "removed", "reordered", "renamed"):
+            layers.events[name].connect(self.reset_choices)
+        for event in (layers.events, layers.selection.events, dims.events):
+            event.connect(self.check_soon)
+        self.reset_choices()
 
     def reset_choices(self, *_: Any) -> None:
-        for widget in self._choosers:
-            before = widget.value
-            with widget.changed.blocked():
-                widget.reset_choices()
-            if widget.value != before:
-                widget.changed.emit(widget.value)
+        """Show the memory and the layers in the controls."""
+        if self._is_laid_out and self.is_open:
+            for binding in self._bindings:
+                binding.show()
+            self.arrange()
+            self.check_soon()
 
-    def ask_path(self, caption: str, pattern: str, suggestion: str | None = None) -> Path | None:
+    def arrange(self) -> None:
+        """Show and enable the controls that the present choices need."""
+
+    def check_soon(self) -> None:
+        """One action fires several events, and layers cannot safely be changed during them."""
+        if self._is_laid_out and self.is_open:
+            self._timer.start(0)
+
+    def check(self) -> None:
+        """Bring the figures up to date."""
+
+    def covered(self) -> None:
+        """Another tab has come to the front."""
+
+    def stop(self) -> None:
+        """The panel has been closed. Remove what would go stale without it."""
+
+    def ask_to(
+        self,
+        act: Callable[[Path], None],
+        runner: Runner,
+        caption: str,
+        pattern: str,
+        name: str = "",
+    ) -> None:
         """Ask for a file to open or, given a suggested name, to save."""
-        ask = QFileDialog.getOpenFileName if suggestion is None else QFileDialog.getSaveFileName
-        path, _ = ask(self.native, caption, suggestion or "", pattern)
-        return Path(path) if path else None
+        ask = QFileDialog.getSaveFileName if name else QFileDialog.getOpenFileName
+        if path := ask(self.native, caption, name, pattern)[0]:
+            runner.attempt(lambda: act(Path(path)))
+
+    def _tick(self) -> None:
+        self._timer.start(int(1100 * TRUSTED_SECONDS))
+        self.check()
+
+    def _set_open(self, is_open: bool) -> None:
+        was_open, self.is_open = self.is_open, is_open
+        if is_open:
+            self.reset_choices()
+        elif was_open:
+            self._timer.stop()
+            self.stop()
 
 
 class _Scroller(QScrollArea):
@@ -77,10 +141,10 @@ class _Scroller(QScrollArea):
         self.setWidget(content)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setMinimumWidth(340)
+        self.setMinimumWidth(400)
 
     def sizeHint(self) -> QSize:
-        return QSize(400, 500)
+        return QSize(420, 500)
 
 
 def fold(title: str, pages: Mapping[str, Widget], footer: Widget) -> QCollapsible:

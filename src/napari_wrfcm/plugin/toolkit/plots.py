@@ -19,6 +19,8 @@ class Plot(FigureCanvasQTAgg):
         viewer.events.theme.connect(self._redraw)
 
     def show_drawing(self, drawing: Callable[[Figure], None] | None) -> None:
+        if drawing is self._drawing is None:
+            return
         self._drawing = drawing
         self.setVisible(drawing is not None)
         self._redraw()

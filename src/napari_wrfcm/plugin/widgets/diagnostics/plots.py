@@ -14,12 +14,11 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.methods.wrfcm_paper import WrfcmPaper
 from napari_wrfcm.segmentation.result import Segmentation
 
-DIAGNOSTICS = "wrfcm_diagnostics"  # the key in a layer's metadata
 MOST_PIXELS = 100_000
 BINS = 61
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
     """The first channel of a sample of the labelled pixels, and the course of the iteration."""
 
@@ -50,13 +49,13 @@ class Diagnostics:
             return
         on_paper_scale = self.residual * 255 / (np.ptp(self.values) or 1)
         weights = np.exp(-np.minimum(self.xi * on_paper_scale**2, 50))
-        _draw_against_gaussian(axes["b"], self.residual, "Residual r")
-        _draw_against_gaussian(axes["c"], weights * self.residual, "Weighted residual w r")
+        _draw_against_gaussian(axes["b"], self.residual, "Residual")
+        _draw_against_gaussian(axes["c"], weights * self.residual, "Weighted residual")
         axes["c"].legend(loc="upper right", labelcolor="linecolor", handlelength=0, borderpad=0)
         axes["d"].hist(self.values, _edges(self.values).tolist(), color="grey")
         for level, colour in zip(self.prototypes, colours, strict=True):
             axes["d"].axvline(level, color=colour, linewidth=2)
-        axes["d"].set(title="Histogram and prototypes", xlabel="value (first channel)", yticks=[])
+        axes["d"].set(title="Histogram and class means", xlabel="value (first channel)", yticks=[])
 
     def _draw_convergence(self, axes: Axes) -> None:
         steps = np.arange(1, len(self.change) + 1)
@@ -66,7 +65,7 @@ class Diagnostics:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         twin = axes.twinx()
         twin.semilogy(steps, np.maximum(self.change, 1e-9), ".-", color="C1")
-        twin.set_ylabel("change in U", color="C1")
+        twin.set_ylabel("change in memberships", color="C1")
 
 
 def _draw_against_gaussian(axes: Axes, values: Array, title: str) -> None:

@@ -2,52 +2,52 @@
 
 from typing import Any
 
-from napari.layers import Labels
+from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
-from napari_wrfcm.plugin.toolkit.controls import form, note
+from napari_wrfcm.plugin.layers.classes import colour_of
+from napari_wrfcm.plugin.layers.metadata import DIAGNOSTICS, PREVIEW, role_of
+from napari_wrfcm.plugin.toolkit.choosers import Interest, LayerBox
+from napari_wrfcm.plugin.toolkit.controls import Note, form
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.plots import Plot
-from napari_wrfcm.plugin.widgets.diagnostics.plots import DIAGNOSTICS
+
+REST = 250  # milliseconds. Drawing is slow, so it waits until a live preview stands still.
 
 
 class DiagnosticsWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
-        self.result = self.layer_box(
-            "Result",
-            "Labels that the Segment widget made.",
-            lambda layer: isinstance(layer, Labels) and DIAGNOSTICS in layer.metadata,
+        super().__init__(napari_viewer, "Diagnostics")
+        tooltip = "Labels that the Segment widget made. The plots are of the run that made them."
+        self.result = self.keep(
+            "diagnosed", LayerBox(self.viewer.layers, "Result", tooltip, _interest)
         )
-        self.hint = note("Segment an image first.")
-        self.plot = Plot(self.viewer, height=600)
+        self.hint = Note()
+        self.plot = Plot(self.viewer, height=560)
+        self._shown: Any = None
+        self._rest = QTimer(self.native)
+        self._rest.setSingleShot(True)
+        self._rest.timeout.connect(self._draw)
         self.lay_out(form(self.result), self.hint, self.plot)
-        self._followed: Labels | None = None
-        # Drawing is slow, so it waits until a live preview stands still.
-        self._timer = QTimer(self.native)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._draw)
-        self.result.changed.connect(self._follow)
-        self._follow()
 
-    def _follow(self) -> None:
-        if self._followed is not None:
-            self._followed.events.disconnect(self._draw_soon)
-        self._followed = layer = self.result.value
-        if layer is not None:
-            layer.events.data.connect(self._draw_soon)
-            layer.events.colormap.connect(self._draw_soon)
-        self._draw()
-
-    def _draw_soon(self) -> None:
-        self._timer.start(250)
+    def check(self) -> None:
+        layer, subject = self.result.value, None
+        self.hint.say("Segment an image first." * (layer is None))
+        if layer is not None and (layer.visible or role_of(layer) != PREVIEW):
+            diagnostics = layer.metadata[DIAGNOSTICS]
+            labels = range(1, len(diagnostics.prototypes) + 1)
+            subject = diagnostics, [colour_of(layer, label)[:3] for label in labels]
+        if subject != self._shown:
+            self._shown = subject
+            self.plot.show_drawing(None)
+            self._rest.start(REST)
 
     def _draw(self) -> None:
-        layer = self._followed
-        self.hint.visible = layer is None
-        if layer is None:
-            self.plot.show_drawing(None)
-            return
-        diagnostics = layer.metadata[DIAGNOSTICS]
-        colours = [layer.get_color(i + 1) for i in range(len(diagnostics.prototypes))]
-        self.plot.show_drawing(lambda figure: diagnostics.draw(figure, colours))
+        if self._shown is not None:
+            diagnostics, colours = self._shown
+            self.plot.show_drawing(lambda figure: diagnostics.draw(figure, colours))
+
+
+def _interest(layer: Layer) -> Interest:
+    is_result = isinstance(layer, Labels) and DIAGNOSTICS in layer.metadata
+    return Interest.FOLLOWED if is_result else Interest.NONE

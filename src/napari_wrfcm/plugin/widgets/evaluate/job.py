@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from napari.components import Dims
-from napari.layers import Layer
+from napari.layers import Layer, Shapes
 
-from napari_wrfcm._arrays import marked
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.files import memory_limit
+from napari_wrfcm.io.scoring import Agreement
 from napari_wrfcm.io.truths import scorable
 from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.metrics import Scores, evaluate
 from napari_wrfcm.plugin.layers.adapter import box_in_whole, placed_on
 from napari_wrfcm.plugin.layers.geometry import levels_of, shape_of, slice_on_screen
 
@@ -22,11 +21,11 @@ class Verdict:
     labels: Layer
     truth: Layer
     box: Box  # the part of the labels that was scored
-    scores: Scores
+    agreement: Agreement
+    distances: Array  # of each class's boundary
     errors: Array
     axis: int | None  # of the labels; None if a single slice was scored
-    accuracy_by_slice: Array
-    scored: Image  # the truth, as it was placed and merged
+    accuracy_by_slice: Array | None
 
 
 class ScoringJob:
@@ -40,11 +39,12 @@ class ScoringJob:
         dims: Dims,
         *,
         whole: bool,
-        merge: str = "auto",
+        merge: str,
+        background: bool,
     ) -> None:
-        if labels is None or truth is None or labels is truth:
-            raise ValueError("Choose two different Labels layers: a result, and the truth.")
-        self.labels, self.truth = labels, truth
+        if labels is None or truth is None:
+            raise ValueError("Choose two Labels layers: a result, and the truth.")
+        self.labels, self.truth, self.merge, self.background = labels, truth, merge, background
         self.box = (
             tuple(slice(0, n) for n in shape_of(labels)) if whole else slice_on_screen(labels, dims)
         )
@@ -52,7 +52,7 @@ class ScoringJob:
             raise ValueError(
                 f"'{labels.name}' is too large to score whole. Score the current slice."
             )
-        self.merge, self.found = merge, levels_of(labels)[0][self.box].copy()
+        self.found = levels_of(labels)[0][self.box].copy()
         self.true = _under(truth, labels, self.box, dims)
         self.mask = None if mask is None else _under(mask, labels, self.box, dims, is_mask=True)
         sliders = [axis - (dims.ndim - labels.ndim) for axis in dims.order[:-2]]
@@ -65,30 +65,24 @@ class ScoringJob:
         progress("Scoring", 0)
         labels = np.asarray(self.found)
         true = scorable(self.true, self.mask, self.merge, labels)
-        scores, truth = evaluate(labels, true.data, true.valid), true.data
-        inside = (
-            np.ones(labels.shape, bool) if true.valid is None else marked(np.asarray(true.valid))
-        )
-        errors = inside & (scores.relabel(labels, int(scores.classes[-1]) + 1) != truth)
-        others = tuple(axis for axis in range(errors.ndim) if axis != self.axis)
-        counts = inside.sum(axis=others)
-        accuracy = np.where(counts > 0, 1 - errors.sum(axis=others) / np.maximum(counts, 1), np.nan)
+        agreement = Agreement.of(labels, true, background=self.background)
         return Verdict(
             self.labels,
             self.truth,
             self.box,
-            scores,
-            errors.view(np.uint8),
+            agreement,
+            agreement.boundary_distances(progress),
+            agreement.errors.view(np.uint8),
             self.axis,
-            accuracy,
-            true,
+            None if self.axis is None else agreement.accuracy_along(self.axis),
         )
 
 
 def _under(layer: Layer, labels: Layer, box: Box, dims: Dims, *, is_mask: bool = False) -> Image:
     """Return the part of a layer that lies under a box of the labels."""
     index = {}
-    if layer.ndim > labels.ndim:  # A 2-D result belongs to the slice on screen.
+    if layer.ndim > labels.ndim and not isinstance(layer, Shapes):
+        # A 2-D result belongs to the slice on screen.
         extra = slice_on_screen(layer, dims)[: layer.ndim - labels.ndim]
         index = {axis: part.start for axis, part in enumerate(extra)}
     under = placed_on(layer, labels, box_in_whole(labels, box), is_mask=is_mask, index=index)

@@ -6,160 +6,186 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from matplotlib.figure import Figure
-from napari.layers import Image, Labels, Layer
-from napari.utils import DirectLabelColormap
+from napari.layers import Layer
 
-from napari_wrfcm.io.tables import class_names, score_rows, write_csv
+from napari_wrfcm.io.tables import write_csv
 from napari_wrfcm.io.truths import MERGE_HELP
+from napari_wrfcm.plugin.layers import offers
+from napari_wrfcm.plugin.layers.classes import names_of
 from napari_wrfcm.plugin.layers.geometry import placement
-from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, RECORD
-from napari_wrfcm.plugin.layers.publishing import PREVIEW, Output, is_input, publish, role_of
-from napari_wrfcm.plugin.toolkit.controls import Rows, button, form, side_by_side
+from napari_wrfcm.plugin.layers.metadata import ERRORS, MADE_FROM
+from napari_wrfcm.plugin.layers.orientation import keep_upright
+from napari_wrfcm.plugin.layers.publishing import Output, is_untouched, publish, read_only, withdraw
+from napari_wrfcm.plugin.toolkit.choosers import LayerBox
+from napari_wrfcm.plugin.toolkit.controls import Note, button, form, in_a_row
+from napari_wrfcm.plugin.toolkit.fingerprints import view_of
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.plots import Plot
+from napari_wrfcm.plugin.toolkit.readout import Readout
+from napari_wrfcm.plugin.toolkit.tables import Rows
+from napari_wrfcm.plugin.widgets.evaluate import report
 from napari_wrfcm.plugin.widgets.evaluate.job import ScoringJob, Verdict
 
-ERRORS = "errors"
+ERROR_COLOURS = {None: "transparent", 0: "transparent", 1: "magenta"}  # which no class has
 
 
 class EvaluateWidget(Panel):
+    """Once its button has been pressed, it scores again whenever a layer or a choice changes."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
-        self.result = self.layer_box("Labels", "The result to score.", _is_scorable)
-        self.truth = self.layer_box("Truth", "The true classes, in any numbering.", _is_scorable)
-        self.mask = self.layer_box(
-            "Mask",
-            "Only its non-zero pixels are scored. Choose the truth to leave out its background.",
-            is_input((Labels, Image)),
-            optional=True,
+        super().__init__(napari_viewer, "Evaluate")
+        keep_upright(self.viewer)
+        layers = self.viewer.layers
+        self.result = self.keep(
+            "scored", LayerBox(layers, "Labels", "The result to score.", offers.as_result)
         )
-        self.scope = ComboBox(
-            label="Scope",
-            choices=[("Whole layer", True), ("Current slice", False)],
-            tooltip="A result of one slice is always scored against that slice of the truth.",
+        self.truth = self.keep(
+            "truth",
+            LayerBox(
+                layers,
+                "Truth",
+                "The true classes, in any numbering.",
+                lambda layer: layer is not self.result.value and offers.as_truth(layer),
+            ),
         )
-        self.merge = LineEdit(label="Merge", tooltip=MERGE_HELP)
+        self.mask = self.keep(
+            "scored region",
+            LayerBox(layers, "Mask", "Only this region is scored.", offers.as_mask, optional=True),
+            owners=lambda: [self.truth.value and self.truth.value.unique_id],
+        )
+        self.merge = self.keep(
+            "merge",
+            LineEdit(label="Merge", tooltip=MERGE_HELP),
+            owners=lambda: [self.truth.value and self.truth.value.unique_id],
+        )
         self.merge.native.setPlaceholderText("auto")
-        self.recolour = CheckBox(
-            text="Use the truth's colours",
-            value=True,
-            tooltip="Only the colours change, not the numbers.",
+        self.scope = self.keep(
+            "scored part",
+            ComboBox(
+                label="Scope",
+                choices=[("Whole layer", True), ("Current slice", False)],
+                tooltip="A result of one slice is always scored against that slice of the truth.",
+            ),
+        )
+        self.background = self.keep(
+            "background",
+            CheckBox(
+                text="Count the background as a class",
+                tooltip="The truth's label 0. If it is large and easy, it flatters the scores.\n"
+                "Labels that stray into it are errors either way.",
+            ),
         )
         self.run_button = button("Evaluate", "Score, and show where the layers differ.", self.run)
-        self.export_button = button("Export CSV…", "Save the table.", self._ask_to_export)
+        self.export_button = button("Export…", "Save both tables as CSV.", self._ask_to_export)
         self.export_button.enabled = False
-        self.runner = Runner(self.run_button)
-        self.table, self.confusion = Rows(), Rows()
-        self.table.tooltip = "SA: share labelled right. SDS: Dice. MCC: Matthews correlation."
-        self.confusion.tooltip = "Pixels of each true class (rows), by what they were labelled as."
-        self.plot = Plot(self.viewer, height=170)
+        self.runner, self.headline = Runner(self.run_button), Note()
+        self.table, self.confusion = Rows(report.TIPS), Rows(report.TIPS)
+        self.plot = Plot(self.viewer, height=150)
         self.plot.setToolTip("Click to go to a slice.")
         self.plot.mpl_connect("button_press_event", self._go_to_slice)
-        self.verdict: Verdict | None = None
-        self._known: set[Any] = set()
+        self._is_following = self._marks_errors = False
+        self._errors: Layer | None = None
+        self._readout = Readout(self.runner, self._basis, self._job, self._show)
+        self._readout.quiet = False
         self.lay_out(
-            form(self.result, self.truth, self.mask, self.merge, self.scope, self.recolour),
-            side_by_side(self.run_button, self.export_button),
+            form(self.result, self.truth, self.mask, self.merge, self.scope, self.background),
+            in_a_row(self.run_button, self.export_button),
             self.runner,
+            self.headline,
             self.table,
-            self.confusion,
             self.plot,
+            self.confusion,
         )
-        self.reset_choices()
 
-    def reset_choices(self, *_: Any) -> None:
-        """Take up a new result or a new truth as it appears."""
-        super().reset_choices()
-        for layer in self.result.choices if self._choosers else ():
-            if layer.unique_id in self._known:
-                continue
-            self._known.add(layer.unique_id)
-            if RECORD in layer.metadata:
-                self.result.value = layer
-            elif names := layer.metadata.get(CLASS_NAMES):
-                self.truth.value = layer
-                self.mask.value = None if 0 in names else layer
+    @property
+    def verdict(self) -> Verdict | None:
+        return self._readout.value
 
     def run(self) -> None:
-        layers = self.result.value, self.truth.value, self.mask.value
-        self.runner.start(
-            lambda: ScoringJob(
-                *layers, self.viewer.dims, whole=self.scope.value, merge=self.merge.value
-            ),
-            self._show,
-        )
+        self._is_following, self._marks_errors = True, True
+        if self._errors not in self.viewer.layers:
+            self._errors = None
+        self.fingerprints.look_again()
+        self._readout.check(force=True)
+
+    def check(self) -> None:
+        self._readout.check()
+
+    def stop(self) -> None:
+        self._is_following = False
+        self.check()
 
     def export(self, path: Path) -> None:
-        if self.verdict is not None:
-            names = {"labels": self.verdict.labels.name, "truth": self.verdict.truth.name}
-            pairs = zip(self.table.rows, [{}, *self.confusion.rows], strict=True)
-            write_csv(path, [names | scores | _counts(counts) for scores, counts in pairs])
-            self.runner.say(f"Saved {path.name}.")
+        self.fingerprints.look_again()
+        write_csv(path, report.exported_rows(self._readout.current()))
+        self.runner.say(f"Saved {path.name}.")
 
     def _ask_to_export(self) -> None:
-        if path := self.ask_path("Export the scores", "Tables (*.csv)", "scores.csv"):
-            self.runner.attempt(lambda: self.export(path))
+        self.ask_to(self.export, self.runner, "Export the scores", "Tables (*.csv)", "scores.csv")
 
-    def _show(self, verdict: Verdict) -> None:
-        self.verdict, scores = verdict, verdict.scores
-        known = verdict.scored.class_names
-        self.table.show_rows(score_rows(scores, known), most=6)
-        names = class_names(scores, known)
-        self.confusion.show_rows(
-            [
-                {"true \\ found": name}
-                | dict(zip(names, row.tolist(), strict=False))
-                | ({"other": int(row[len(names) :].sum())} if len(row) > len(names) else {})
-                for name, row in zip(names, scores.confusion, strict=True)
-            ],
-            most=5,
+    def _basis(self) -> object:
+        if not self._is_following:
+            return None
+        layers = labels, *_ = self.result.value, self.truth.value, self.mask.value
+        named = [(layer.name, names_of(layer)) for layer in layers if layer is not None]
+        is_flat = labels and any(layer and layer.ndim > labels.ndim for layer in layers)
+        dims = self.viewer.dims
+        view = view_of(dims) if is_flat or not self.scope.value else dims.order[:-2]
+        choices = self.scope.value, self.merge.value, self.background.value
+        return self.fingerprints(*layers), named, choices, view
+
+    def _job(self) -> ScoringJob:
+        return ScoringJob(
+            self.result.value,
+            self.truth.value,
+            self.mask.value,
+            self.viewer.dims,
+            whole=self.scope.value,
+            merge=self.merge.value,
+            background=self.background.value,
         )
-        self.plot.show_drawing(None if verdict.axis is None else self._draw_accuracy)
-        self.export_button.enabled = True
-        self.runner.say(
-            " ".join([f"{scores.sa:.2%} of the pixels are labelled right.", *verdict.scored.notes])
+
+    def _show(self, verdict: Verdict | None) -> None:
+        self.export_button.enabled = verdict is not None
+        self.headline.say(
+            *([report.headline(verdict), *verdict.agreement.truth.notes] if verdict else [])
         )
-        if verdict.labels not in self.viewer.layers:
-            return
-        if self.recolour.value:
-            colours = {
-                label: verdict.truth.get_color(true) for label, true in scores.matching.items()
-            }
-            verdict.labels.colormap = _colormap(
-                {k: c for k, c in colours.items() if k and c is not None}
-            )
-        look = {
-            "colormap": _colormap({1: "red"}),
-            "opacity": 1,
-            **placement(verdict.labels, verdict.box),
-        }
-        publish(self.viewer, verdict.labels, Output(ERRORS, "labels", verdict.errors, look))
+        self.table.show_rows(report.score_rows(verdict) if verdict else [], most=6)
+        self.confusion.show_rows(report.confusion_rows(verdict) if verdict else [], most=5)
+        self.plot.show_drawing(
+            self._draw_accuracy if verdict and verdict.axis is not None else None
+        )
+        self._show_errors(verdict)
+
+    def _show_errors(self, verdict: Verdict | None) -> None:
+        layer, labels = self._errors, self.result.value
+        if layer is not None and layer not in self.viewer.layers:  # The user has deleted it.
+            layer, self._errors, self._marks_errors = None, None, False
+        is_needed = labels is not None and (verdict is not None or self.runner.busy)
+        if layer is not None and not (is_needed and layer.metadata[MADE_FROM] == labels.unique_id):
+            withdraw(self.viewer, layer)
+            layer = self._errors = None
+        if verdict is not None and self._marks_errors:
+            settings = {"colormap": ERROR_COLOURS, "opacity": 1, **placement(labels, verdict.box)}
+            output = Output(ERRORS, "labels", read_only(verdict.errors), settings)
+            self._errors = publish(self.viewer, labels, output)
+            self._errors.editable = False
+        elif layer is not None and is_untouched(layer):  # It is empty until the new ones come.
+            layer.data = np.broadcast_to(np.uint8(0), layer.data.shape)
 
     def _draw_accuracy(self, figure: Figure) -> None:
-        if self.verdict is not None:
-            axes = figure.add_subplot(xlabel="slice (click to go there)", ylabel="SA %")
+        if self.verdict is not None and self.verdict.accuracy_by_slice is not None:
+            axes = figure.add_subplot(
+                xlabel="slice (click to go there)", ylabel="labelled right, %"
+            )
             axes.plot(100 * self.verdict.accuracy_by_slice, ".-", markersize=2, linewidth=1)
 
     def _go_to_slice(self, event: Any) -> None:
         verdict, dims = self.verdict, self.viewer.dims
         if verdict is None or verdict.axis is None or event.xdata is None:
             return
-        if verdict.labels in self.viewer.layers:
-            point = np.array(verdict.labels.world_to_data(dims.point))
-            point[verdict.axis] = np.clip(round(event.xdata), 0, len(verdict.accuracy_by_slice) - 1)
-            place = verdict.labels.data_to_world(point)[verdict.axis]
-            dims.set_point(verdict.axis + dims.ndim - verdict.labels.ndim, place)
-
-
-def _is_scorable(layer: Layer) -> bool:
-    return isinstance(layer, Labels) and role_of(layer) not in (ERRORS, PREVIEW)
-
-
-def _colormap(colours: dict[int, Any]) -> DirectLabelColormap:
-    others: dict[Any, Any] = {None: "white", 0: "transparent"}
-    return DirectLabelColormap(color_dict=others | colours)
-
-
-def _counts(row: dict[str, Any]) -> dict[str, Any]:
-    return {f"found as {name}": count for name, count in list(row.items())[1:]}
+        point = np.array(verdict.labels.world_to_data(dims.point))
+        point[verdict.axis] = np.clip(round(event.xdata), 0, verdict.box[verdict.axis].stop - 1)
+        place = verdict.labels.data_to_world(point)[verdict.axis]
+        dims.set_point(verdict.axis + dims.ndim - verdict.labels.ndim, place)

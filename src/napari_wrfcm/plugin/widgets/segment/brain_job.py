@@ -2,12 +2,10 @@
 
 import zlib
 from collections.abc import Collection, Hashable
-from typing import Any
 
 import numpy as np
 from napari.layers import Layer
 
-from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
@@ -17,17 +15,26 @@ from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.anatomy import upright
 from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.settings import Settings, result_facts
-from napari_wrfcm.phantoms import TISSUE_COLOURS, TISSUES
+from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.adapter import image_of
-from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, RECORD
-from napari_wrfcm.plugin.layers.publishing import PREVIEW, Output
-from napari_wrfcm.plugin.layers.source import Source
-from napari_wrfcm.plugin.widgets.diagnostics.plots import DIAGNOSTICS, Diagnostics
-from napari_wrfcm.plugin.widgets.segment.job import (
+from napari_wrfcm.plugin.layers.metadata import (
     BRAIN_MASK,
+    DIAGNOSTICS,
+    LABELS,
+    PREVIEW,
+    RECORD,
+    RUN,
+)
+from napari_wrfcm.plugin.layers.publishing import Output
+from napari_wrfcm.plugin.layers.runs import Run
+from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.widgets.diagnostics.plots import Diagnostics
+from napari_wrfcm.plugin.widgets.segment.job import (
     FRACTIONS,
     Outcome,
     array_of,
+    each_role,
+    labels_output,
     look_of,
 )
 
@@ -55,14 +62,15 @@ class BrainJob:
     def __init__(
         self,
         source: Source,
-        contrasts: list[Layer],
+        run: Run,
         settings: Settings,
         mask: Layer | None,
         seeds: Layer | None,
         roles: Collection[str],
+        contrasts: list[Layer],
         registrations: Registrations,
     ) -> None:
-        self.source, self.settings, self.roles = source, settings, roles
+        self.source, self.run, self.settings, self.roles = source, run, settings, roles
         self._registrations = registrations
         layers = [source.layer, *(layer for layer in contrasts if layer is not source.layer)]
         images = list(map(image_of, layers))
@@ -89,17 +97,16 @@ class BrainJob:
             **result_facts(result), volumes=result.volumes, notes=self._notes
         )
         outputs = [
-            self._output(role, result, diagnostics)
-            for role in self.roles
-            if role != "bias field" or result.bias_field is not None
+            self._output(role, result, diagnostics) for role in each_role(self.roles, result)
         ]
         for output in outputs:
             if output.role != BRAIN_MASK:
-                output.settings["metadata"] |= {RECORD: record, DIAGNOSTICS: diagnostics}
-        sizes = class_sizes(outputs[-1].data, len(TISSUES))
-        voxels = [self._shown(fraction).sum(dtype=float) for fraction in result.fractions]
-        millilitres = [count * registration.scan.voxel_ml for count in voxels]
-        return Outcome(self.source, result, outputs, sizes, self._notes, millilitres)
+                output.settings["metadata"] |= {
+                    RUN: self.run,
+                    RECORD: record,
+                    DIAGNOSTICS: diagnostics,
+                }
+        return Outcome(self.source, outputs)
 
     def _shown(self, volume: Array) -> Array:
         """Return the source's part of a volume, or of each in a stack, as its layer has it."""
@@ -115,11 +122,10 @@ class BrainJob:
         array = (
             result.fractions[FRACTIONS.index(role)] if role in FRACTIONS else array_of(role, result)
         )
-        leading = "class" if role == "memberships" else "contrast" * (array.ndim > 3)
-        data, settings = self.source.output(self._shown(array), leading)
-        if role not in ("labels", PREVIEW):
+        data, settings = self.source.output(self._shown(array), "contrast" * (array.ndim > 3))
+        if role not in (LABELS, PREVIEW):
             look = look_of(role, self.source.layer, diagnostics)
-            return Output(role, "image", data, {"rgb": False, **settings, **look})
-        colours: dict[Any, str] = {None: "transparent", 0: "transparent", **TISSUE_COLOURS}
-        settings["metadata"][CLASS_NAMES] = TISSUES
-        return Output(role, "labels", data, settings | {"colormap": colours, "opacity": 0.45})
+            return Output(
+                role, "image", data, {"rgb": False, **settings, **look}, self.source.where
+            )
+        return labels_output(role, data, settings, self.source.where, TISSUES)

@@ -7,35 +7,46 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.chunked.lazy import lazy_result
 from napari_wrfcm.chunked.plan import Plan
 from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.settings import Settings, result_facts
 from napari_wrfcm.phantoms import TISSUES
-from napari_wrfcm.plugin.layers.metadata import RECORD
+from napari_wrfcm.plugin.layers.classes import background_class, class_look, fading_in
+from napari_wrfcm.plugin.layers.metadata import (
+    CLASS_NAMES,
+    CORRECTED,
+    DENOISED,
+    DIAGNOSTICS,
+    LABELS,
+    PREVIEW,
+    RECORD,
+    RESIDUAL,
+    RUN,
+)
 from napari_wrfcm.plugin.layers.publishing import Output, diverging
+from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.plugin.layers.source import Source
-from napari_wrfcm.plugin.widgets.diagnostics.plots import DIAGNOSTICS, Diagnostics
+from napari_wrfcm.plugin.widgets.diagnostics.plots import Diagnostics
 from napari_wrfcm.segmentation.api import segment
 from napari_wrfcm.segmentation.result import Segmentation
 
 LARGEST_IN_MEMORY = 2**26  # values of a lazy layer; a larger one gets a lazy result
 THUMBNAIL = 2**16  # pixels in a plane of the smallest level, which napari reads for every slice
 
+OPACITY = 0.45  # of labels, through which the image should show
+
+MEMBERSHIPS, MEMBERSHIP = "memberships", "membership"
 EXTRAS = {
-    "memberships": "How much each pixel belongs to each class.",
-    "denoised": "The image without the noise that was found.",
+    MEMBERSHIPS: "A map for each class, of how much each pixel belongs to it.",
+    DENOISED: "The image without the noise that was found.",
     "uncertainty": "Bright where the two likeliest classes are close: where to look.",
     "bias field": "The non-uniformity that bias correction found.",
 }
-BRAIN_MASK, FRACTIONS = "brain mask", [f"{tissue} fraction" for tissue in TISSUES.values()]
-BRAIN_MAPS = ["bias field", "corrected", *FRACTIONS]
-SHARE = {"colormap": "viridis", "contrast_limits": (0, 1), "visible": False}
+FRACTIONS = [f"{tissue} fraction" for tissue in TISSUES.values()]
+BRAIN_MAPS = ["bias field", CORRECTED, *FRACTIONS]
 LOOKS: dict[str, dict[str, Any]] = {
-    **dict.fromkeys(FRACTIONS, SHARE),
-    "memberships": SHARE,
     "uncertainty": {"colormap": "inferno", "contrast_limits": (0, 1), "opacity": 0.7},
     "bias field": {"colormap": "viridis", "contrast_limits": (0.7, 1.3), "visible": False},
 }
@@ -44,11 +55,8 @@ LOOKS: dict[str, dict[str, Any]] = {
 @dataclass(frozen=True)
 class Outcome:
     source: Source
-    result: Segmentation
     outputs: list[Output]  # with the labels last
-    sizes: list[int] | None  # None for a lazy result
-    notes: list[str]  # on what was assumed
-    millilitres: list[float] | None = None  # of each tissue, for a brain
+    is_lazy: bool = False
 
 
 class SegmentJob:
@@ -57,12 +65,13 @@ class SegmentJob:
     def __init__(
         self,
         source: Source,
+        run: Run,
         settings: Settings,
         mask: Layer | None,
         seeds: Layer | None,
         roles: Collection[str],
     ) -> None:
-        self.source, self.settings, self.roles = source, settings, roles
+        self.source, self.run, self.settings, self.roles = source, run, settings, roles
         region, strokes = source.aligned(mask, is_mask=True), source.aligned(seeds)
         self.image, self.notes = source.part.data, remarks_of(source.whole, region, strokes)
         self.arguments = settings.arguments(source.part, region and region.data)
@@ -72,7 +81,6 @@ class SegmentJob:
         )
 
     def __call__(self, progress: Progress) -> Outcome:
-        sizes = None
         if self.is_lazy:
             plan = Plan.of(self.image, self.arguments, progress)
             levels = [lazy_result(level) for level in self._pyramid(plan)]
@@ -85,15 +93,13 @@ class SegmentJob:
         else:
             result = segment(self.image, progress=progress, **self.arguments)
             levels, diagnostics = [result], Diagnostics.of(result)
-            sizes = class_sizes(result.labels, len(result.prototypes))
         record = self.settings.record(**result_facts(result), notes=self.notes)
-        outputs = []
-        for role in self.roles:
-            if role != "bias field" or result.bias_field is not None:
-                output = self._output(role, levels, diagnostics)
-                output.settings["metadata"] |= {RECORD: record, DIAGNOSTICS: diagnostics}
-                outputs.append(output)
-        return Outcome(self.source, result, outputs, sizes, self.notes)
+        outputs = [
+            self._output(role, levels, diagnostics) for role in each_role(self.roles, result)
+        ]
+        for output in outputs:
+            output.settings["metadata"] |= {RUN: self.run, RECORD: record, DIAGNOSTICS: diagnostics}
+        return Outcome(self.source, outputs, self.is_lazy)
 
     def _pyramid(self, plan: Plan) -> list[Plan]:
         """Plan a lazy result that solves little more than what the screen shows."""
@@ -107,28 +113,56 @@ class SegmentJob:
 
     def _output(self, role: str, levels: list[Segmentation], diagnostics: Diagnostics) -> Output:
         data = [array_of(role, level) for level in levels]
-        like_image = role in ("residual", "denoised", "bias field")
-        leading = "class" if role == "memberships" else ""
+        like_image = role in (RESIDUAL, DENOISED, "bias field")
         shown, settings = self.source.output(
-            data if len(data) > 1 else data[0], leading, channels=like_image
+            data if len(data) > 1 else data[0], channels=like_image
         )
         if self.is_lazy:
             settings["cache"] = False  # Solved chunks are cached already.
-        if role not in (*EXTRAS, "residual"):
-            return Output(role, "labels", shown, settings)
-        look = look_of(role, self.source.layer, diagnostics)
-        return Output(role, "image", shown, {"rgb": False, **settings, **look})
+        if role not in (LABELS, PREVIEW):
+            look = look_of(role, self.source.layer, diagnostics)
+            return Output(role, "image", shown, {"rgb": False} | settings | look, self.source.where)
+        brightness = levels[0].prototypes.mean(axis=1)
+        label = None if self.is_lazy else background_class(levels[0].labels, brightness)
+        names = {label: "background"} if label else {}
+        return labels_output(role, shown, settings, self.source.where, names, hidden=names)
+
+
+def each_role(roles: Collection[str], result: Segmentation) -> list[str]:
+    """Return the roles that a result can fill, with one membership for each class."""
+    maps = [f"{MEMBERSHIP} {i + 1}" for i in range(len(result.prototypes))]
+    filled = (role for role in roles if role != "bias field" or result.bias_field is not None)
+    return [one for role in filled for one in (maps if role == MEMBERSHIPS else [role])]
+
+
+def labels_output(
+    role: str,
+    data: Any,
+    settings: dict[str, Any],
+    where: str,
+    names: dict[int, str],
+    hidden: Collection[int] = (),
+) -> Output:
+    settings["metadata"][CLASS_NAMES] = names
+    return Output(
+        role, "labels", data, settings | class_look(names, hidden) | {"opacity": OPACITY}, where
+    )
 
 
 def look_of(role: str, source: Layer, diagnostics: Diagnostics) -> dict[str, Any]:
     """Return how to show an image. With its limits given, napari reads no lazy data for them."""
-    if role == "residual":
+    if role == RESIDUAL:
         return diverging(diagnostics.residual)
-    like_source = {"contrast_limits": tuple(source.contrast_limits), "visible": role == "denoised"}
+    if role in FRACTIONS or role.startswith(MEMBERSHIP):
+        label = FRACTIONS.index(role) + 1 if role in FRACTIONS else int(role.split()[1])
+        return {"colormap": fading_in(label), "contrast_limits": (0, 1), "visible": False}
+    like_source = {"contrast_limits": tuple(source.contrast_limits), "visible": role == DENOISED}
     return LOOKS.get(role, like_source)
 
 
 def array_of(role: str, result: Segmentation) -> LazyArray:
+    if role.startswith(MEMBERSHIP):
+        return result.memberships[int(role.split()[1]) - 1]
     if role == "uncertainty":
         first = second = 0 * result.memberships[0]
         for membership in result.memberships:

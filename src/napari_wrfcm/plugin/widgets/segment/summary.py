@@ -1,82 +1,206 @@
-"""The summary of a segmentation: its classes, its warnings, its noise and its convergence."""
+"""The summary of the chosen image's result: its classes, its warnings and its run."""
 
+import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import Container
-from napari.layers import Labels
-from qtpy.QtGui import QColor, QIcon, QPixmap
+from napari.layers import Labels, Layer
 
-from napari_wrfcm.io.tables import Row, class_rows
+from napari_wrfcm.io.tables import Row, write_csv
 from napari_wrfcm.phantoms import TISSUES
-from napari_wrfcm.plugin.layers.source import Source
-from napari_wrfcm.plugin.toolkit.controls import Rows, note
-from napari_wrfcm.plugin.widgets.segment.job import Outcome
+from napari_wrfcm.plugin.layers.classes import colour_of, merge, names_of
+from napari_wrfcm.plugin.layers.metadata import PREVIEW, RECORD, RESIDUAL, RUN, role_of
+from napari_wrfcm.plugin.layers.runs import results_of, siblings_of
+from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
+from napari_wrfcm.plugin.toolkit.controls import Note, button, in_a_row
+from napari_wrfcm.plugin.toolkit.jobs import Runner
+from napari_wrfcm.plugin.toolkit.panel import Panel
+from napari_wrfcm.plugin.toolkit.readout import Readout
+from napari_wrfcm.plugin.toolkit.words import evenly, in_panel_words
+from napari_wrfcm.plugin.widgets.inputs import Inputs
+from napari_wrfcm.plugin.widgets.segment.class_table import ClassTable
+from napari_wrfcm.plugin.widgets.segment.job import FRACTIONS
+from napari_wrfcm.plugin.widgets.segment.measuring import Measurement, MeasuringJob, measured_box
+from napari_wrfcm.plugin.widgets.segment.preview import Preview
+
+OWNER = "summary"  # of the grid
+SIDE_BY_SIDE, BACK = "Side by side", "Put back"
 
 
 class Summary(Container[Any]):
-    def __init__(self) -> None:
-        self.table = Rows()
-        self.warnings, self.facts = note(), note()
-        super().__init__(widgets=[self.table, self.warnings, self.facts], labels=False)
+    def __init__(self, panel: Panel, inputs: Inputs, preview: Preview, messages: Runner) -> None:
+        self._panel, self._viewer, self._messages = panel, panel.viewer, messages
+        self._inputs, self._preview, self._grid = inputs, preview, side_by_side_in(panel.viewer)
+        self.title, self.warnings, self.facts = Note(), Note(), Note()
+        self.table, self.runner = ClassTable(), Runner()
+        self.grid_button = button(
+            SIDE_BY_SIDE, "Show the image, the residual and the labels in a grid.", self.toggle_grid
+        )
+        self.merge_button = button(
+            "Merge", "Join the selected classes. Hold Ctrl to select. Undo parts them.", self.merge
+        )
+        self.export_button = button("Export…", "Save the table as CSV.", self._ask_to_export)
+        self.buttons = in_a_row(self.grid_button, self.merge_button, self.export_button)
+        parts = [self.title, self.runner, self.buttons, self.warnings, self.facts]
+        super().__init__(widgets=parts, labels=False)
+        self.native.layout().insertWidget(1, self.table)
+        self.native.layout().setSpacing(4)
         self.margins = (0, 0, 0, 0)
-        self._layer: Labels | None = None
+        self.hide()
+        self._readout = Readout(self.runner, self._basis, self._job, lambda _: self._draw())
+        self._drawn: object = None
+        self._grid.changed.connect(panel.check_soon)
 
-    def show_outcome(self, outcome: Outcome, labels: Labels) -> None:
-        result = outcome.result
-        self.table.show_rows(_rows(outcome), most=4)
-        lines = [*outcome.notes, *(f"⚠ {warning}" for warning in result.warnings)]
-        self.warnings.value, self.warnings.visible = "\n".join(lines), bool(lines)
-        self.facts.value = _facts(outcome)
-        if self._layer is not None:
-            self._layer.events.colormap.disconnect(self._show_colours)
-        self._layer = labels
-        labels.events.colormap.connect(self._show_colours)
-        self._show_colours()
+    @property
+    def result(self) -> Labels | None:
+        """The preview; else the selected result of the image, or its topmost that can be seen."""
+        if self._preview.switch.value:
+            return self._preview.layer if self._preview.is_current else None
+        results = results_of(self._inputs.layer, self._viewer.layers)
+        active = self._viewer.layers.selection.active
+        results.sort(key=lambda layer: (layer is active, layer.visible))
+        return results[-1] if results else None
 
-    def _show_colours(self) -> None:
-        if self._layer is None:
+    def check(self) -> None:
+        self._readout.check()
+        self._draw()
+
+    def stop(self) -> None:
+        if self._grid.owner == OWNER:
+            self._grid.leave()
+
+    def toggle_grid(self) -> None:
+        if self._grid.owner == OWNER:
+            self._grid.leave()
+        elif shown := self._triptych():
+            self._grid.show(OWNER, shown)
+
+    def merge(self) -> None:
+        if len(labels := self.table.selected_labels) < 2:
+            self._messages.say("Select two or more classes in the table, with Ctrl held down.")
             return
-        for row in range(len(self.table.rows)):
-            swatch = QPixmap(14, 14)
-            swatch.fill(QColor.fromRgbF(*map(float, self._layer.get_color(row + 1))))
-            self.table.native.item(row, 0).setIcon(QIcon(swatch))
+        self._messages.attempt(lambda: merge(self.table.layer, labels))
+        self._viewer.layers.selection.active = self.table.layer  # Undo acts on the selected layer.
 
+    def export(self, path: Path) -> None:
+        self._panel.fingerprints.look_again()
+        measurement, result = self._readout.current(), self.result
+        about = {"Layer": result and result.name} | (
+            {"At": measurement.where} if measurement.where else {}
+        )
+        write_csv(path, [about | _by_channel(row) for row in measurement.rows(names_of(result))])
+        self._messages.say(f"Saved {path.name}.")
 
-def _rows(outcome: Outcome) -> list[Row]:
-    prototypes = outcome.result.prototypes
-    sizes = outcome.sizes or [0] * len(prototypes)
-    rows = class_rows(prototypes, sizes, *_pixel_size(outcome.source))
-    if outcome.millilitres is not None:
-        return [
-            {"tissue": f"{label} {name}", "prototype": row["prototype"], "volume": f"{ml:.1f} ml"}
-            for (label, name), row, ml in zip(
-                TISSUES.items(), rows, outcome.millilitres, strict=True
+    def _ask_to_export(self) -> None:
+        self._panel.ask_to(
+            self.export, self._messages, "Export the classes", "Tables (*.csv)", "classes.csv"
+        )
+
+    def _fractions(self, result: Layer) -> dict[str, Layer]:
+        siblings = siblings_of(result, self._viewer.layers)
+        pairs = zip(TISSUES.values(), FRACTIONS, strict=True)
+        return {tissue: siblings[role] for tissue, role in pairs if role in siblings}
+
+    def _triptych(self) -> list[Layer]:
+        result = self.result
+        residual = result and siblings_of(result, self._viewer.layers).get(RESIDUAL)
+        return [self._inputs.layer, residual, result] if residual else []
+
+    def _basis(self) -> object:
+        if (result := self.result) is None:
+            return None
+        run = result.metadata[RUN]
+        channels = [layer for layer in self._viewer.layers if layer.unique_id in run.channels]
+        read = self._panel.fingerprints(result, *channels, *self._fractions(result).values())
+        return run, read, measured_box(result, self._viewer.dims)
+
+    def _job(self) -> MeasuringJob:
+        viewer, result = self._viewer, self.result
+        return MeasuringJob(result, self._fractions(result), viewer.layers, viewer.dims)
+
+    def _draw(self) -> None:
+        """Names and colours need no measuring, so they are read here."""
+        result, measurement = self.result, self._readout.value
+        self.native.setHidden(result is None)
+        self.grid_button.text = BACK if self._grid.owner == OWNER else SIDE_BY_SIDE
+        self.grid_button.enabled = self._grid.owner == OWNER or bool(self._triptych())
+        if result is None:
+            self._draw_table(None, [])
+            for note in (self.title, self.warnings, self.facts):
+                note.say()
+            return
+        if measurement is not None:
+            rows = measurement.rows(names_of(result))
+        else:  # The rows stay meanwhile, without their figures, so that nothing jumps.
+            kept = self.table.rows if result is self.table.layer else []
+            rows = [
+                {k: v if k in ("Label", "Name") else math.nan for k, v in row.items()}
+                for row in kept
+            ]
+        self._draw_table(result, rows)
+        self.title.say(
+            " ".join(
+                [
+                    f"Classes of '{result.name}'",
+                    *(["at", measurement.where] if measurement and measurement.where else []),
+                ]
             )
+        )
+        self.merge_button.enabled = role_of(result) != PREVIEW and isinstance(
+            result.data, np.ndarray
+        )
+        self.warnings.say(*self._warnings(result))
+        self.facts.say(_fractions_line(measurement), *_facts(result))
+
+    def _draw_table(self, result: Labels | None, rows: list[Row]) -> None:
+        looks = result, rows, [colour_of(result, row["Label"]) for row in rows]
+        if looks != self._drawn:  # Filling it anew would end an edit.
+            self._drawn = looks
+            self.table.show_classes(
+                result, rows, is_fixed=bool(result and role_of(result) == PREVIEW)
+            )
+
+    def _warnings(self, result: Layer) -> list[str]:
+        record = result.metadata[RECORD]
+        changed = result.metadata[RUN].changed_inputs(self._viewer.layers, self._panel.fingerprints)
+        warnings = [f"'{layer.name}' has changed since this run. Run again." for layer in changed]
+        return [
+            *record["notes"],
+            *(f"⚠ {in_panel_words(x)}" for x in warnings + record["warnings"]),
         ]
-    for row in rows:
-        row["volume"] = f"{row['volume']:,.6g} {row.pop('unit')}"
-        if outcome.sizes is None:
-            del row["pixels"], row["volume"]
-    return rows
 
 
-def _pixel_size(source: Source) -> tuple[float, str]:
-    size, unit, power = source.whole.pixel_size
-    return size, (unit or "px") + {2: "²", 3: "³"}[power]
+def _by_channel(row: Row) -> Row:
+    """Give each channel's figure a column of its own."""
+    return {
+        f"{name} of channel {channel}" if np.size(cell) > 1 else name: value
+        for name, cell in row.items()
+        for channel, value in enumerate(cell if isinstance(cell, tuple) else [cell])
+    }
 
 
-def _facts(outcome: Outcome) -> str:
-    result, lines = outcome.result, []
-    if "sigma" in result.parameters:
-        sigma = ", ".join(f"{s:.3g}" for s in np.ravel(result.parameters["sigma"]))
-        rate = np.mean(result.parameters["impulse_rate"])
-        edges = f" Edges: {result.parameters['edges']}." if result.parameters["edges"] else ""
-        lines.append(f"Noise: sigma {sigma}, impulses {rate:.1%}.{edges}")
-    if result.converged:
-        lines.append(f"Converged in {result.n_iter} iterations.")
-    else:
-        lines.append(f"Not converged after {result.n_iter} iterations: max num iter allows more.")
-    if outcome.sizes is None:
+def _fractions_line(measurement: Measurement | None) -> str:
+    if measurement is None or not measurement.fractions:
+        return ""
+    sizes = zip(measurement.fractions, evenly(list(measurement.fractions.values())), strict=True)
+    listed = ", ".join(f"{tissue} {size}" for tissue, size in sizes)
+    return f"From the fractions, which are more exact: {listed} {measurement.heading.split()[1]}."
+
+
+def _facts(result: Layer) -> list[str]:
+    record, lines = result.metadata[RECORD], []
+    parameters, count = record["parameters"], record["n_iter"]
+    if "sigma" in parameters:
+        sigma = ", ".join(f"{s:.3g}" for s in np.ravel(parameters["sigma"]))
+        edges = f", and {parameters['edges']} edges" if parameters["edges"] else ""
+        rate = np.mean(parameters["impulse_rate"])
+        lines.append(f"The run found noise of {sigma}, {rate:.1%} impulses{edges}.")
+    if not record["converged"]:
+        lines.append(
+            f"It had not settled after {count} iterations. Allow more, under More options."
+        )
+    if not isinstance(result.data, np.ndarray):
         lines.append("This result is lazy: each part is solved when you look at it.")
-    return "\n".join(lines)
+    return lines

@@ -1,0 +1,96 @@
+"""The names and the colours of a Labels layer's classes. The layer itself holds them."""
+
+import colorsys
+from collections.abc import Collection, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Layer
+from napari.utils import DirectLabelColormap
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.phantoms import TISSUE_COLOURS
+from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES
+from napari_wrfcm.segmentation.request import MOST_CLASSES
+
+Colour = tuple[float, ...]  # red, green, blue and alpha
+
+# The rest of Okabe and Ito's palette, which the colour-blind can tell apart too, with a light grey
+PALETTE = (*TISSUE_COLOURS.values(), "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#dddddd")
+GOLDEN_TURN = 0.381966
+BORDER_SHARE = 0.75  # of the image's border that a background holds
+
+
+def class_look(names: Mapping[int, str] | None, hidden: Collection[int] = ()) -> dict[str, Any]:
+    """Return the arguments that give a Labels layer our colours, and names that napari shows."""
+    colours = _palette() | {label: (*_palette()[label][:3], 0) for label in hidden}
+    return {"colormap": colours, "features": _features(names or {})}
+
+
+def fading_in(label: int) -> dict[str, Any]:
+    """Return the colormap of a map of one class: from see-through to the class's colour."""
+    colour = _palette()[label]
+    return {"colors": [(*colour[:3], 0), colour], "name": f"class {label}"}
+
+
+def names_of(layer: Layer) -> dict[int, str]:
+    return names_in(getattr(layer, "features", ()), layer.metadata)
+
+
+def names_in(features: Any, metadata: Mapping[str, Any]) -> dict[int, str]:
+    if "index" not in features or "name" not in features:
+        return dict(metadata.get(CLASS_NAMES) or {})
+    pairs = zip(features["index"], features["name"], strict=True)
+    return {int(label): name for label, name in pairs if isinstance(name, str) and name}
+
+
+def rename(layer: Labels, label: int, name: str) -> None:
+    features = layer.features
+    if "index" not in features or "name" not in features:
+        features = features.assign(index=features.get("index", features.index), name="")
+    table = features.astype({"index": int, "name": object}).set_index("index")
+    table.loc[label, "name"] = name.strip()
+    layer.features = table.sort_index().reset_index()
+
+
+def colour_of(layer: Labels, label: int) -> Colour:
+    """A hidden class keeps its colour, with an alpha of 0."""
+    if isinstance(colormap := layer.colormap, DirectLabelColormap):
+        return tuple(map(float, colormap.color_dict.get(label, colormap.default_color)))
+    return tuple(map(float, colormap.map(label)))
+
+
+def recolour(layer: Labels, label: int, colour: Colour) -> None:
+    labels = range(1, MOST_CLASSES + 1)
+    layer.colormap = _palette() | {one: colour_of(layer, one) for one in labels} | {label: colour}
+
+
+def merge(layer: Labels, labels: Collection[int]) -> None:
+    """Give classes the lowest of their labels, as one step that Undo takes back."""
+    kept, *others = sorted(labels)
+    layer.data_setitem(np.nonzero(np.isin(layer.data, others)), kept)
+
+
+def background_class(labels: Array, levels: Array) -> int | None:
+    """Return the darkest or the brightest class, if it lies all around the others."""
+    edges = [np.take(labels, (0, -1), axis).ravel() for axis in (-2, -1)]
+    counts = np.bincount(np.concatenate(edges))
+    label = int(counts.argmax())
+    is_extreme = label - 1 in (levels.argmin(), levels.argmax())
+    return label if is_extreme and counts[label] >= BORDER_SHARE * counts.sum() else None
+
+
+def _features(names: Mapping[int, str]) -> dict[str, list[Any]]:
+    return {"index": list(names), "name": list(names.values())} if names else {}
+
+
+@cache
+def _palette() -> dict[int | None, Colour]:
+    colours = [tuple(byte / 255 for byte in bytes.fromhex(code[1:])) for code in PALETTE]
+    colours += [
+        colorsys.hsv_to_rgb(i * GOLDEN_TURN % 1, (0.45, 0.9)[i % 2], (0.95, 0.75, 0.55)[i % 3])
+        for i in range(MOST_CLASSES - len(PALETTE))
+    ]
+    others: dict[int | None, Colour] = {None: (0.5, 0.5, 0.5, 1), 0: (0, 0, 0, 0)}
+    return others | {label: (*colour, 1) for label, colour in enumerate(colours, 1)}

@@ -1,0 +1,63 @@
+"""What a result remembers of the run that made it."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from napari.layers import Layer
+
+from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.plugin.layers.geometry import shape_of
+from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, RUN, role_of
+from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.toolkit.fingerprints import Fingerprints
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """It names layers by their ids, and so keeps no deleted image in memory."""
+
+    channels: tuple[Hashable, ...]
+    channel_axis: int | None
+    shape: tuple[int, ...]
+    box: Box
+    where: str
+    inputs: dict[Hashable, Hashable]  # the fingerprint of each
+
+    @classmethod
+    def of(cls, source: Source, inputs: Sequence[Layer], fingerprints: Fingerprints) -> Self:
+        channels = tuple(layer.unique_id for layer in source.layers)
+        marks = dict(zip((x.unique_id for x in inputs), fingerprints(*inputs), strict=True))
+        shape = shape_of(source.layer)
+        return cls(channels, source.channel_axis, shape, source.box, source.where, marks)
+
+    def source(self, layers: Sequence[Layer]) -> Source | None:
+        """Return what was segmented, if it is still there."""
+        present = {
+            x.unique_id: x
+            for x in layers
+            if x.unique_id in self.channels and shape_of(x) == self.shape
+        }
+        if not present.keys() >= set(self.channels):
+            return None
+        first, *others = (present[one] for one in self.channels)
+        return replace(Source.of(first, others, self.channel_axis), box=self.box)
+
+    def changed_inputs(self, layers: Sequence[Layer], fingerprints: Fingerprints) -> list[Layer]:
+        used = [layer for layer in layers if layer.unique_id in self.inputs]
+        return [layer for layer in used if fingerprints(layer)[0] != self.inputs[layer.unique_id]]
+
+
+def results_of(image: Layer | None, layers: Sequence[Layer]) -> list[Layer]:
+    """Return the labels that runs on an image have made, the topmost last."""
+    return [
+        layer
+        for layer in layers
+        if role_of(layer) == LABELS and image and layer.metadata[MADE_FROM] == image.unique_id
+    ]
+
+
+def siblings_of(result: Layer, layers: Sequence[Layer]) -> dict[str | None, Layer]:
+    """Return the layers that one run made, by their roles."""
+    run = result.metadata[RUN]
+    return {role_of(layer): layer for layer in layers if layer.metadata.get(RUN) is run}

@@ -1,0 +1,55 @@
+"""The user's words for what the library and the paper name otherwise, and numbers as text."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+TITLES = {
+    "n_classes": "Classes",
+    "channel_axis": "Channel axis",
+    "color_space": "Colour space",
+    "bias_correction": "Correct bias",
+    "m": "Fuzziness",
+    "max_num_iter": "Iterations",
+    "tol": "Tolerance",
+    "phi": "Residual cost",
+    "xi": "Outlier rejection",
+    "neighbour_weight": "Neighbours",
+    "sigma": "Noise level",
+    "impulse_rate": "Impulses",
+    "alpha": "Filter weight",
+    "mu": "Median weight",
+}
+PHRASES = {
+    "color_space='lab'": "CIELAB",
+    "Give channel_axis and drop any alpha channel": "Choose the channel axis",
+    "use 'native'": "set Colour space to as stored",
+    " (and in Python time_axis)": "",
+    "use plain segment": "set Find to Classes",
+}
+DIGITS = 4
+
+
+def title_of(name: str) -> str:
+    return TITLES.get(name, name.replace("_", " ").capitalize())
+
+
+def in_panel_words(message: str) -> str:
+    """Name controls where the library names arguments. What is in quotes is the user's own text."""
+    for phrase, replacement in PHRASES.items():
+        message = message.replace(phrase, replacement)
+    message = re.sub(r"^[a-z_]+(?= (must|needs) )", lambda name: title_of(name[0]), message)
+    return re.sub(r"'[^']*'|\b[a-z]+(_[a-z]+)+\b", lambda x: TITLES.get(x[0], x[0]), message)
+
+
+def evenly(numbers: Sequence[float], decimals: int | None = None) -> list[str]:
+    """Write numbers with equally many decimals: by default, four digits of the largest."""
+    largest = max((abs(x) for x in numbers if math.isfinite(x)), default=0) or 1
+    if all(isinstance(x, int | np.integer) for x in numbers):
+        decimals = 0
+    elif decimals is None:
+        decimals = max(DIGITS - 1 - math.floor(math.log10(largest)), 0)
+    style = f"z,.{decimals}f" if decimals < 8 and largest < 1e12 else f".{DIGITS - 1}e"
+    return ["" if math.isnan(x) else format(x, style).replace("inf", "∞") for x in numbers]

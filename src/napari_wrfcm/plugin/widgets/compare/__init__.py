@@ -1,0 +1,1 @@
+"""The Compare panel: ``widget`` starts a ``job``, and shows its labels in a grid."""

@@ -1,0 +1,171 @@
+"""The choices that Segment and Compare share."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox
+from napari.layers import Layer
+
+from napari_wrfcm.io.settings import BRAIN, Settings
+from napari_wrfcm.plugin.layers import offers
+from napari_wrfcm.plugin.layers.adapter import as_shown
+from napari_wrfcm.plugin.layers.metadata import IS_MRI, MADE_FROM
+from napari_wrfcm.plugin.layers.source import Source, named_channel_axis
+from napari_wrfcm.plugin.toolkit.choosers import LayerBox, LayerList
+from napari_wrfcm.plugin.toolkit.controls import ClassCount, Note
+from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
+from napari_wrfcm.plugin.toolkit.panel import Panel
+from napari_wrfcm.plugin.toolkit.words import title_of
+from napari_wrfcm.segmentation.registry import DEFAULT, METHODS
+
+CLASSES, TISSUES = "Classes", "Brain tissues"
+RNG = "rng"  # It has no control, and comes only from a parameter file.
+PREVIEWING = "previewing"
+
+
+class Inputs:
+    """The mask, the seeds, the channels and the bias belong to an image, and come back with it."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel, layers = panel, panel.viewer.layers
+
+        def of_image(name: str, control: Any, default: Any = None) -> Any:
+            return panel.keep(name, control, default, self._image_and_its_source)
+
+        self.image = panel.keep(
+            "image", LayerBox(layers, "Image", "The layer to segment.", offers.as_image)
+        )
+        self.target = panel.keep(
+            "target",
+            ComboBox(
+                choices=[CLASSES, TISSUES],
+                tooltip="Classes: as many as you ask for, by brightness or colour.\n"
+                "Brain tissues: CSF, grey and white matter in an MRI of a head. It needs no mask.",
+            ),
+        )
+        self.classes = panel.keep("classes", ClassCount())
+        tooltip = "The region to segment: non-zero pixels, or the shapes of a Shapes layer."
+        self.mask = of_image(
+            "mask", LayerBox(layers, "Mask", tooltip, offers.as_mask, optional=True)
+        )
+        tooltip = "Strokes that say what a class is: paint label 1 on class 1, and so on."
+        self.seeds = of_image(
+            "seeds", LayerBox(layers, "Seeds", tooltip, offers.as_labels, optional=True)
+        )
+        self.bias = of_image(
+            "bias",
+            CheckBox(text="Correct bias", tooltip="Remove a smooth shading, as MRI has."),
+            lambda: self.finds_brain or bool(self.layer and self.layer.metadata.get(IS_MRI)),
+        )
+        self.color_space = of_image(
+            "color_space",
+            ComboBox(
+                label="Colour space",
+                choices=[("as stored", "native"), ("CIELAB", "lab")],
+                tooltip="CIELAB suits photographs.",
+            ),
+            lambda: "lab" if self.layer and as_shown(self.layer).is_rgb else "native",
+        )
+        tooltip = "The layer's axis that holds channels."
+        self.channel_axis = of_image(
+            "channel_axis",
+            ComboBox(label="Channel axis", choices=self._axes, tooltip=tooltip),
+            lambda: self.layer and named_channel_axis(self.layer),
+        )
+        self.more_channels = of_image(
+            "more_channels",
+            LayerList(
+                layers,
+                "More channels",
+                "Further layers to take as channels of the image, such as T2 and PD.",
+                lambda layer: layer is not self.layer and offers.as_image(layer),
+            ),
+        )
+        self.method = panel.keep(
+            "method",
+            ComboBox(label="Method", choices=list(METHODS), tooltip="wrfcm needs no tuning."),
+        )
+        self.options = panel.keep(
+            "options", OptionsForm(self.method), None, lambda: [self.method.value]
+        )
+        self.reminder = Note()
+
+    @property
+    def layer(self) -> Any:
+        return self.image.value
+
+    @property
+    def layers(self) -> list[Layer]:
+        chosen = self.layer, *self.more_channels.value, self.mask.value, self.seeds.value
+        return [layer for layer in chosen if layer is not None]
+
+    @property
+    def finds_brain(self) -> bool:
+        return bool(self.target.value == TISSUES)
+
+    def source(self) -> Source:
+        return Source.of(self.layer, self.more_channels.value, self.channel_axis.value)
+
+    def settings(self) -> Settings:
+        return Settings(
+            method=self.method.value,
+            n_classes=BRAIN if self.finds_brain else self.classes.n_classes,
+            color_space=self.color_space.value,
+            bias_correction=self.bias.value,
+            channel_axis=self.channel_axis.value,
+            rng=self._rng,
+            options=self.options.chosen(),
+        )
+
+    def basis(self) -> tuple[object, ...]:
+        """Return all that a result depends on. Unlike ``settings``, it cannot fail."""
+        layers = self.layer, self.mask.value, self.seeds.value, *self.more_channels.value
+        controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
+        values = [control.value for control in (*controls, self.method)]
+        return self._panel.fingerprints(*layers), values, self.options.state, self._rng
+
+    def apply(self, settings: Settings) -> None:
+        """Set the controls. What the settings leave open follows from the image."""
+        self._panel.memory[RNG, None] = settings.rng
+        self._panel.memory.forget("bias", "color_space", "channel_axis", "options")
+        self.target.value = TISSUES if settings.n_classes == BRAIN else CLASSES
+        if not self.finds_brain:
+            self.classes.value = 1 if isinstance(settings.n_classes, str) else settings.n_classes
+        self.method.value = settings.method
+        self.options.show_options(settings.options)
+        for control, value in (
+            (self.color_space, settings.color_space),
+            (self.bias, settings.bias_correction),
+        ):
+            control.value = control.value if value is None else value
+        if settings.channel_axis is not None and len(axes := self.channel_axis.choices[1:]):
+            self.channel_axis.value = axes[settings.channel_axis % len(axes)]
+
+    def remind(self) -> None:
+        """List the choices whose controls are out of sight."""
+        axis, seeds = self.channel_axis.value, self.seeds.value
+        choices = [
+            axis is not None and f"channels on axis {axis}",
+            *(f"'{layer.name}' as a channel" for layer in self.more_channels.value),
+            self.color_space.value == "lab" and "CIELAB",
+            seeds is not None and f"seeds from '{seeds.name}'",
+            self.method.value != DEFAULT and f"the method {self.method.value}",
+            *(f"{title_of(name)} {value}" for name, value in self.options.chosen().items()),
+        ]
+        listed = ", ".join(choice for choice in choices if choice)
+        self.reminder.say(listed and f"With {listed}.")
+
+    @property
+    def _rng(self) -> int:
+        return int(self._panel.memory.get((RNG, None), Settings.rng))
+
+    def _image_and_its_source(self) -> list[Hashable]:
+        """A noisy copy starts with the choices of the clean image."""
+        if self.layer is None:
+            return [None]
+        return [self.layer.unique_id, *filter(None, [self.layer.metadata.get(MADE_FROM)])]
+
+    def _axes(self, _: Any) -> list[tuple[str, int | None]]:
+        layer = self.layer
+        sizes = layer.data.shape if layer and layer.ndim > 2 and not layer.rgb else ()
+        return [("none", None), *((f"{a} (length {n})", a) for a, n in enumerate(sizes))]

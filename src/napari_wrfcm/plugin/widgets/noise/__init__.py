@@ -1,0 +1,1 @@
+"""The Simulate noise panel: ``widget`` starts a ``job``, which makes a noisy copy."""

@@ -1,0 +1,43 @@
+"""Read the panels as a user does."""
+
+import numpy as np
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+
+from napari_wrfcm.plugin.toolkit.jobs import POLL_MILLISECONDS
+
+
+def is_working():
+    """Tell whether any panel is waiting for a job."""
+    return any(
+        timer.isActive() and timer.interval() == POLL_MILLISECONDS
+        for window in QApplication.topLevelWidgets()
+        for timer in window.findChildren(QTimer)
+    )
+
+
+def cells(table):
+    """Return the text of a table by column. A hidden one has none."""
+    return {
+        table.horizontalHeaderItem(column).text(): [
+            table.item(row, column).text() for row in range(table.rowCount())
+        ]
+        for column in range(table.columnCount() * (not table.isHidden()))
+    }
+
+
+def assert_shows(texts, values):
+    """Check that each text is its value, rounded to the digits that it has."""
+    assert len(texts) == len(values)
+    for text, value in zip(texts, values, strict=True):
+        decimals = len(text.partition(".")[2])
+        shown = float(text.replace(",", "").replace("∞", "inf"))
+        assert shown == value or abs(shown - value) <= 0.501 * 10**-decimals, (texts, values)
+
+
+def looks(viewer):
+    """Return all that a grid changes."""
+    grid, camera = viewer.canvas.grid, viewer.scene.camera
+    layers = [(x.name, x.visible, x.opacity, x.name_overlay.visible) for x in viewer.layers]
+    view = np.round([*camera.center, camera.zoom], 3).tolist()
+    return layers, viewer.layers.selection.active, grid.enabled, grid.stride, grid.shape, view
