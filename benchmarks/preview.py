@@ -13,7 +13,7 @@ def scroll(z):
     """Return the seconds until any preview is in its layer, and until all is drawn."""
     started = time.perf_counter()
     viewer.dims.set_current_step(0, z)
-    while widget.runner.busy:
+    while widget.preview.runner.busy:
         QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
     ready = time.perf_counter() - started
     QApplication.processEvents()
