@@ -16,6 +16,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
+from napari_wrfcm.plugin.toolkit.canvas import guard_removals
 from napari_wrfcm.plugin.toolkit.controls import pass_wheel_on
 from napari_wrfcm.plugin.toolkit.docking import Docking
 from napari_wrfcm.plugin.toolkit.fingerprints import TRUSTED_SECONDS, fingerprints_of
@@ -34,6 +35,7 @@ class Panel(Container[Any]):
         # napari's proxy wraps each layer anew, and results are tied to their source by identity.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         self.memory, self.fingerprints = memory_of(self.viewer), fingerprints_of(self.viewer)
+        guard_removals(self.viewer)
         self.is_open = True
         self.margins = (0, 0, 0, 0)
         self._bindings: list[Binding] = []
