@@ -131,7 +131,7 @@ def on_screen(viewer):
 
 
 def in_volume(layer):
-    volume = np.zeros_like(TRUTH)
+    volume = np.zeros(TRUTH.shape, int)
     volume[box_of(layer)] = layer.data
     return volume
 

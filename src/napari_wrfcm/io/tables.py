@@ -51,6 +51,10 @@ def score_rows(scores: Scores, names: Mapping[int, str] | None = None) -> list[R
     return rows
 
 
+def with_warnings(rows: list[Row], warnings: list[str]) -> list[Row]:
+    return [row | {"Warning": " ".join(warnings)} for row in rows] if warnings else rows
+
+
 def agreement_rows(agreement: Agreement) -> list[Row]:
     """Return ``score_rows``, with each class's boundary distance and difference in size."""
     rows = score_rows(agreement.scores, agreement.truth.class_names)

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 from panels import assert_shows, cells, looks
+from qtpy.QtGui import QOpenGLContext
+from qtpy.QtWidgets import QOpenGLWidget
 
 from napari_wrfcm import evaluate, segment
+from napari_wrfcm.experiments.comparison import entries
+from napari_wrfcm.plugin.widgets.compare.widget import SWEEPS
 
 
 @pytest.fixture
@@ -65,3 +69,35 @@ def test_its_table_goes_when_the_truth_is_painted(viewer, widget, run, settle):
     assert not cells(widget.table)
     assert "Compare again" in widget.runner.message.value
     assert len(viewer.layers) == 2
+
+
+def test_each_sweep_suggests_valid_values_and_can_be_left(widget):
+    widget.methods.value = ["wrfcm"]
+    for option in SWEEPS:
+        widget.option.value = option
+        assert len(entries(["wrfcm"], option, widget.values.value)) > 2
+    widget.option.value = None
+    widget.reset_choices()
+    assert (widget.option.value, widget.values.enabled) == (None, False)
+
+
+def test_a_truth_belongs_to_its_image(viewer, dock, flat):
+    image, truth = viewer.open_sample("napari-wrfcm", "grey")
+    widget = dock("Compare")
+    assert widget.truth.value is truth
+    viewer.add_image(flat[0][:50])
+    assert widget.truth.value is None
+    widget.image.value = image
+    assert widget.truth.value is truth
+
+
+def test_layers_are_freed_in_the_context_of_the_canvas(viewer, widget, run, flat, qtbot):
+    canvas, contexts = widget.native.window().findChild(QOpenGLWidget), []
+    run(widget)
+    viewer.layers.events.removed.connect(lambda: contexts.append(QOpenGLContext.currentContext()))
+    canvas.doneCurrent()
+    widget.put_back()
+    assert contexts == [canvas.context()] * 3
+    qtbot.wait(100)
+    viewer.add_image(flat[0])
+    qtbot.wait(100)

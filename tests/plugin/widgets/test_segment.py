@@ -79,7 +79,7 @@ def test_outputs_sit_on_their_source(viewer, dock, run, brain):
     assert widget.summary.table.rows[0]["Volume µm³"] == pytest.approx(
         size
     )  # The affine doubles x.
-    assert "found noise" in widget.summary.facts.value
+    assert "noise of" in widget.summary.facts.value
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])

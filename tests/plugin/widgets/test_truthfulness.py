@@ -181,3 +181,42 @@ def test_a_series_is_measured_at_the_time_on_screen(viewer, dock, run, settle, b
         assert_counts(widget, labels)
         means = [image.data[time][labels == label].mean() for label in np.unique(labels)]
         assert_shows(cells(widget.summary.table)["Mean"], means)
+
+
+def test_the_choice_of_none_holds(viewer, widget, run):
+    boxes = widget.mask, widget.inputs.channel_axis, widget.inputs.options.fields.edges
+    for box in boxes:
+        box.native.setCurrentIndex(1)
+        box.native.setCurrentIndex(0)
+        viewer.add_points(ndim=3)  # Each control is shown anew.
+        assert box.value is None
+    run(widget)
+    assert widget.summary.result.data.all()
+
+
+def test_evaluate_follows_a_run_into_an_earlier_layer(viewer, widget, dock, run):
+    scoring, first = dock("Evaluate"), viewer.layers["a labels"]
+    widget.scope.value = "Current slice"
+    for _ in range(2):
+        run(widget)
+    assert scoring.result.value is not first
+    widget.scope.value = "3-D"
+    run(widget)
+    assert scoring.result.value is first
+
+
+def test_panels_and_exports_say_what_became_of_the_inputs(
+    viewer, widget, dock, run, brain, tmp_path
+):
+    diagnostics, scoring = dock("Diagnostics"), dock("Evaluate")
+    viewer.layers["a"].data = brain[0] + 1
+    viewer.layers.remove("truth")
+    viewer.add_labels(brain[1])
+    run(scoring)
+    said = [note.value for note in (widget.summary.warnings, scoring.warnings, diagnostics.hint)]
+    for panel in (widget.summary, scoring):
+        panel.export(tmp_path / "t.csv")
+        said.append((tmp_path / "t.csv").read_text("utf-8-sig"))
+    for text in said:
+        assert "'a' has changed" in text
+        assert "'truth', which has been deleted" in text

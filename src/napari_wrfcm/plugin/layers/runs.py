@@ -22,12 +22,14 @@ class Run:
     shape: tuple[int, ...]
     box: Box
     where: str
-    inputs: dict[Hashable, Hashable]  # the fingerprint of each
+    inputs: dict[Hashable, tuple[str, Hashable]]  # the name and the fingerprint of each
 
     @classmethod
     def of(cls, source: Source, inputs: Sequence[Layer], fingerprints: Fingerprints) -> Self:
         channels = tuple(layer.unique_id for layer in source.layers)
-        marks = dict(zip((x.unique_id for x in inputs), fingerprints(*inputs), strict=True))
+        marks: dict[Hashable, tuple[str, Hashable]] = {
+            layer.unique_id: (layer.name, fingerprints(layer)) for layer in inputs
+        }
         shape = shape_of(source.layer)
         return cls(channels, source.channel_axis, shape, source.box, source.where, marks)
 
@@ -43,9 +45,25 @@ class Run:
         first, *others = (present[one] for one in self.channels)
         return replace(Source.of(first, others, self.channel_axis), box=self.box)
 
-    def changed_inputs(self, layers: Sequence[Layer], fingerprints: Fingerprints) -> list[Layer]:
-        used = [layer for layer in layers if layer.unique_id in self.inputs]
-        return [layer for layer in used if fingerprints(layer)[0] != self.inputs[layer.unique_id]]
+
+def edition_of(result: Layer) -> Hashable:
+    """Return something that changes when a run writes into a layer."""
+    return result.unique_id, result.metadata.get(RUN)
+
+
+def changes_since(
+    result: Layer | None, layers: Sequence[Layer], fingerprints: Fingerprints
+) -> list[str]:
+    """Say what has become of the layers that a result was made from."""
+    if result is None or RUN not in result.metadata:
+        return []
+    present, changes = {layer.unique_id: layer for layer in layers}, []
+    for one, (name, fingerprint) in result.metadata[RUN].inputs.items():
+        if one not in present:
+            changes.append(f"This run used '{name}', which has been deleted.")
+        elif fingerprints(present[one]) != fingerprint:
+            changes.append(f"'{present[one].name}' has changed since this run. Run again.")
+    return changes
 
 
 def results_of(image: Layer | None, layers: Sequence[Layer]) -> list[Layer]:

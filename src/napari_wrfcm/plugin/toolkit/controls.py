@@ -27,6 +27,12 @@ from qtpy.QtWidgets import (
 from napari_wrfcm.io.settings import Settings
 
 
+class OptionalChoice(ComboBox):
+    """Reports the choice of None too, of which magicgui's own box says nothing."""
+
+    null_value = object()
+
+
 def form(*widgets: Widget, columns: int = 1) -> Container[Any]:
     """Put widgets beside their labels. magicgui's own labels do not line up in napari's font."""
     container = bare(widgets)

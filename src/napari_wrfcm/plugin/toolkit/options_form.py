@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit
 
 from napari_wrfcm.methods.options import Option, parse_value
-from napari_wrfcm.plugin.toolkit.controls import form, narrow, pass_wheel_on
+from napari_wrfcm.plugin.toolkit.controls import OptionalChoice, form, narrow, pass_wheel_on
 from napari_wrfcm.plugin.toolkit.words import title_of
 from napari_wrfcm.segmentation.registry import METHODS
 
@@ -68,7 +68,7 @@ def _field(name: str, option: Option) -> Any:
     if option.choices:
         automatic = [("auto", None)] if option.default is None else []
         choices = [*automatic, *((str(choice), choice) for choice in option.choices)]
-        return narrow(ComboBox(choices=choices, **about))
+        return narrow(OptionalChoice(choices=choices, **about))
     field = LineEdit(**about)
     field.native.setPlaceholderText("auto" if option.default is None else str(option.default))
     return field

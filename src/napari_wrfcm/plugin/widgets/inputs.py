@@ -12,7 +12,7 @@ from napari_wrfcm.plugin.layers.adapter import as_shown
 from napari_wrfcm.plugin.layers.metadata import IS_MRI, MADE_FROM
 from napari_wrfcm.plugin.layers.source import Source, named_channel_axis
 from napari_wrfcm.plugin.toolkit.choosers import LayerBox, LayerList
-from napari_wrfcm.plugin.toolkit.controls import ClassCount, Note
+from napari_wrfcm.plugin.toolkit.controls import ClassCount, Note, OptionalChoice
 from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.words import title_of
@@ -30,7 +30,7 @@ class Inputs:
         self._panel, layers = panel, panel.viewer.layers
 
         def of_image(name: str, control: Any, default: Any = None) -> Any:
-            return panel.keep(name, control, default, self._image_and_its_source)
+            return panel.keep(name, control, default, self.owners)
 
         self.image = panel.keep(
             "image", LayerBox(layers, "Image", "The layer to segment.", offers.as_image)
@@ -69,7 +69,7 @@ class Inputs:
         tooltip = "The layer's axis that holds channels."
         self.channel_axis = of_image(
             "channel_axis",
-            ComboBox(label="Channel axis", choices=self._axes, tooltip=tooltip),
+            OptionalChoice(label="Channel axis", choices=self._axes, tooltip=tooltip),
             lambda: self.layer and named_channel_axis(self.layer),
         )
         self.more_channels = of_image(
@@ -102,6 +102,12 @@ class Inputs:
     @property
     def finds_brain(self) -> bool:
         return bool(self.target.value == TISSUES)
+
+    def owners(self) -> list[Hashable]:
+        """Return whose choices count. A noisy copy starts with those of the clean image."""
+        if self.layer is None:
+            return [None]
+        return [self.layer.unique_id, *filter(None, [self.layer.metadata.get(MADE_FROM)])]
 
     def source(self) -> Source:
         return Source.of(self.layer, self.more_channels.value, self.channel_axis.value)
@@ -158,12 +164,6 @@ class Inputs:
     @property
     def _rng(self) -> int:
         return int(self._panel.memory.get((RNG, None), Settings.rng))
-
-    def _image_and_its_source(self) -> list[Hashable]:
-        """A noisy copy starts with the choices of the clean image."""
-        if self.layer is None:
-            return [None]
-        return [self.layer.unique_id, *filter(None, [self.layer.metadata.get(MADE_FROM)])]
 
     def _axes(self, _: Any) -> list[tuple[str, int | None]]:
         layer = self.layer

@@ -3,17 +3,25 @@
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, LineEdit, Select
+from magicgui.widgets import LineEdit, Select
 from napari.layers import Layer
 
 from napari_wrfcm.experiments.comparison import entries
 from napari_wrfcm.io.tables import write_csv
 from napari_wrfcm.plugin.layers import offers
+from napari_wrfcm.plugin.layers.geometry import shape_of
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.publishing import publish, withdraw
 from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
-from napari_wrfcm.plugin.toolkit.choosers import LayerBox
-from napari_wrfcm.plugin.toolkit.controls import Note, button, form, in_a_row, narrow
+from napari_wrfcm.plugin.toolkit.choosers import Interest, LayerBox
+from napari_wrfcm.plugin.toolkit.controls import (
+    Note,
+    OptionalChoice,
+    button,
+    form,
+    in_a_row,
+    narrow,
+)
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.plots import Plot
@@ -25,6 +33,14 @@ from napari_wrfcm.plugin.widgets.inputs import PREVIEWING, Inputs
 from napari_wrfcm.segmentation.registry import METHODS
 
 OWNER = "compare"  # of the grid
+SWEEPS = {
+    "m": "1.2, 1.5, 2, 2.5, 3",
+    "max_num_iter": "1, 2, 5, 10, 20, 50",
+    "tol": "0.0001, 0.001, 0.01, 0.1",
+    "window": "3, 5, 7",
+    "phi": "1, 2, 5, 7.5, 10, 20",
+    "xi": "0, 0.0002, 0.0008, 0.002",
+}
 
 
 class CompareWidget(Panel):
@@ -36,8 +52,9 @@ class CompareWidget(Panel):
         self.truth = self.keep(
             "compared with",
             LayerBox(
-                self.viewer.layers, "Truth", "Needed for scores.", offers.as_truth, optional=True
+                self.viewer.layers, "Truth", "Needed for scores.", self._as_truth, optional=True
             ),
+            owners=inputs.owners,
         )
         self.methods = self.keep(
             "methods",
@@ -52,11 +69,14 @@ class CompareWidget(Panel):
         self.methods.max_height = 90
         tooltip = "An option to try several values of."
         self.option = self.keep(
-            "swept", narrow(ComboBox(label="Sweep", choices=self._shared_options, tooltip=tooltip))
+            "swept",
+            narrow(OptionalChoice(label="Sweep", choices=self._shared_options, tooltip=tooltip)),
         )
         self.values = self.keep(
             "swept values",
-            LineEdit(label="Values", value="1, 2, 5, 7.5, 10, 20", tooltip="With commas between."),
+            LineEdit(label="Values", tooltip="With commas between."),
+            lambda: SWEEPS.get(self.option.value, ""),
+            lambda: [self.option.value],
         )
         self.run_button = button("Compare", "Run each method on the slice on screen.", self.run)
         self.back_button = button(
@@ -137,6 +157,13 @@ class CompareWidget(Panel):
         self.ask_to(
             self.export, self.runner, "Export the comparison", "Tables (*.csv)", "comparison.csv"
         )
+
+    def _as_truth(self, layer: Layer) -> Interest:
+        """A truth of another shape is most likely another image's."""
+        image, interest = self.image.value, offers.as_truth(layer)
+        if interest and not (image and shape_of(layer) == shape_of(image)[-layer.ndim :]):
+            return Interest.OFFERED
+        return interest
 
     def _shared_options(self, _: Any) -> list[tuple[str, str | None]]:
         options = [METHODS[name].options() for name in self.methods.value]

@@ -55,7 +55,9 @@ class Diagnostics:
         axes["d"].hist(self.values, _edges(self.values).tolist(), color="grey")
         for level, colour in zip(self.prototypes, colours, strict=True):
             axes["d"].axvline(level, color=colour, linewidth=2)
-        axes["d"].set(title="Histogram and class means", xlabel="value (first channel)", yticks=[])
+        axes["d"].set(
+            title="Histogram and class centres", xlabel="value (first channel)", yticks=[]
+        )
 
     def _draw_convergence(self, axes: Axes) -> None:
         steps = np.arange(1, len(self.change) + 1)

@@ -7,6 +7,7 @@ from qtpy.QtCore import QTimer
 
 from napari_wrfcm.plugin.layers.classes import colour_of
 from napari_wrfcm.plugin.layers.metadata import DIAGNOSTICS, PREVIEW, role_of
+from napari_wrfcm.plugin.layers.runs import changes_since, edition_of
 from napari_wrfcm.plugin.toolkit.choosers import Interest, LayerBox
 from napari_wrfcm.plugin.toolkit.controls import Note, form
 from napari_wrfcm.plugin.toolkit.panel import Panel
@@ -18,9 +19,10 @@ REST = 250  # milliseconds. Drawing is slow, so it waits until a live preview st
 class DiagnosticsWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Diagnostics")
-        tooltip = "Labels that the Segment widget made. The plots are of the run that made them."
+        tooltip = "Labels that the Segment widget made."
         self.result = self.keep(
-            "diagnosed", LayerBox(self.viewer.layers, "Result", tooltip, _interest)
+            "diagnosed",
+            LayerBox(self.viewer.layers, "Result", tooltip, _interest, edition=edition_of),
         )
         self.hint = Note()
         self.plot = Plot(self.viewer, height=560)
@@ -32,7 +34,9 @@ class DiagnosticsWidget(Panel):
 
     def check(self) -> None:
         layer, subject = self.result.value, None
-        self.hint.say("Segment an image first." * (layer is None))
+        changes = changes_since(layer, self.viewer.layers, self.fingerprints)
+        about = "These are of the run, before any edit." if layer else "Segment an image first."
+        self.hint.say(about, *(f"⚠ {change}" for change in changes))
         if layer is not None and (layer.visible or role_of(layer) != PREVIEW):
             diagnostics = layer.metadata[DIAGNOSTICS]
             labels = range(1, len(diagnostics.prototypes) + 1)

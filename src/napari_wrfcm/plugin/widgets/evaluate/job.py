@@ -43,7 +43,10 @@ class ScoringJob:
         background: bool,
     ) -> None:
         if labels is None or truth is None:
-            raise ValueError("Choose two Labels layers: a result, and the truth.")
+            raise ValueError(
+                "Choose two Labels layers: a result, and the truth. "
+                "If yours opened as an image, right-click it and choose Convert to Labels."
+            )
         self.labels, self.truth, self.merge, self.background = labels, truth, merge, background
         self.box = (
             tuple(slice(0, n) for n in shape_of(labels)) if whole else slice_on_screen(labels, dims)

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from matplotlib.figure import Figure
 from napari.layers import Layer
 
-from napari_wrfcm.io.tables import write_csv
+from napari_wrfcm.io.tables import with_warnings, write_csv
 from napari_wrfcm.io.truths import MERGE_HELP
 from napari_wrfcm.plugin.layers import offers
 from napari_wrfcm.plugin.layers.classes import names_of
@@ -16,6 +16,7 @@ from napari_wrfcm.plugin.layers.geometry import placement
 from napari_wrfcm.plugin.layers.metadata import ERRORS, MADE_FROM
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.publishing import Output, is_untouched, publish, read_only, withdraw
+from napari_wrfcm.plugin.layers.runs import changes_since, edition_of
 from napari_wrfcm.plugin.toolkit.choosers import LayerBox
 from napari_wrfcm.plugin.toolkit.controls import Note, button, form, in_a_row
 from napari_wrfcm.plugin.toolkit.fingerprints import view_of
@@ -38,7 +39,10 @@ class EvaluateWidget(Panel):
         keep_upright(self.viewer)
         layers = self.viewer.layers
         self.result = self.keep(
-            "scored", LayerBox(layers, "Labels", "The result to score.", offers.as_result)
+            "scored",
+            LayerBox(
+                layers, "Labels", "The result to score.", offers.as_result, edition=edition_of
+            ),
         )
         self.truth = self.keep(
             "truth",
@@ -79,7 +83,7 @@ class EvaluateWidget(Panel):
         self.run_button = button("Evaluate", "Score, and show where the layers differ.", self.run)
         self.export_button = button("Export…", "Save both tables as CSV.", self._ask_to_export)
         self.export_button.enabled = False
-        self.runner, self.headline = Runner(self.run_button), Note()
+        self.runner, self.headline, self.warnings = Runner(self.run_button), Note(), Note()
         self.table, self.confusion = Rows(report.TIPS), Rows(report.TIPS)
         self.plot = Plot(self.viewer, height=150)
         self.plot.setToolTip("Click to go to a slice.")
@@ -92,6 +96,7 @@ class EvaluateWidget(Panel):
             form(self.result, self.truth, self.mask, self.merge, self.scope, self.background),
             in_a_row(self.run_button, self.export_button),
             self.runner,
+            self.warnings,
             self.headline,
             self.table,
             self.plot,
@@ -111,6 +116,7 @@ class EvaluateWidget(Panel):
 
     def check(self) -> None:
         self._readout.check()
+        self.warnings.say(*(f"⚠ {change}" for change in self._changes()))
 
     def stop(self) -> None:
         self._is_following = False
@@ -118,11 +124,15 @@ class EvaluateWidget(Panel):
 
     def export(self, path: Path) -> None:
         self.fingerprints.look_again()
-        write_csv(path, report.exported_rows(self._readout.current()))
+        rows = report.exported_rows(self._readout.current())
+        write_csv(path, with_warnings(rows, self._changes()))
         self.runner.say(f"Saved {path.name}.")
 
     def _ask_to_export(self) -> None:
         self.ask_to(self.export, self.runner, "Export the scores", "Tables (*.csv)", "scores.csv")
+
+    def _changes(self) -> list[str]:
+        return changes_since(self.result.value, self.viewer.layers, self.fingerprints)
 
     def _basis(self) -> object:
         if not self._is_following:

@@ -8,11 +8,11 @@ import numpy as np
 from magicgui.widgets import Container
 from napari.layers import Labels, Layer
 
-from napari_wrfcm.io.tables import Row, write_csv
+from napari_wrfcm.io.tables import Row, with_warnings, write_csv
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.classes import colour_of, merge, names_of
 from napari_wrfcm.plugin.layers.metadata import PREVIEW, RECORD, RESIDUAL, RUN, role_of
-from napari_wrfcm.plugin.layers.runs import results_of, siblings_of
+from napari_wrfcm.plugin.layers.runs import changes_since, results_of, siblings_of
 from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
 from napari_wrfcm.plugin.toolkit.controls import Note, button, in_a_row
 from napari_wrfcm.plugin.toolkit.jobs import Runner
@@ -90,7 +90,8 @@ class Summary(Container[Any]):
         about = {"Layer": result and result.name} | (
             {"At": measurement.where} if measurement.where else {}
         )
-        write_csv(path, [about | _by_channel(row) for row in measurement.rows(names_of(result))])
+        rows = [about | _by_channel(row) for row in measurement.rows(names_of(result))]
+        write_csv(path, with_warnings(rows, self._changes(result)))
         self._messages.say(f"Saved {path.name}.")
 
     def _ask_to_export(self) -> None:
@@ -164,12 +165,11 @@ class Summary(Container[Any]):
 
     def _warnings(self, result: Layer) -> list[str]:
         record = result.metadata[RECORD]
-        changed = result.metadata[RUN].changed_inputs(self._viewer.layers, self._panel.fingerprints)
-        warnings = [f"'{layer.name}' has changed since this run. Run again." for layer in changed]
-        return [
-            *record["notes"],
-            *(f"⚠ {in_panel_words(x)}" for x in warnings + record["warnings"]),
-        ]
+        warnings = [*self._changes(result), *map(in_panel_words, record["warnings"])]
+        return [*record["notes"], *(f"⚠ {warning}" for warning in warnings)]
+
+    def _changes(self, result: Layer | None) -> list[str]:
+        return changes_since(result, self._viewer.layers, self._panel.fingerprints)
 
 
 def _by_channel(row: Row) -> Row:
@@ -185,8 +185,9 @@ def _fractions_line(measurement: Measurement | None) -> str:
     if measurement is None or not measurement.fractions:
         return ""
     sizes = zip(measurement.fractions, evenly(list(measurement.fractions.values())), strict=True)
+    unit = measurement.heading.split()[1]
     listed = ", ".join(f"{tissue} {size}" for tissue, size in sizes)
-    return f"From the fractions, which are more exact: {listed} {measurement.heading.split()[1]}."
+    return f"From the fractions, which are more exact but ignore edits: {listed} {unit}."
 
 
 def _facts(result: Layer) -> list[str]:
@@ -194,9 +195,9 @@ def _facts(result: Layer) -> list[str]:
     parameters, count = record["parameters"], record["n_iter"]
     if "sigma" in parameters:
         sigma = ", ".join(f"{s:.3g}" for s in np.ravel(parameters["sigma"]))
-        edges = f", and {parameters['edges']} edges" if parameters["edges"] else ""
+        edges = f"{parameters['edges']} edges, " if parameters["edges"] else ""
         rate = np.mean(parameters["impulse_rate"])
-        lines.append(f"The run found noise of {sigma}, {rate:.1%} impulses{edges}.")
+        lines.append(f"The run found {edges}{rate:.1%} impulses and noise of {sigma}.")
     if not record["converged"]:
         lines.append(
             f"It had not settled after {count} iterations. Allow more, under More options."

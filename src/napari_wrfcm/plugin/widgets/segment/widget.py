@@ -192,4 +192,5 @@ class SegmentWidget(Panel):
         self.preview.stop()  # It would cover the result.
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
         self.runner.say(f"Made '{labels.name}' in {time.perf_counter() - self._started:.2f} s.")
+        self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
