@@ -101,3 +101,11 @@ def test_layers_are_freed_in_the_context_of_the_canvas(viewer, widget, run, flat
     qtbot.wait(100)
     viewer.add_image(flat[0])
     qtbot.wait(100)
+
+
+def test_a_window_that_hides_keeps_its_grid(viewer, widget, run, settle):
+    run(widget)
+    before = looks(viewer)
+    widget.native.window().hide()
+    settle()
+    assert looks(viewer) == before

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QDockWidget, QMainWindow
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy
 
 TABS = ("Noise", "Segment", "Evaluate", "Diagnostics", "Compare")  # in the order of the work
 
@@ -24,6 +24,9 @@ class Docking(QObject):
         self._timer = QTimer(self)  # The dock joins the window only after it has taken the panel.
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._join_tabs)
+        self._hidden = QTimer(self)  # A dock also hides as its window dies. Then this never fires.
+        self._hidden.setSingleShot(True)
+        self._hidden.timeout.connect(self._report_cover)
         panel.installEventFilter(self)
 
     @property
@@ -41,6 +44,8 @@ class Docking(QObject):
         if (own := self.dock) is None or not isinstance(window := own.parent(), QMainWindow):
             return
         own.setWindowTitle(self.title)  # The tab's. Five with the plugin's name would not fit.
+        if panel := own.widget():  # napari 0.9.0 lets it grow no taller than its hint.
+            panel.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         panels = sorted(window.findChildren(Docking), key=lambda one: TABS.index(one.title))
         docks = [dock for one in panels if (dock := one.dock) and not dock.isFloating()]
         if own in docks and len(docks) > 1:
@@ -53,5 +58,12 @@ class Docking(QObject):
         own.visibilityChanged.connect(self._visibility_changed)
 
     def _visibility_changed(self, is_visible: bool) -> None:
-        if not is_visible:
+        if is_visible:
+            self._hidden.stop()
+        else:
+            self._hidden.start(0)
+
+    def _report_cover(self) -> None:
+        window = (dock := self.dock) and dock.parentWidget()
+        if window and window.isVisible() and not window.isMinimized():
             self._covered()
