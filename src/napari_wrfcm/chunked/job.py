@@ -14,11 +14,11 @@ import numpy as np
 import zarr
 
 from napari_wrfcm._arrays import class_sizes
+from napari_wrfcm._files import AnyPath, replacing
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.chunked import store as stores
 from napari_wrfcm.chunked.plan import Plan
 from napari_wrfcm.image import Image, Space
-from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.io.formats.ome_zarr import LABELS
 from napari_wrfcm.io.settings import software
 from napari_wrfcm.lattice.boxes import Box, split

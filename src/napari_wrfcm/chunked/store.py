@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import zarr
 
+from napari_wrfcm._files import AnyPath, read_json, write_json
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
-from napari_wrfcm.io.files import AnyPath, reading
+from napari_wrfcm.io.files import reading
 from napari_wrfcm.io.formats import STORE_KEY
 from napari_wrfcm.io.formats.ome_zarr import LABELS, labels_array, ome_attributes
-from napari_wrfcm.io.settings import read_json, write_json
 
 VERSION = 2
 

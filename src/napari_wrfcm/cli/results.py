@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from napari_wrfcm._files import read_json, write_json
 from napari_wrfcm.cli.common import Done, check_outputs
 from napari_wrfcm.io.formats import Hints, is_zarr
-from napari_wrfcm.io.settings import RECORD, Settings, read_json, result_facts, write_json
+from napari_wrfcm.io.settings import RECORD, Settings, result_facts
 from napari_wrfcm.segmentation.result import Segmentation
 
 RECORD_ENDING = "_record.json"

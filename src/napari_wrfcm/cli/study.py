@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from napari_wrfcm._arrays import class_sizes
+from napari_wrfcm._files import write_json
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.brain.atlas import CREDIT
 from napari_wrfcm.brain.registration import Registration
@@ -24,7 +25,7 @@ from napari_wrfcm.io.anatomy import upright
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.images import is_volume, read_image, write_image
 from napari_wrfcm.io.report import Card, save_planes, write_report
-from napari_wrfcm.io.settings import Settings, software, write_json
+from napari_wrfcm.io.settings import Settings, software
 from napari_wrfcm.io.tables import Row, class_rows, write_csv
 from napari_wrfcm.phantoms import TISSUES
 

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from napari_wrfcm.io.files import replacing
+from napari_wrfcm._files import read_json, replacing, write_json
 from napari_wrfcm.io.formats import split_name
-from napari_wrfcm.io.settings import read_json, write_json
 
 DESCRIPTION = "dataset_description.json"
 NAME = "napari-wrfcm"

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from napari_wrfcm._files import AnyPath, replacing
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.io.files import AnyPath, replacing
 
 Panel = tuple[str, str, Array]
 """A title, a kind ("image", "labels" or "residual") and a plane, which may have channels last."""

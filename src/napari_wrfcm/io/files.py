@@ -3,16 +3,12 @@
 import bz2
 import gzip
 import math
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import psutil
-
-AnyPath = str | PathLike[str]
 
 TRUNCATED = "it is truncated. Download or copy it again."
 
@@ -80,18 +76,3 @@ def reading(path: Path) -> Iterator[None]:
         if not (type(error) is ValueError and cause.endswith(".")):  # Not one of our own.
             cause = f"it is damaged, truncated or of another format ({cause}). Get a fresh copy."
         raise ValueError(f"Cannot read {path.name}: {cause}") from error
-
-
-@contextmanager
-def replacing(path: AnyPath) -> Iterator[Path]:
-    """Give a temporary path, which takes the place of ``path`` only once it is whole."""
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {target.parent} to write {target.name} in.")
-    # The ending is kept, since writers choose the format by it.
-    temporary = target.with_name(f".{uuid.uuid4().hex[:8]}{''.join(target.suffixes[-2:]).lower()}")
-    try:
-        yield temporary
-        temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)

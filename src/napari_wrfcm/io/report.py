@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageOps
 
+from napari_wrfcm._files import replacing
 from napari_wrfcm._types import Array
-from napari_wrfcm.io.files import replacing
 from napari_wrfcm.phantoms import TISSUE_COLOURS, TISSUES
 
 SIDE = 380  # pixels, of a plane

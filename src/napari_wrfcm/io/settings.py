@@ -1,16 +1,15 @@
 """What a user asks for, as the widgets and the command line share it, and its file."""
 
 import dataclasses
-import json
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
 from napari_wrfcm._arrays import within
+from napari_wrfcm._files import AnyPath, read_json, write_json
 from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image, spatial_axes
-from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.methods.options import Option, unknown
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import check_class_count
@@ -19,7 +18,6 @@ from napari_wrfcm.segmentation.scene import COLOR_SPACES
 
 PARAMETERS, RECORD = "napari-wrfcm parameters", "napari-wrfcm result"
 VERSION = 1  # of both formats
-LARGEST_FILE = 2**22
 BRAIN = "brain"  # in place of a class count: the three tissues, named by the atlas
 
 _RULES = {
@@ -137,34 +135,3 @@ def result_facts(result: Segmentation) -> dict[str, Any]:
 
 def software() -> str:
     return f"napari-wrfcm {version('napari-wrfcm')}"
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """Read a JSON object in UTF-8, 16 or 32, with or without a byte-order mark."""
-    if path.stat().st_size > LARGEST_FILE:
-        raise ValueError("it is far too large to be a parameter file.")
-    try:
-        content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise ValueError(
-            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg})."
-        ) from None
-    except (UnicodeDecodeError, RecursionError):
-        raise ValueError("it is not JSON text. Save it as UTF-8.") from None
-    if not isinstance(content, dict):
-        raise ValueError("it must hold one JSON object, in braces.")
-    return content
-
-
-def write_json(path: AnyPath, content: dict[str, Any]) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    content: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in content:
-            raise ValueError(f"the key {key!r} appears twice. Keep one.")
-        content[key] = value
-    return content

@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from napari_wrfcm._files import AnyPath, replacing
 from napari_wrfcm._types import Array
-from napari_wrfcm.io.files import AnyPath, replacing
 from napari_wrfcm.io.scoring import Agreement
 from napari_wrfcm.metrics import Scores
 

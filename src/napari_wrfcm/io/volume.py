@@ -9,10 +9,10 @@ from nibabel.affines import apply_affine, from_matvec
 from numpy.typing import ArrayLike
 
 from napari_wrfcm._arrays import as_real_array
+from napari_wrfcm._files import AnyPath
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image, default_axes
 from napari_wrfcm.io.anatomy import FileGrid, ras_affine, shown_space, upright
-from napari_wrfcm.io.files import AnyPath
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.formats.nifti import write_nifti
 from napari_wrfcm.io.images import read_image

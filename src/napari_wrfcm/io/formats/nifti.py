@@ -13,10 +13,11 @@ from nibabel.freesurfer import mghformat
 from nibabel.nifti1 import Nifti1Extension
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from napari_wrfcm._files import AnyPath, replacing
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image, Space
 from napari_wrfcm.io.anatomy import RAS_TO_SHOWN, FileGrid, ras_affine, volume_image
-from napari_wrfcm.io.files import AnyPath, replacing, require_memory, unpack
+from napari_wrfcm.io.files import require_memory, unpack
 from napari_wrfcm.io.formats import Hints, split_name
 
 MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code: metres and microns

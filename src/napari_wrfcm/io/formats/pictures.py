@@ -6,8 +6,9 @@ import numpy as np
 import PIL.Image
 from PIL import ImageSequence
 
+from napari_wrfcm._files import replacing
 from napari_wrfcm.image import Image, guessed_axes
-from napari_wrfcm.io.files import replacing, require_memory
+from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.formats.colours import ORIENTATION, from_palette, from_samples, oriented
 

@@ -12,9 +12,10 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from napari_wrfcm._arrays import require_shape
+from napari_wrfcm._files import replacing
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image, guessed_axes, spatial_axes
-from napari_wrfcm.io.files import TRUNCATED, replacing, require_memory
+from napari_wrfcm.io.files import TRUNCATED, require_memory
 from napari_wrfcm.io.formats import Hints, chosen_series
 from napari_wrfcm.io.formats.colours import ORIENTATION, from_palette, from_samples, oriented
 from napari_wrfcm.io.formats.tiff_space import GeoTags, geo_tags, tiff_space
