@@ -10,5 +10,7 @@ from .metrics import Scores as Scores
 from .metrics import evaluate as evaluate
 from .noise import add_noise as add_noise
 from .segmentation.api import segment as segment
+from .segmentation.class_model import ClassModel as ClassModel
+from .segmentation.class_model import load_model as load_model
 from .segmentation.registry import METHODS as METHODS
 from .segmentation.result import Segmentation as Segmentation

@@ -65,8 +65,9 @@ def label_tissues(
         *_about_contrast(result.prototypes),
         *_about_shares(result.labels, registration.priors),
     ]
+    model = result.model and result.model.named(TISSUES)
     return BrainSegmentation(
-        **vars(replace(result, warnings=warnings)),
+        **vars(replace(result, warnings=warnings, model=model)),
         fractions=fractions,
         mask=brain,
         corrected=corrected,

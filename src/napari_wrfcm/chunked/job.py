@@ -23,6 +23,8 @@ from napari_wrfcm.io.formats.ome_zarr import LABELS
 from napari_wrfcm.io.settings import software
 from napari_wrfcm.lattice.boxes import Box, split
 from napari_wrfcm.segmentation.doubts import doubts
+from napari_wrfcm.segmentation.learning import class_model
+from napari_wrfcm.segmentation.request import DEFAULT_CLASSES
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.tiling import solve_patch, thread_count, with_halo
 
@@ -30,7 +32,7 @@ from napari_wrfcm.segmentation.tiling import solve_patch, thread_count, with_hal
 def segment_chunked(
     image: Any,
     store: AnyPath,
-    n_classes: int | str = 4,
+    n_classes: int | str = DEFAULT_CLASSES,
     *,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -52,7 +54,8 @@ def segment_chunked(
         Replace an earlier result, once the new one is whole.
     n_classes, progress, **arguments
         As for :func:`napari_wrfcm.segment`, whose default method is the only one that works here.
-        ``mask``, ``seeds`` and ``priors`` may be dask or Zarr arrays too.
+        ``mask``, ``seeds`` and ``priors`` may be dask or Zarr arrays too. With ``model``, the
+        classes are those of another result.
     """
     path, progress = Path(store).resolve(), progress or silent
     stores.check_target(path, overwrite=overwrite)
@@ -73,7 +76,8 @@ def segment_chunked(
         sizes = _run_on_cluster(writer, tiles, advance, scheduler)
     totals = np.sum(sizes, axis=0).tolist()
     described = image if isinstance(image, Image) else _described(plan)
-    stores.finish(path, described, totals, doubts(plan.model, plan.scene, totals))
+    warnings = doubts(plan.model, plan.scene, totals)
+    stores.finish(path, described, totals, warnings, class_model(plan.model))
     return stores.open_segmentation(path)
 
 

@@ -14,6 +14,7 @@ from napari_wrfcm.image import Image
 from napari_wrfcm.io.files import reading
 from napari_wrfcm.io.formats import STORE_KEY
 from napari_wrfcm.io.formats.ome_zarr import LABELS, labels_array, ome_attributes
+from napari_wrfcm.segmentation.class_model import ClassModel, as_json, from_json
 
 VERSION = 2
 
@@ -29,6 +30,8 @@ class StoredSegmentation:
         As in :class:`napari_wrfcm.Segmentation`.
     class_sizes : list of int
         The number of pixels with each label from 1 up.
+    model : ClassModel or None
+        The classes. A store without them gives None.
     """
 
     labels: Any = field(repr=False)
@@ -39,6 +42,7 @@ class StoredSegmentation:
     parameters: dict[str, Any]
     class_sizes: list[int]
     warnings: list[str] = field(default_factory=list)
+    model: ClassModel | None = field(default=None, repr=False)
 
 
 def open_segmentation(store: AnyPath) -> StoredSegmentation:
@@ -59,6 +63,7 @@ def open_segmentation(store: AnyPath) -> StoredSegmentation:
             residual=group["residual"],
             prototypes=np.array(facts["prototypes"]),
             warnings=facts.get("warnings", []),
+            model=from_json(facts["model"]) if "model" in facts else None,
             **{name: facts[name] for name in ("n_iter", "converged", "parameters", "class_sizes")},
         )
 
@@ -134,7 +139,9 @@ def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrit
     return work
 
 
-def finish(path: Path, image: Image, class_sizes: list[int], warnings: list[str]) -> None:
+def finish(
+    path: Path, image: Image, class_sizes: list[int], warnings: list[str], model: ClassModel
+) -> None:
     work = unfinished(path)
     _describe(work, image)
     group = zarr.open_group(work, mode="r+")
@@ -142,6 +149,7 @@ def finish(path: Path, image: Image, class_sizes: list[int], warnings: list[str]
         **(read_facts(work) or {}),
         "class_sizes": class_sizes,
         "warnings": warnings,
+        "model": as_json(model),
     }
     shutil.rmtree(work / "done")
     old = path.with_name(f"{path.name}.replaced")

@@ -11,10 +11,10 @@ from napari_wrfcm._files import AnyPath, read_json, write_json
 from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image, spatial_axes
 from napari_wrfcm.methods.options import Option, unknown
+from napari_wrfcm.segmentation.class_model import COLOR_SPACES
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import check_class_count
 from napari_wrfcm.segmentation.result import Segmentation
-from napari_wrfcm.segmentation.scene import COLOR_SPACES
 
 PARAMETERS, RECORD = "napari-wrfcm parameters", "napari-wrfcm result"
 VERSION = 1  # of both formats

@@ -7,18 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wrfcm._types import Progress, silent
+from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.published import run_as_published
 from napari_wrfcm.segmentation.registry import DEFAULT
-from napari_wrfcm.segmentation.request import Request
+from napari_wrfcm.segmentation.request import DEFAULT_CLASSES, Request
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.tiling import apply_in_tiles
 
 
 def segment(
     image: ArrayLike,
-    n_classes: int | str = 4,
+    n_classes: int | str = DEFAULT_CLASSES,
     *,
+    model: ClassModel | None = None,
     method: str = "wrfcm",
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
@@ -26,7 +28,7 @@ def segment(
     slice_axis: int | None = None,
     time_axis: int | None = None,
     spacing: Sequence[float] | None = None,
-    bias_correction: bool = False,
+    bias_correction: bool | None = None,
     seeds: ArrayLike | None = None,
     priors: ArrayLike | None = None,
     prior_weight: float = 0.3,
@@ -45,6 +47,9 @@ def segment(
         Of any real dtype. NaN and infinite pixels are left out and get label 0.
     n_classes : int or "auto"
         The number of classes, counting the background unless ``mask`` leaves that out.
+    model : ClassModel, optional
+        The classes of another result, which keep their values, numbers and colour space. Only
+        the noise and the shading are measured. A warning says if the image is unlike them.
     method : str
         A name in :data:`METHODS`.
     mask : ([Z,] Y, X) array, optional
@@ -61,8 +66,9 @@ def segment(
         ``seeds`` and ``priors`` may leave it out.
     spacing : sequence of float, optional
         The pixel size along each spatial axis. Farther neighbours count for less.
-    bias_correction : bool
-        Fit and remove shading, as MRI and unevenly lit pictures have, if there is any.
+    bias_correction : bool, optional
+        Fit and remove shading, as MRI and unevenly lit pictures have, if there is any. It is
+        off by default, unless the ``model`` was made with it.
     seeds : ([Z,] Y, X) array, optional
         Painted labels from 1 to ``n_classes``, with 0 for unpainted. Each fixes its class's
         prototype and number, and shows its spread. Classes without seeds are found as usual.
@@ -99,6 +105,7 @@ def segment(
     request = Request.of(
         image,
         n_classes,
+        model=model,
         method=method,
         mask=mask,
         channel_axis=channel_axis,
@@ -119,5 +126,4 @@ def segment(
     progress = progress or silent
     if request.method != DEFAULT:
         return run_as_published(request, progress)
-    model = Model.fit(request, progress)
-    return apply_in_tiles(model, request.scene, progress)
+    return apply_in_tiles(Model.fit(request, progress), request.scene, progress)

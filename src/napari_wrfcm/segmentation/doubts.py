@@ -5,16 +5,25 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.segmentation.keeping import Kept
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.stages.classes.valleys import adjacent_pairs, hold_only_edges, share_a_peak
 from napari_wrfcm.stages.refine.gradual_edges import GradualEdges
 
 TINY = 0.01  # of the labelled pixels, or a tenth of an even share if that is less
+STRAYS = 0.03  # of the plateaus, beyond what the image of the classes had
+USUAL_GAIN = 1.3
 
 
 def doubts(model: Model, scene: Scene, sizes: Sequence[int] | None) -> list[str]:
     """``sizes`` counts the pixels with each label. Without them the sample is judged."""
+    if model.kept:  # Given classes may well be empty or close.
+        return [
+            *_about_axes(model, scene),
+            *_about_background(model),
+            *_about_likeness(model, model.kept),
+        ]
     return [
         *_about_axes(model, scene),
         *_about_background(model),
@@ -42,6 +51,8 @@ def _about_background(model: Model) -> Iterator[str]:
     number = model.numbers[start.background_class]
     value = ", ".join(f"{channel:g}" for channel in background.value.astype(float))
     if start.background_class not in start.clustered:
+        if model.kept:
+            return
         yield (
             f"Class {number} is a plateau of the constant value {value}. If that is padding "
             "and you did not count it as a class, leave it out with a mask."
@@ -51,6 +62,27 @@ def _about_background(model: Model) -> Iterator[str]:
         yield (
             f"A plateau of the constant value {value}, {_percent(share)} of the pixels, was taken "
             f"for padding and added to class {number}. A mask would leave it out of the sizes."
+        )
+
+
+def _about_likeness(model: Model, kept: Kept) -> Iterator[str]:
+    calibration, histogram = model.calibration, model.histogram
+    peaks, faults = kept.peaks(calibration), []
+    if (strays := peaks.strays(histogram)) > 1.5 * kept.model.strays + STRAYS:
+        faults.append(f"about {_percent(strays)} of it is unlike every class")
+    for i, seen in peaks.moved(histogram, model.start.levels).items():
+        here, there = calibration.to_image(np.transpose([seen, peaks.centres[i]])).T
+        number = kept.clustered[i] + 1
+        faults.append(f"class {number} lies near {_values(here)}, not {_values(there)}")
+    if faults:
+        yield (
+            f"The image does not resemble the one that the model's classes came from: "
+            f"{'; '.join(faults[:3])}. Check the labels, or segment it by itself."
+        )
+    if (np.abs(np.log(kept.gain)) > np.log(USUAL_GAIN)).any():
+        yield (
+            f"The image was taken to be {_values(kept.gain)} times as bright as the model's, which "
+            "bias correction has evened out. Check that the classes are the same."
         )
 
 
@@ -106,6 +138,11 @@ def _shares(model: Model, sizes: Sequence[int] | None) -> Array:
 def _classes(numbers: Array) -> str:
     *first, last = np.sort(numbers).tolist()
     return f"Classes {', '.join(map(str, first))} and {last}" if first else f"Class {last}"
+
+
+def _values(channels: Array) -> str:
+    listed = ", ".join(f"{float(f'{value:.3g}'):g}" for value in channels)
+    return f"({listed})" if len(channels) > 1 else listed
 
 
 def _percent(share: float) -> str:

@@ -9,6 +9,7 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import strongest
 from napari_wrfcm.segmentation.doubts import doubts
+from napari_wrfcm.segmentation.learning import class_model
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Scene
@@ -68,4 +69,5 @@ def as_result(
         membership_change=np.array(model.change),
         parameters=model.parameters,
         warnings=doubts(model, scene, sizes),
+        model=class_model(model),
     )

@@ -9,13 +9,20 @@ import numpy as np
 from napari_wrfcm._arrays import as_real_array
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.options import Option
+from napari_wrfcm.segmentation.class_model import MOST_CLASSES, ClassModel, as_json, as_model
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.scene import Scene
 
-MOST_CLASSES = 255  # Labels are uint8.
 PRIOR_WEIGHT = Option(0.3, "", at_least=0)
 GEOMETRY = ("channel_axis", "slice_axis", "time_axis", "spacing")
 SCENE_ARGUMENTS = ("mask", "seeds", "priors", "color_space", *GEOMETRY)
+
+
+class _Default(int):
+    """A class count that the user has not asked for, and so a model may replace."""
+
+
+DEFAULT_CLASSES = _Default(4)
 
 
 @dataclass(frozen=True)
@@ -29,24 +36,32 @@ class Request:
     init: Array | None
     seed: int
     geometry: dict[str, Any]  # the arguments that describe the image, for the record
+    model: ClassModel | None
 
     @classmethod
     def of(
         cls,
         image: Any,
-        n_classes: int | str = 4,
+        n_classes: int | str = DEFAULT_CLASSES,
         *,
         method: str = "wrfcm",
-        bias_correction: bool = False,
+        model: Any = None,
+        bias_correction: bool | None = None,
         prior_weight: float = PRIOR_WEIGHT.default,
         init: Any = None,
         rng: int | np.random.Generator | None = 0,
         **options: Any,
     ) -> Self:
         given = {name: options.pop(name) for name in SCENE_ARGUMENTS if name in options}
+        classes = check_class_count(n_classes)
+        if model is not None:
+            model, image = as_model(model), as_real_array(image, "image")
+            classes = _check_model(model, None if n_classes is DEFAULT_CLASSES else classes, init)
+            given["channel_axis"] = _channel_axis(model, image.shape, given.get("channel_axis"))
+            given["color_space"] = model.color_space
+            bias_correction = model.bias_correction if bias_correction is None else bias_correction
         scene = Scene.of(image, **given)
         configure(method, options)
-        classes = check_class_count(n_classes)
         if scene.priors is not None:
             classes = _check_prior_count(len(scene.priors), classes)
         if init is not None:
@@ -55,7 +70,7 @@ class Request:
             "color_space": "lab" if scene.lab else "native"
         }
         weight, bias = PRIOR_WEIGHT.check("prior_weight", prior_weight), bool(bias_correction)
-        return cls(scene, classes, method, options, bias, weight, init, _seed(rng), geometry)
+        return cls(scene, classes, method, options, bias, weight, init, _seed(rng), geometry, model)
 
     def in_memory(self) -> Self:
         """Read lazy arrays once, rather than for every tile."""
@@ -76,7 +91,7 @@ class Request:
             "prior_weight": self.prior_weight,
             "init": None if self.init is None else self.init.tolist(),
             "rng": self.seed,
-        }
+        } | ({"model": as_json(self.model)} if self.model else {})
 
     def classes_given(self, seeded: Array) -> int | None:
         """Return the class count, if the arguments or the seeds' labels settle it."""
@@ -100,6 +115,30 @@ def check_class_count(n_classes: object) -> int | None:
             f"not {n_classes!r}."
         )
     return int(n_classes)
+
+
+def _check_model(model: ClassModel, asked: int | None, init: object) -> int:
+    classes = len(model.classes)
+    if asked not in (None, classes):
+        raise ValueError(f"The model has {classes} classes, not {asked}. Leave n_classes out.")
+    if init is not None:
+        raise ValueError("A model has its prototypes already. Leave init out.")
+    return classes
+
+
+def _channel_axis(model: ClassModel, shape: tuple[int, ...], axis: Any) -> Any:
+    """Return the axis that was given, or the only one that can hold the model's channels."""
+    channels = model.prototypes.shape[1]
+    if axis is None and channels > 1 and len(shape) > 2 and shape.count(channels) == 1:
+        return shape.index(channels)
+    if axis is not None and axis not in range(-len(shape), len(shape)):
+        return axis  # The scene says what is wrong with it.
+    if (found := 1 if axis is None else shape[int(axis)]) != channels:
+        raise ValueError(
+            f"The model's classes have {channels} channel{'s' * (channels > 1)}, but the image has "
+            f"{found}. Check the channel axis, or use classes from an image of this kind."
+        )
+    return axis
 
 
 def _check_prior_count(maps: int, classes: int | None) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.segmentation.class_model import ClassModel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +34,8 @@ class Segmentation:
         ``segment``.
     warnings : list of str
         What is doubtful about the result, in plain sentences. Empty if nothing is.
+    model : ClassModel
+        The classes, to save or to give to ``segment`` with another image.
     """
 
     labels: Array = field(repr=False)
@@ -47,3 +50,4 @@ class Segmentation:
     membership_change: Array = field(repr=False)
     parameters: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
+    model: ClassModel | None = field(default=None, repr=False)

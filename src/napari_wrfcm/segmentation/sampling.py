@@ -4,6 +4,7 @@ An image in memory and a chunked one give the same sample, and so the same model
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,24 @@ MOST_SEEDS = 200_000
 RUN = 16  # Side of the lattice's blocks, which must be much wider than a window.
 
 
-def draw_sample(request: Request) -> tuple[Scene, Box]:
-    """Return the sample, and the box that holds the mask."""
-    scene = request.scene
+class Sample(NamedTuple):
+    scene: Scene
+    box: Box  # holds the mask
+    painted: Scene  # the seeded pixels, in a row
+    is_whole: bool
+
+
+def draw_sample(request: Request) -> Sample:
+    sample = lattice_of(request.scene)
+    check_sample(request, sample)
+    return sample
+
+
+def lattice_of(scene: Scene, pixels: int | None = None) -> Sample:
     occupied, count = _occupancy(scene)
     box = tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in occupied)
     volume = np.prod([float(len(axis)) for axis in occupied])
-    share = SAMPLE_PIXELS * min(1 / count, SPARSE_LIMIT / volume)
+    share = (pixels or SAMPLE_PIXELS) * min(1 / count, SPARSE_LIMIT / volume)
     picks = list(occupied)
     for done, axis in enumerate(np.argsort([len(axis) for axis in occupied])):
         picks[axis] = _runs(occupied[axis], share ** (1 / (len(occupied) - done)))
@@ -42,12 +54,10 @@ def draw_sample(request: Request) -> tuple[Scene, Box]:
                 for p, a, o in zip(picks, around, occupied, strict=True)
             ],
         )
-    _check(request, sample.pixels, is_whole=is_whole)
-    _check_priors(sample)
-    return sample, box
+    return Sample(sample, box, _painted_pixels(scene), is_whole)
 
 
-def painted_pixels(scene: Scene) -> Scene:
+def _painted_pixels(scene: Scene) -> Scene:
     """Return the seeded pixels that lie inside the mask, in a row, each with its position."""
     scene = dataclasses.replace(scene, priors=None)
     points = np.zeros(0) if scene.seeds is None else np.asarray(np.argwhere(scene.seeds))
@@ -113,12 +123,15 @@ def _with_seams(indices: Array) -> tuple[Array, Array]:
     return np.insert(indices, jumps, indices[jumps]), np.insert(indices < 0, jumps, True)
 
 
-def _check(request: Request, values: Array, *, is_whole: bool) -> None:
-    """Make sure that ``(channels, pixels)`` can be divided as asked."""
+def check_sample(request: Request, sample: Sample) -> None:
+    """Make sure that it can be divided as asked."""
+    values, is_whole = sample.scene.pixels, sample.is_whole
     where = "" if request.scene.mask is None else " inside the mask"
     remedy = "" if is_whole else " A large image is judged by a sample: mask its small objects."
     if not values.size:
         raise ValueError(f"The image has no finite pixels{where}: all are NaN or infinite.{remedy}")
+    if request.model:  # An image need not show the classes that it is given.
+        return
     wanted = request.n_classes or 2
     distinct = count_distinct(values, wanted)
     if distinct == 1:
@@ -128,6 +141,7 @@ def _check(request: Request, values: Array, *, is_whole: bool) -> None:
             f"The image has only {distinct} distinct values{where}, too few for {wanted} classes. "
             f"Lower n_classes.{remedy}"
         )
+    _check_priors(sample.scene)
 
 
 def _check_priors(sample: Scene) -> None:

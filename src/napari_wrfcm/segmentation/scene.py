@@ -12,8 +12,8 @@ from napari_wrfcm._arrays import as_real_array, marked, masked_pixels, require_s
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.lattice.grid import Spacing
+from napari_wrfcm.segmentation.class_model import COLOR_SPACES
 
-COLOR_SPACES = ("native", "lab")
 RIPPLE = 0.25  # of the largest prior
 
 

@@ -71,6 +71,12 @@ class Histogram:
         square = np.square(self.points - centres[self.owners(centres)]).sum(axis=1)
         return float(np.sqrt(np.average(square, weights=self.counts)))
 
+    def misfit(self, centres: Array) -> float:
+        """Return the mean distance to the nearest centre."""
+        owner, square = np.empty((2, len(self.counts)))
+        assign(self.rows, np.ascontiguousarray(centres, float), owner, square)
+        return float((np.sqrt(square) * self.counts).sum() / self.counts.sum())
+
     def deviations(self, centres: Array) -> Array:
         """Return each class's robust standard deviation about its centre, in each channel."""
         owner, deviations = self.owners(centres), np.zeros(centres.shape)

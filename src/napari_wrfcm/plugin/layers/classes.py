@@ -12,7 +12,7 @@ from napari.utils import DirectLabelColormap
 from napari_wrfcm._types import Array
 from napari_wrfcm.phantoms import TISSUE_COLOURS
 from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES
-from napari_wrfcm.segmentation.request import MOST_CLASSES
+from napari_wrfcm.segmentation.class_model import MOST_CLASSES
 
 Colour = tuple[float, ...]  # red, green, blue and alpha
 

@@ -12,7 +12,7 @@ from napari_wrfcm.plugin.layers.adapter import untilted
 from napari_wrfcm.plugin.layers.classes import class_look
 from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, FILE, IS_MRI
 from napari_wrfcm.plugin.layers.orientation import keep_current_viewer_upright
-from napari_wrfcm.segmentation.request import MOST_CLASSES
+from napari_wrfcm.segmentation.class_model import MOST_CLASSES
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | Path | Sequence[str | Path]

@@ -39,9 +39,9 @@ def find_outliers(values: Array, plateau: Array, classes: int, given: Array, see
     return far if needs_another(rest, best_centres(rest, classes - 1, seed), seed) else none
 
 
-def outlier_distance(kept: Array, levels: Array) -> float:
-    """Return how far from every class WRFCM is to let go of a pixel."""
-    return np.inf if kept.all() else max(span(levels), FAR)
+def outlier_distance(levels: Array) -> float:
+    """Return how far from every class WRFCM is to let go of a pixel, if any are outliers."""
+    return max(span(levels), FAR)
 
 
 def needs_another(histogram: Histogram, fewer: Array, seed: int) -> bool:

@@ -28,6 +28,11 @@ class Calibration:
             scale = LAB_TOLERANCE * (scale / LAB_TOLERANCE).max()
         return cls(units, noise.low + span / 2, scale)
 
+    @property
+    def step(self) -> Array:
+        """One calibrated unit, in the image's units or in CIELAB's."""
+        return np.asarray(self.scale * self.units.step)
+
     def standardize(self, values: Array) -> Array:
         """Convert ``(channels, ...)`` from the paper's scale."""
         centre, scale = (column(a.astype(np.float32), values) for a in (self.centre, self.scale))

@@ -1,6 +1,6 @@
 """How likely each value is under each flat class: a clipped Gaussian, plus impulses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,9 +21,11 @@ class Likelihood:
     noise: Noise
 
     @classmethod
-    def fit(cls, x: Array, owner: Array, weight: Array, levels: Array, noise: Noise) -> Self:
+    def fit(
+        cls, x: Array, owner: Array, weight: Array, levels: Array, noise: Noise, held: bool = False
+    ) -> Self:
         """Fit to ``(channels, pixels)``, given each pixel's class and how far to trust that."""
-        tables, means = [], []
+        tables, means, noise = [], [], _widened(noise, levels) if held else noise
         for channel, (value, bins) in enumerate(zip(x, _bins(x, noise), strict=True)):
             low, step = noise.low[channel], _step(noise)[channel]
             cell, shape = owner * np.intp(BINS) + bins, (len(levels), BINS)
@@ -31,7 +33,7 @@ class Likelihood:
             sums = np.bincount(cell, weight * value, np.prod(shape)).reshape(shape)
             centres = (sums / np.maximum(counts, 1e-9) - low) / step
             start = (levels[:, channel] - low) / step
-            table, mean = _fit(counts, centres, start, 1 / step, noise.rate[channel])
+            table, mean = _fit(counts, centres, start, 1 / step, noise.rate[channel], held)
             tables.append(table)
             means.append(low + step * mean)
         return cls(np.log(tables, dtype=np.float32), np.array(means).T, noise)
@@ -40,6 +42,13 @@ class Likelihood:
         """Return a field with each pixel's log-likelihood under each class."""
         pairs = zip(self.table, _bins(x, self.noise), strict=True)
         return np.asarray(sum(table.take(bins, axis=1) for table, bins in pairs))
+
+
+def _widened(noise: Noise, levels: Array) -> Noise:
+    """Make room for a class beyond the image's range, which would claim all that is clipped."""
+    least, most = levels.min(axis=0), levels.max(axis=0)
+    low = np.where(least < noise.low - 1, least, noise.low)
+    return replace(noise, low=low, high=np.where(most > noise.high + 1, most, noise.high))
 
 
 def _step(noise: Noise) -> Array:
@@ -55,7 +64,7 @@ def _bins(x: Array, noise: Noise) -> Array:
 
 
 def _fit(
-    counts: Array, centres: Array, mean: Array, sigma: float, rate: float
+    counts: Array, centres: Array, mean: Array, sigma: float, rate: float, held: bool
 ) -> tuple[Array, Array]:
     """Run expectation-maximisation on one channel's histograms, in units of bins.
 
@@ -65,7 +74,7 @@ def _fit(
     ends, outward = [0, BINS - 1], np.array([-1, 1])
     cumulative = counts.cumsum(axis=1)
     median = (cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)
-    mean = np.where(cumulative[:, -1] > 0, median, mean)
+    mean = np.where((cumulative[:, -1] > 0) & (not held), median, mean)
     mean, width = mean[:, None], np.full((len(mean), 1), max(sigma, 0.25))
     impulses = np.full(BINS, max(rate, 1e-3) / BINS)
     for _ in range(12):
@@ -84,7 +93,8 @@ def _fit(
         deviation[:, ends], square[:, ends] = outward * width * mills, width**2 * (1 + cut * mills)
         size = genuine.sum(axis=1, keepdims=True) + 1e-9
         scatter = (genuine * square).sum(axis=1, keepdims=True)
-        mean = (mean + (genuine * deviation).sum(axis=1, keepdims=True) / size).clip(0, BINS - 1)
+        if not held:
+            mean = (mean + (genuine * deviation).sum(axis=1)[:, None] / size).clip(0, BINS - 1)
         pooled = scatter.sum() / size.sum()
         width = np.sqrt((scatter + PRIOR_PIXELS * pooled) / (size + PRIOR_PIXELS)).clip(0.25)
     return gaussian + impulses, mean[:, 0]

@@ -39,12 +39,20 @@ class SharpEdges:
     halo = 10
 
     @classmethod
-    def fit(cls, problem: Problem, step: Step, noise: Noise, smoothness: float | None) -> Self:
+    def fit(
+        cls,
+        problem: Problem,
+        step: Step,
+        noise: Noise,
+        smoothness: float | None,
+        held: bool = False,
+    ) -> Self:
+        """``held`` keeps the levels where they are, as a class that the image lacks needs."""
         voters, x = _voters(problem.grid), problem.x
         u = step.memberships.copy()
-        likelihood = _likelihood(voters, x, u, step.prototypes, noise)
+        likelihood = _likelihood(voters, x, u, step.prototypes, noise, held)
         _relax(voters, likelihood.evidence(x), u, GENTLE, steps=4)
-        likelihood = _likelihood(voters, x, u, step.prototypes, noise)
+        likelihood = _likelihood(voters, x, u, step.prototypes, noise, held)
         if smoothness is None and noise.rate.any() and _has_thin_class(voters.grid, u):
             # An impulse can explain any pixel, so firm smoothing would eat lines from their gaps.
             smoothness = LIGHT
@@ -97,12 +105,14 @@ def _relax(voters: Window, evidence: Array, u: Array, smoothness: float, steps: 
         _follow_neighbours(evidence, votes, pull, np.float32(DAMPING), grid.spans, u)
 
 
-def _likelihood(voters: Window, x: Array, u: Array, levels: Array, noise: Noise) -> Likelihood:
+def _likelihood(
+    voters: Window, x: Array, u: Array, levels: Array, noise: Noise, held: bool
+) -> Likelihood:
     """Fit the classes mostly where the neighbours leave no doubt."""
     grid, owner = voters.grid, strongest(u)
     support = voters.mean(u)[grid.pick(owner), grid.index]
     weight = np.square(np.square(support)) + 1e-3
-    return Likelihood.fit(grid.pick(x), grid.pick(owner), weight, levels, noise)
+    return Likelihood.fit(grid.pick(x), grid.pick(owner), weight, levels, noise, held)
 
 
 def _best_smoothness(voters: Window, evidence: Array, u: Array) -> float:

@@ -1,0 +1,186 @@
+"""What was learnt about the classes, in the image's own units, and its file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from napari_wrfcm._files import AnyPath, read_json, write_json
+from napari_wrfcm._types import Array
+from napari_wrfcm.methods.options import Option, unknown
+
+FORMAT, VERSION = "napari-wrfcm classes", 1
+MOST_CLASSES = 255  # Labels are uint8.
+COLOR_SPACES = ("native", "lab")
+EDGES = ("sharp", "gradual", "unknown")
+
+_VALUES = Option(None, "", per_channel=True)
+_SIZES = Option(None, "", per_channel=True, at_least=0)
+_FLAG = Option(None, "", kind=bool)
+_CLASS_RULES = {
+    "prototype": _VALUES,
+    "spread": _SIZES,
+    "peak": _VALUES,
+    "width": _SIZES,
+    "is_thick": _FLAG,
+    "is_constant": _FLAG,
+}
+_RULES = {
+    "color_space": Option(None, "", kind=str, choices=COLOR_SPACES),
+    "limits": _VALUES,
+    "bias_correction": _FLAG,
+    "edges": Option(None, "", kind=str, choices=EDGES),
+    "has_outliers": _FLAG,
+    "strays": Option(None, "", at_least=0, at_most=1),
+}
+
+
+class LearntClass(NamedTuple):
+    name: str
+    prototype: tuple[float, ...]  # in each channel, as are the next three
+    spread: tuple[float, ...]  # beyond the noise, which places the cuts
+    peak: tuple[float, ...]  # of its plateaus, with which another image's are compared
+    width: tuple[float, ...]  # of that peak
+    is_thick: bool  # so that its rims are false
+    is_constant: bool  # as a noise-free background is
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassModel:
+    """The classes of a result, which ``segment(image, model=...)`` keeps for another image.
+
+    It comes from ``result.model`` or :func:`load_model`.
+
+    Attributes
+    ----------
+    prototypes : (c, channels)
+        The value of each class in the image's units, from label 1 up.
+    names : tuple of str
+        The name of each class, or "".
+    """
+
+    classes: tuple[LearntClass, ...] = field(repr=False)
+    color_space: str
+    limits: tuple[float, ...] = field(repr=False)  # CIELAB's black and white
+    bias_correction: bool
+    edges: str
+    has_outliers: bool = field(repr=False)
+    strays: float = field(repr=False)  # the share of its own image that was unlike every class
+
+    @property
+    def prototypes(self) -> Array:
+        return self.each("prototype")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(one.name for one in self.classes)
+
+    def named(self, names: Sequence[str] | Mapping[int, str]) -> Self:
+        """Return a copy with a name for each class, or with new names for some labels."""
+        labels = range(1, len(self.classes) + 1)
+        if not isinstance(names, Mapping):
+            if isinstance(names, str) or len(names) != len(labels):
+                raise ValueError(f"Give a name for each of the {len(labels)} classes.")
+            names = dict(zip(labels, names, strict=True))
+        for label, name in names.items():
+            if label not in labels or not isinstance(name, str):
+                raise ValueError(
+                    f"Give text for the labels 1 to {len(labels)}, not {name!r} for {label!r}."
+                )
+        renamed = (c._replace(name=names.get(i, c.name)) for i, c in enumerate(self.classes, 1))
+        return replace(self, classes=tuple(renamed))
+
+    def save(self, path: AnyPath) -> None:
+        """Write a small JSON file, which :func:`load_model` reads."""
+        write_json(path, as_json(self))
+
+    def each(self, name: str) -> Array:
+        """Return one field of every class."""
+        return np.array([getattr(one, name) for one in self.classes])
+
+
+def load_model(path: AnyPath) -> ClassModel:
+    """Read what ``result.model.save`` wrote.
+
+    Raises
+    ------
+    ValueError
+        If the file holds no classes, is damaged, or is of a later version.
+    """
+    try:
+        return from_json(read_json(Path(path)))
+    except ValueError as error:
+        raise ValueError(f"Cannot use {Path(path).name}: {error}") from error
+
+
+def as_model(model: object) -> ClassModel:
+    """Take a model as it is, or as a result's parameters hold it."""
+    if isinstance(model, ClassModel):
+        return model
+    if not isinstance(model, Mapping):
+        raise ValueError(
+            f"model must be result.model or load_model(path), not a {type(model).__name__}."
+        )
+    try:
+        return from_json(model)
+    except ValueError as error:
+        raise ValueError(f"Cannot use the model: {error}") from error
+
+
+def names_by_label(model: ClassModel | None) -> dict[int, str]:
+    return {label: name for label, name in enumerate(model.names if model else (), 1) if name}
+
+
+def as_json(model: ClassModel) -> dict[str, Any]:
+    def listed(content: Mapping[str, Any]) -> dict[str, Any]:
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in content.items()}
+
+    classes = [{"label": i, **listed(one._asdict())} for i, one in enumerate(model.classes, 1)]
+    return {"format": FORMAT, "version": VERSION, **listed(vars(model)), "classes": classes}
+
+
+def from_json(content: Mapping[str, Any]) -> ClassModel:
+    if (kind := content.get("format")) != FORMAT:
+        raise ValueError(f"its format is {kind!r}, not {FORMAT!r}. Save the classes of a result.")
+    if (number := content.get("version")) != VERSION:
+        raise ValueError(f"its version is {number!r}, not {VERSION}. Update napari-wrfcm.")
+    facts = _checked(content, _RULES, others=("format", "version", "classes"))
+    model = ClassModel(classes=_read_classes(content["classes"]), **facts)
+    if len(model.limits) != 2 or model.limits[0] >= model.limits[1]:
+        raise ValueError("limits must be a low value and a high one.")
+    if model.color_space == "lab" and len(model.classes[0].prototype) != 3:
+        raise ValueError("its color_space is 'lab', which needs 3 channels.")
+    return model
+
+
+def _read_classes(entries: object) -> tuple[LearntClass, ...]:
+    if not isinstance(entries, list) or not 2 <= len(entries) <= MOST_CLASSES:
+        raise ValueError(f"classes must be a list of 2 to {MOST_CLASSES}.")
+    found = [_checked(entry, _CLASS_RULES, others=("label", "name")) for entry in entries]
+    labels, expected = [entry["label"] for entry in entries], range(1, len(entries) + 1)
+    if any(labels.count(label) != 1 for label in expected):
+        raise ValueError(f"its labels must be 1 to {len(entries)}, once each, not {labels}.")
+    if not all(isinstance(entry["name"], str) for entry in entries):
+        raise ValueError("each name must be text, in quotes.")
+    if len({len(v) for one in found for v in one.values() if isinstance(v, tuple)}) > 1:
+        raise ValueError("its classes' lists differ in length. Each needs one value a channel.")
+    if sum(one["is_constant"] for one in found) > 1:
+        raise ValueError("only one class can be constant.")
+    order = map(labels.index, expected)
+    return tuple(LearntClass(name=entries[i]["name"], **found[i]) for i in order)
+
+
+def _checked(content: object, rules: Mapping[str, Option], others: Sequence[str]) -> dict[str, Any]:
+    """Return the values that have rules, if all keys are there and no more."""
+    if not isinstance(content, Mapping):
+        raise ValueError("each class must be an object, in braces.")
+    keys = [*others, *rules]
+    for key in (*content, *keys):
+        if key not in keys:
+            raise ValueError(unknown("key", key, keys))
+        if content.get(key) is None:
+            raise ValueError(f"the value of {key!r} is missing.")
+    values = {key: rule.check(key, content[key]) for key, rule in rules.items()}
+    return {k: (v,) if rules[k].per_channel and np.isscalar(v) else v for k, v in values.items()}
