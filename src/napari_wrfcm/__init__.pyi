@@ -6,6 +6,7 @@ from .chunked.store import open_segmentation as open_segmentation
 from .io.volume import Volume as Volume
 from .io.volume import read_volume as read_volume
 from .io.volume import write_volume as write_volume
+from .measures import measure as measure
 from .metrics import Scores as Scores
 from .metrics import evaluate as evaluate
 from .noise import add_noise as add_noise

@@ -1,7 +1,8 @@
 """Checks on the arrays that users pass in."""
 
 import sys
-from numbers import Real
+from collections.abc import Sequence
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -96,3 +97,27 @@ def count_distinct(values: Array, most: int) -> int:
         if count == most:
             break
     return count
+
+
+def distinct_axes(ndim: int, **axes: int | None) -> list[int | None]:
+    taken: dict[int, str] = {}
+    for name, axis in axes.items():
+        if axis is None:
+            continue
+        if not isinstance(axis, Integral) or isinstance(axis, bool) or not -ndim <= axis < ndim:
+            raise ValueError(f"{name} must be an axis of this {ndim}-D image, not {axis!r}.")
+        if (other := taken.setdefault(axis % ndim, name)) != name:
+            raise ValueError(f"{other} and {name} must be different axes.")
+    return [None if axis is None else int(axis) % ndim for axis in axes.values()]
+
+
+def pixel_steps(spacing: Sequence[float] | None, ndim: int) -> list[float]:
+    try:
+        steps = np.ones(ndim) if spacing is None else np.asarray(spacing, float)
+    except (TypeError, ValueError):
+        steps = np.zeros(0)
+    if steps.shape != (ndim,) or not np.all(np.isfinite(steps) & (steps > 0)):
+        raise ValueError(
+            f"spacing must be {ndim} positive numbers, one per spatial axis, not {spacing!r}."
+        )
+    return [float(step) for step in steps]

@@ -15,6 +15,7 @@ import zarr
 
 from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._files import AnyPath, replacing
+from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.chunked import store as stores
 from napari_wrfcm.chunked.plan import Plan
@@ -26,7 +27,7 @@ from napari_wrfcm.segmentation.doubts import doubts
 from napari_wrfcm.segmentation.learning import class_model
 from napari_wrfcm.segmentation.request import DEFAULT_CLASSES
 from napari_wrfcm.segmentation.scene import Scene
-from napari_wrfcm.segmentation.tiling import solve_patch, thread_count, with_halo
+from napari_wrfcm.segmentation.tiling import solve_patch, with_halo
 
 
 def segment_chunked(

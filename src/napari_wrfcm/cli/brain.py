@@ -13,8 +13,8 @@ from napari_wrfcm.cli.common import (
     Recursive,
     Resume,
     SliceAxis,
-    run_each,
 )
+from napari_wrfcm.cli.running import run_each
 
 
 def brain(

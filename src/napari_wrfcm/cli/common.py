@@ -99,31 +99,6 @@ def tell(notes: Iterable[str]) -> None:
         typer.echo(f"Note: {note}", err=True)
 
 
-def run_each(
-    files: Sequence[Path],
-    run: Callable[[Path, Progress], Done],
-    summarise: Callable[[dict[Path, str]], None],
-) -> None:
-    """Go on past a bad file. ``summarise`` gets why each one failed, even after an interrupt."""
-    failures = {}
-    try:
-        for number, path in enumerate(files, 1):
-            title = f"[{number}/{len(files)}] {path.name}"
-            try:
-                with progress_bar(title) as progress:
-                    done = run(path, progress)
-                typer.echo(f"{title}: {done.outcome}")
-                tell(f"{path.name}: {note}" for note in done.notes)
-                for warning in done.warnings:
-                    typer.echo(f"Warning: {path.name}: {warning}", err=True)
-            except Exception as error:
-                failures[path] = complain(error, path)
-    finally:
-        summarise(failures)
-    if failures:
-        raise ValueError(f"{len(failures)} of {len(files)} files failed.")
-
-
 def check_outputs(
     outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, overwrite: bool
 ) -> None:

@@ -65,7 +65,7 @@ class Search:
 
         known = {path.name for one in whole for path in one.parts}
         for path, record in records_in(folder).items():
-            known |= {path.name, *record["outputs"], "class_volumes.csv"}
+            known |= {path.name, *record["outputs"], "class_volumes.csv", "classes.json"}
         halves = {
             (stem, other)
             for stem, ending in map(split_name, entries)

@@ -17,8 +17,9 @@ from napari_wrfcm.cli.common import (
     SliceAxis,
     Stack,
     class_count,
-    run_each,
+    progress_bar,
 )
+from napari_wrfcm.cli.running import run_each
 from napari_wrfcm.methods.options import parse_value
 from napari_wrfcm.segmentation.registry import METHODS
 
@@ -27,6 +28,13 @@ def segment(
     inputs: Annotated[list[Path], typer.Argument(help="Images, volumes, Zarr stores or folders.")],
     output: OutputFolder,
     classes: Classes = None,
+    model: Annotated[
+        Path | None, Option(help="Saved classes, which every input keeps, with their numbers.")
+    ] = None,
+    fit_together: Annotated[
+        bool,
+        Option("--fit-together", help="Fit one model on all inputs, and save it as classes.json."),
+    ] = False,
     mask: Masks = None,
     seeds: Annotated[
         Path | None, Option(help="Painted labels that say what each class is. Found as masks are.")
@@ -72,6 +80,7 @@ def segment(
     from napari_wrfcm.cli.results import ResultFolder
     from napari_wrfcm.io.formats import Hints
     from napari_wrfcm.io.settings import Settings
+    from napari_wrfcm.segmentation.class_model import load_model
 
     settings = Settings.load(parameters) if parameters else Settings()
     flags = {
@@ -83,7 +92,13 @@ def segment(
         "channel_axis": channel_axis,
         "options": settings.options | dict(map(_name_and_value, options or ())),
     }
-    settings = settings.overridden(**flags)
+    settings = settings.overridden(**flags, model=model and load_model(model))
+    if settings.model and fit_together:
+        raise ValueError("--fit-together makes a model, but one was given. Choose either.")
+    if settings.model and flags["n_classes"] not in (None, "auto", settings.n_classes):
+        raise ValueError(f"The model has {settings.n_classes} classes. Leave --classes out.")
+    if settings.model and color_space not in (None, settings.model.color_space):
+        raise ValueError(f"The model is in {settings.model.color_space}. Leave --color-space out.")
     if corrected and settings.bias_correction is False:
         raise ValueError("--corrected needs bias correction, which is turned off.")
     settings = settings.overridden(bias_correction=corrected or None)
@@ -100,10 +115,13 @@ def segment(
         "overview": overview,
     }
     extras = [role for role, is_asked in asked.items() if is_asked]
-    folder = ResultFolder(output, [*found, mask, seeds], resume, overwrite)
+    folder = ResultFolder(output, [*found, mask, seeds, model], resume, overwrite)
     batch = Batch(found, folder, settings, masks, strokes, hints, extras, scheduler)
     batch.prepare()
-    run_each(list(found), batch.run, lambda _: batch.write_table())
+    if fit_together:
+        with progress_bar() as progress:
+            batch = batch.fitted_together(progress)
+    run_each(list(found), batch.run, lambda _: batch.write_table(), batch.is_small)
 
 
 def _name_and_value(text: str) -> tuple[str, object]:

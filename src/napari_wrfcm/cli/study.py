@@ -7,7 +7,6 @@ from typing import Any
 
 import typer
 
-from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._files import write_json
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.brain.atlas import CREDIT
@@ -27,6 +26,7 @@ from napari_wrfcm.io.images import is_volume, read_image, write_image
 from napari_wrfcm.io.report import Card, save_planes, write_report
 from napari_wrfcm.io.settings import Settings, software
 from napari_wrfcm.io.tables import Row, class_rows, write_csv
+from napari_wrfcm.measures import figures_over_time
 from napari_wrfcm.phantoms import TISSUES
 
 TABLE, REPORT = "brain_volumes.csv", "report.html"
@@ -87,8 +87,8 @@ class Study:
         save_planes(
             entry.outputs["picture"], scans[0].data, result.labels, scans[0].spacing.tolist()
         )
-        sizes = class_sizes(result.labels, len(TISSUES))
-        classes = class_rows(result.prototypes, sizes, scans[0].voxel_ml, "ml")
+        [figures] = figures_over_time(result.labels, registration.channels, None, list(TISSUES))
+        classes = class_rows(result.prototypes, figures, scans[0].voxel_ml, "ml")
         facts = {"volumes": result.volumes, "likeness": result.likeness, "notes": notes}
         entry.finish(result, classes=classes, **facts)
         return Done(_millilitres(result.volumes), notes, result.warnings)

@@ -11,7 +11,7 @@ from napari_wrfcm._files import AnyPath, read_json, write_json
 from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image, spatial_axes
 from napari_wrfcm.methods.options import Option, unknown
-from napari_wrfcm.segmentation.class_model import COLOR_SPACES
+from napari_wrfcm.segmentation.class_model import COLOR_SPACES, ClassModel, as_json, as_model
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import check_class_count
 from napari_wrfcm.segmentation.result import Segmentation
@@ -41,8 +41,14 @@ class Settings:
     slice_axis: int | None = None  # among the spatial axes of a volume; None segments it in 3-D
     rng: int = 0
     options: dict[str, Any] = field(default_factory=dict)  # the method's own
+    model: ClassModel | None = None  # classes to keep
 
     def __post_init__(self) -> None:
+        if self.model is not None:
+            if self.n_classes == BRAIN:
+                raise ValueError("Brain tissues are named by the atlas, and take no model.")
+            object.__setattr__(self, "model", as_model(self.model))
+            object.__setattr__(self, "n_classes", len(self.model.classes))
         if self.n_classes != BRAIN:
             check_class_count(self.n_classes)
         for name, rule in _RULES.items():
@@ -78,8 +84,10 @@ class Settings:
         sliced = self.slice_axis is not None and len(spatial) > 2
         color_space = self.color_space or ("lab" if image.is_rgb else "native")
         is_sized = any(image.space.units) or (spacing != 1).any()
+        is_shaded = self.model.bias_correction if self.model else image.is_mri
         return {
             "n_classes": self.n_classes,
+            "model": self.model,
             "method": self.method,
             "mask": within(mask, image.valid),
             "channel_axis": image.axis("c"),
@@ -87,20 +95,22 @@ class Settings:
             "slice_axis": spatial[self.slice_axis or 0] if sliced else None,
             "spacing": tuple(spacing.tolist()) if is_sized else None,
             "color_space": color_space if "c" in image.axes else "native",
-            "bias_correction": image.is_mri
-            if self.bias_correction is None
-            else self.bias_correction,
+            "bias_correction": is_shaded if self.bias_correction is None else self.bias_correction,
             "rng": self.rng,
             **self.options,
         }
 
     def save(self, path: AnyPath) -> None:
-        write_json(path, {"format": PARAMETERS, "version": VERSION, **dataclasses.asdict(self)})
+        write_json(path, {"format": PARAMETERS, "version": VERSION, **self._as_json()})
 
     def record(self, **facts: Any) -> dict[str, Any]:
         """Return the record of a run, which can be loaded as a parameter file too."""
         header = {"format": RECORD, "version": VERSION, "software": software()}
-        return {**header, "settings": dataclasses.asdict(self), **facts}
+        return {**header, "settings": self._as_json(), **facts}
+
+    def _as_json(self) -> dict[str, Any]:
+        content = {name: value for name, value in vars(self).items() if name != "model"}
+        return content | ({"model": as_json(self.model)} if self.model else {})
 
     @classmethod
     def load(cls, path: AnyPath) -> Self:

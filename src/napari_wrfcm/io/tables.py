@@ -1,14 +1,19 @@
 """Tables of results, and CSV files that a spreadsheet opens safely."""
 
+from __future__ import annotations
+
 import csv
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari_wrfcm._files import AnyPath, replacing
 from napari_wrfcm._types import Array
-from napari_wrfcm.io.scoring import Agreement
-from napari_wrfcm.metrics import Scores
+from napari_wrfcm.measures import ClassFigures
+
+if TYPE_CHECKING:  # Scoring needs much of SciPy, which is slow to import.
+    from napari_wrfcm.io.scoring import Agreement
+    from napari_wrfcm.metrics import Scores
 
 Row = dict[str, Any]
 
@@ -72,17 +77,28 @@ def class_names(scores: Scores, names: Mapping[int, str] | None) -> list[str]:
     return [(names or {}).get(label, str(label)) for label in scores.classes.tolist()]
 
 
-def class_rows(prototypes: Array, sizes: Sequence[int], pixel: float, unit: str) -> list[Row]:
+def class_rows(
+    prototypes: Array, figures: Sequence[ClassFigures], pixel: float, unit: str
+) -> list[Row]:
     """Describe each class. ``pixel`` is the volume of one pixel, in ``unit``."""
     return [
         {
-            "label": label,
-            "prototype": float(f"{v[0]:.5g}")
-            if len(v) == 1
-            else f"({', '.join(f'{a:.4g}' for a in v)})",
-            "pixels": size,
-            "volume": float(f"{size * pixel:.7g}"),
+            "label": one.label,
+            "prototype": _per_channel(prototypes[one.label - 1].tolist()),
+            "pixels": one.pixels,
+            "volume": float(f"{one.pixels * pixel:.7g}"),
             "unit": unit,
+            "share": float(f"{one.share:.5g}"),
+            "mean": _per_channel(one.mean),
+            "spread": _per_channel(one.spread),
         }
-        for label, (v, size) in enumerate(zip(prototypes, sizes, strict=True), 1)
+        for one in figures
     ]
+
+
+def _per_channel(values: Sequence[float]) -> float | str:
+    if all(map(math.isnan, values)):
+        return ""
+    if len(values) == 1:
+        return float(f"{values[0]:.5g}")
+    return f"({', '.join(f'{value:.4g}' for value in values)})"

@@ -16,8 +16,8 @@ MOST_CLASSES = 255  # Labels are uint8.
 COLOR_SPACES = ("native", "lab")
 EDGES = ("sharp", "gradual", "unknown")
 
-_VALUES = Option(None, "", per_channel=True)
-_SIZES = Option(None, "", per_channel=True, at_least=0)
+_VALUES = Option(None, "", per_channel=True, above=-1e38, below=1e38)
+_SIZES = Option(None, "", per_channel=True, at_least=0, below=1e38)
 _FLAG = Option(None, "", kind=bool)
 _CLASS_RULES = {
     "prototype": _VALUES,

@@ -77,7 +77,9 @@ class Kept:
     def sizes(self, calibration: Calibration, name: str) -> Array:
         """Return the spread or the width of each clustered class, in calibrated units."""
         gain = 1 if calibration.units.lab else self.gain
-        return np.asarray(self.model.each(name)[self.clustered] * gain / calibration.step)
+        return np.asarray(
+            (self.model.each(name)[self.clustered] * gain / calibration.step).clip(0, 1e9)
+        )
 
     def peaks(self, calibration: Calibration) -> Peaks:
         return Peaks(self.levels(calibration, "peak"), self.sizes(calibration, "width"))

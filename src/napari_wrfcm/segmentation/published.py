@@ -13,6 +13,7 @@ from napari_wrfcm.segmentation.outputs import as_result, assemble
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
+from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.stages.classes.priors import tipped
 from napari_wrfcm.stages.prepare.units import WHITE, Units
@@ -21,11 +22,13 @@ SKIPPED = ("background", "hot_pixels", "outliers", "refine")
 START_ONLY = dict.fromkeys(SKIPPED, False) | {"max_num_iter": 1}
 
 
-def run_as_published(request: Request, progress: Progress) -> Segmentation:
+def run_as_published(
+    request: Request, progress: Progress, sample: Sample | None = None
+) -> Segmentation:
     method = cast(Method, configure(request.method, request.options))
     image = request.scene.crop(request.scene.box)
     units = _paper_units(image, is_8_bit=request.scene.channels.dtype == np.uint8)
-    model = Model.fit(replace(request, options=START_ONLY), progress, units)
+    model = Model.fit(replace(request, options=START_ONLY), progress, units, sample)
     start, calibration = model.start, model.calibration
     if request.init is not None and not len(start.known.numbers):
         start = replace(start, prototypes=calibration.from_image(request.init.T).T.astype(float))

@@ -123,14 +123,14 @@ def _with_seams(indices: Array) -> tuple[Array, Array]:
     return np.insert(indices, jumps, indices[jumps]), np.insert(indices < 0, jumps, True)
 
 
-def check_sample(request: Request, sample: Sample) -> None:
-    """Make sure that it can be divided as asked."""
+def check_sample(request: Request, sample: Sample, *, alone: bool = True) -> None:
+    """Make sure that it can be divided as asked, if it must show the classes ``alone``."""
     values, is_whole = sample.scene.pixels, sample.is_whole
     where = "" if request.scene.mask is None else " inside the mask"
     remedy = "" if is_whole else " A large image is judged by a sample: mask its small objects."
     if not values.size:
         raise ValueError(f"The image has no finite pixels{where}: all are NaN or infinite.{remedy}")
-    if request.model:  # An image need not show the classes that it is given.
+    if request.model or not alone:
         return
     wanted = request.n_classes or 2
     distinct = count_distinct(values, wanted)

@@ -3,12 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
-from napari_wrfcm._arrays import as_real_array, marked, masked_pixels, require_shape
+from napari_wrfcm._arrays import (
+    as_real_array,
+    distinct_axes,
+    marked,
+    masked_pixels,
+    pixel_steps,
+    require_shape,
+)
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.lattice.grid import Spacing
@@ -45,7 +51,7 @@ class Scene:
         spacing: Sequence[float] | None = None,
     ) -> Self:
         image = as_real_array(image, "image")
-        channel_axis, time_axis, slice_axis = _distinct_axes(
+        channel_axis, time_axis, slice_axis = distinct_axes(
             image.ndim, channel_axis=channel_axis, time_axis=time_axis, slice_axis=slice_axis
         )
         channels = channels_first(image, channel_axis)
@@ -63,7 +69,7 @@ class Scene:
                 f"color_space='lab' needs 3 channels (RGB), not {len(channels)}. "
                 "Give channel_axis and drop any alpha channel, or use 'native'."
             )
-        step_of = dict(zip(spatial, _spacing(spacing, len(spatial)), strict=True))
+        step_of = dict(zip(spatial, pixel_steps(spacing, len(spatial)), strict=True))
         crossed = [axis for axis in spatial if axis != slice_axis]
         # A volume of one slice is that slice.
         crossed = [axis for axis in crossed if image.shape[axis] > 1] or crossed
@@ -175,27 +181,3 @@ def _checked_priors(priors: Array) -> Array:
     if np.isinf(priors).any() or priors.min() < -RIPPLE * max(priors.max(), 1):
         raise ValueError("The priors must be probabilities, but some are negative or infinite.")
     return np.asarray(priors.clip(0))
-
-
-def _distinct_axes(ndim: int, **axes: int | None) -> list[int | None]:
-    taken: dict[int, str] = {}
-    for name, axis in axes.items():
-        if axis is None:
-            continue
-        if not isinstance(axis, Integral) or isinstance(axis, bool) or not -ndim <= axis < ndim:
-            raise ValueError(f"{name} must be an axis of this {ndim}-D image, not {axis!r}.")
-        if (other := taken.setdefault(axis % ndim, name)) != name:
-            raise ValueError(f"{other} and {name} must be different axes.")
-    return [None if axis is None else int(axis) % ndim for axis in axes.values()]
-
-
-def _spacing(spacing: Sequence[float] | None, ndim: int) -> list[float]:
-    try:
-        steps = np.ones(ndim) if spacing is None else np.asarray(spacing, float)
-    except (TypeError, ValueError):
-        steps = np.zeros(0)
-    if steps.shape != (ndim,) or not np.all(np.isfinite(steps) & (steps > 0)):
-        raise ValueError(
-            f"spacing must be {ndim} positive numbers, one per spatial axis, not {spacing!r}."
-        )
-    return [float(step) for step in steps]

@@ -3,8 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numba import config
 
+from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.lattice.boxes import Box, split, tile_shape
 from napari_wrfcm.segmentation.model import Model
@@ -13,7 +13,6 @@ from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Scene
 
 TILE_PIXELS = 2**19
-MOST_THREADS = 8  # Each one holds a tile's working memory.
 
 
 def apply_in_tiles(model: Model, scene: Scene, progress: Progress) -> Segmentation:
@@ -66,8 +65,3 @@ def with_halo(tile: Box, scene: Scene, halo: int) -> Box:
         slice(max(part.start - margin, 0), min(part.stop + margin, size))
         for part, margin, size in zip(tile, scene.halos(halo), scene.shape, strict=True)
     )
-
-
-def thread_count() -> int:
-    """Follow ``NUMBA_NUM_THREADS``, which defaults to the cores that the process may use."""
-    return min(int(vars(config)["NUMBA_NUM_THREADS"]), MOST_THREADS)

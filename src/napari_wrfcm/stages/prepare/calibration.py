@@ -9,6 +9,7 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.stages.prepare.noise import MIN_SIGMA, Noise
 from napari_wrfcm.stages.prepare.units import WHITE, Units, column
 
+LEAST_SCALE = 1e-6  # A model's classes may lie far beyond the image, and their squares must fit.
 LAB_TOLERANCE = np.array([2.0, 1, 1])  # Lightness counts half, since shading varies it.
 
 
@@ -24,6 +25,7 @@ class Calibration:
     def of(cls, units: Units, noise: Noise) -> Self:
         span = noise.high - noise.low
         scale = np.maximum(noise.sigma, MIN_SIGMA * np.where(span > 0, span, WHITE))
+        scale = np.maximum(scale, LEAST_SCALE)
         if units.lab:
             scale = LAB_TOLERANCE * (scale / LAB_TOLERANCE).max()
         return cls(units, noise.low + span / 2, scale)

@@ -1,0 +1,139 @@
+"""Fit one set of classes to several images, on their samples laid side by side."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_wrfcm._types import Array, Progress, silent
+from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.learning import class_model
+from napari_wrfcm.segmentation.model import Model
+from napari_wrfcm.segmentation.published import run_as_published
+from napari_wrfcm.segmentation.registry import DEFAULT
+from napari_wrfcm.segmentation.request import Request
+from napari_wrfcm.segmentation.sampling import SAMPLE_PIXELS, Sample, check_sample, lattice_of
+from napari_wrfcm.stages.histogram import gaps
+
+POOLED_PIXELS = 4 * SAMPLE_PIXELS
+LEAST_PIXELS = 2**13  # of each image
+SEAM = 4  # Masked pixels between two samples, which no window crosses.
+
+
+class Pool:
+    """Holds only a sample of each image, so a study need not fit in memory."""
+
+    def __init__(self, images: int) -> None:
+        self._pixels = int(np.clip(POOLED_PIXELS // images, LEAST_PIXELS, SAMPLE_PIXELS))
+        self._members: list[tuple[Request, Sample]] = []
+
+    def add(self, request: Request) -> None:
+        sample = lattice_of(request.scene, self._pixels)
+        check_sample(request, sample, alone=False)
+        if self._members and (kind := _kind(sample)) != (first := _kind(self._members[0][1])):
+            raise ValueError(
+                f"It has {kind}, so it cannot share the classes of images with {first}."
+            )
+        self._members.append((replace(request, scene=sample.scene), sample))
+
+    def fit(self, progress: Progress) -> ClassModel:
+        if not self._members:
+            raise ValueError("No image could be read, so there are no classes to fit.")
+        samples = [sample for _, sample in self._members]
+        has_shading = any(request.bias_correction for request, _ in self._members)
+        if has_shading:
+            samples = self._evened(progress)
+        pooled = _side_by_side(samples)
+        request = replace(self._members[0][0], scene=pooled.scene, bias_correction=False)
+        check_sample(request, pooled)
+        model: ClassModel | None
+        if request.method == DEFAULT:
+            model = class_model(Model.fit(request, progress, sample=pooled))
+        else:
+            model = run_as_published(request, progress, pooled).model
+        assert model
+        return replace(model, bias_correction=has_shading)
+
+    def _evened(self, progress: Progress) -> list[Sample]:
+        """Remove each image's shading, and make it as bright as the clearest one."""
+        # One iteration is enough, since the shading is known before it.
+        members = [
+            (replace(request, method=DEFAULT, options={"max_num_iter": 1}), sample)
+            for request, sample in self._members
+        ]
+        alone = []
+        for done, (request, sample) in enumerate(members):
+            progress("Finding the classes", done / len(members))
+            try:
+                check_sample(request, sample)
+            except ValueError:  # It has too few values for classes of its own.
+                continue
+            alone.append(Model.fit(request, silent, sample=sample))
+        if not alone:
+            return [sample for _, sample in members]
+        reference, evened = class_model(max(alone, key=_clarity)), []
+        for done, (request, sample) in enumerate(members):
+            progress("Fitting the bias field", done / len(members))
+            given = replace(request, model=reference, n_classes=len(reference.classes))
+            evened.append(_without_shading(sample, Model.fit(given, silent, sample=sample)))
+        return evened
+
+
+def _kind(sample: Sample) -> str:
+    channels = len(sample.scene.channels)
+    return f"{len(sample.scene.shape)} axes and {channels} channel{'s' * (channels > 1)}"
+
+
+def _clarity(model: Model) -> float:
+    """An image that lacks a class splits another in two, which then lie close together."""
+    return float(
+        gaps(model.class_values).min() / np.linalg.norm(np.ptp(model.class_values, axis=0))
+    )
+
+
+def _without_shading(sample: Sample, model: Model) -> Sample:
+    scene, painted = sample.scene, sample.painted
+    if (gain := model.bias_field(scene.positions)) is None:
+        return sample
+    even = scene.channels / gain
+    if model.background:  # It must stay one value.
+        is_blank = (np.moveaxis(scene.channels, 0, -1) == model.background.value).all(axis=-1)
+        even[:, is_blank] = scene.channels[:, is_blank]
+    pairs = zip(scene.positions, painted.positions, strict=True)
+    nearest = [axis.searchsorted(at).clip(0, len(axis) - 1) for axis, at in pairs]
+    painted = replace(
+        painted, channels=painted.channels / np.array([plane[*nearest] for plane in gain])
+    )
+    return sample._replace(scene=replace(scene, channels=even), painted=painted)
+
+
+def _side_by_side(samples: Sequence[Sample]) -> Sample:
+    scenes, painted = [one.scene for one in samples], [one.painted for one in samples]
+    # Along the axis that leaves the least padding
+    shapes = np.array([scene.shape for scene in scenes])
+    axis = int(np.argmin((shapes + SEAM).sum(axis=0) / shapes.max(axis=0)))
+    mask = _joined([scene.mask[None] for scene in scenes], axis + 1)[0]
+    scene = replace(
+        scenes[0],
+        channels=_joined([scene.channels for scene in scenes], axis + 1),
+        mask=mask,
+        positions=tuple(map(np.arange, mask.shape)),
+    )
+    seeds = replace(
+        painted[0],
+        channels=np.hstack([one.channels for one in painted]),
+        seeds=np.hstack([one.seeds for one in painted]).astype(int),
+    )
+    return Sample(scene, scene.box, seeds, all(one.is_whole for one in samples))
+
+
+def _joined(arrays: Iterable[Array], axis: int) -> Array:
+    """Pad arrays with zeros to one shape, and join them along an axis with a seam after each."""
+    arrays = list(arrays)
+    largest = np.max([array.shape for array in arrays], axis=0)
+    padded = []
+    for array in arrays:
+        widths = largest - array.shape
+        widths[axis] = SEAM
+        padded.append(np.pad(array, [(0, width) for width in widths]))
+    return np.concatenate(padded, axis)
