@@ -70,6 +70,39 @@ def test_works_where_no_cache_can_be_written():
     """)
 
 
+def test_a_picture_loads_no_heavy_library(tmp_path):
+    python(
+        """
+        import sys, PIL.Image
+        from napari_wrfcm.cli import app
+        PIL.Image.fromarray(np.uint8(100 + 5 * image)).save("a.png")
+        app(["segment", "a.png", "-o", "out", "-c", "2"], standalone_mode=False)
+        assert "tifffile" in sys.modules
+        assert not {"nibabel", "pandas", "scipy.ndimage", "dask", "skimage"} & set(sys.modules)
+        """,
+        cwd=tmp_path,
+    )
+
+
+def test_kernels_that_were_compiled_ahead_are_the_ones_that_a_run_needs(tmp_path):
+    python(
+        """
+        import subprocess, sys
+        from napari_wrfcm.segmentation import warm_up
+        from napari_wrfcm.methods.cluster_kernels import update_memberships
+        from napari_wrfcm.stages.refine.cuts import _closeness
+        from napari_wrfcm.stages.refine.sharp_edges import _follow_neighbours
+        assert warm_up._is_cold()
+        subprocess.run([sys.executable, "-m", warm_up.__name__], check=True)
+        assert not warm_up._is_cold()
+        warm_up.warm_up()
+        for kernel in (update_memberships, _closeness, _follow_neighbours):
+            assert kernel.stats.cache_hits and not kernel.stats.cache_misses
+        """,
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
+
+
 def test_overlapping_runs_beside_a_parallel_kernel_under_workqueue():
     python(
         """

@@ -56,7 +56,8 @@ def marked(mask: LazyArray) -> LazyArray:
 
 def masked_pixels(image: Array, mask: Array) -> Array:
     """Return the values of ``(channels, *shape)`` inside a mask, as ``(channels, pixels)``."""
-    return image.reshape(len(image), -1).compress(mask.ravel(), axis=1)
+    pixels = image.reshape(len(image), -1)
+    return pixels if mask.all() else pixels.compress(mask.ravel(), axis=1)
 
 
 def within(mask: LazyArray | None, region: Array | None) -> LazyArray | None:
@@ -83,8 +84,17 @@ def class_sizes(labels: Array, classes: int) -> list[int]:
 def take(array: LazyArray, positions: tuple[Array, ...]) -> LazyArray:
     """Pick a lattice: the given indices along each of the last axes."""
     for axis, indices in enumerate(positions, array.ndim - len(positions)):
-        array = array[(slice(None),) * axis + (indices,)]
+        is_run = (np.diff(indices) == 1).all()
+        picked = slice(indices[0], indices[-1] + 1) if is_run else indices
+        array = array[(slice(None),) * axis + (picked,)]
     return array
+
+
+def ranked(values: Array) -> Array:
+    """Sort along the last axis. NumPy sorts 32 bits with AVX2, and 16 ten times slower."""
+    if values.itemsize < 4:
+        return np.sort(values.astype(np.float32)).astype(values.dtype)
+    return np.sort(values)
 
 
 def count_distinct(values: Array, most: int) -> int:

@@ -1,7 +1,7 @@
 """Generated images whose true classes are known. Each function returns ``(image, truth)``."""
 
 import numpy as np
-from scipy import ndimage
+import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 
@@ -60,5 +60,5 @@ def brain_phantom(
 
 def _waves(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> Array:
     """Return a smooth random field of zero mean and unit variance."""
-    field = ndimage.gaussian_filter(rng.normal(size=shape), width, mode="wrap")
+    field = scipy.ndimage.gaussian_filter(rng.normal(size=shape), width, mode="wrap")
     return np.asarray((field - field.mean()) / field.std())

@@ -4,6 +4,7 @@ import pytest
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.jit import decay
 from napari_wrfcm.lattice.labels import agreement
+from napari_wrfcm.lattice.window_kernels import median_network
 
 
 def test_decay_is_the_exponential():
@@ -21,6 +22,37 @@ def test_window_median_leaves_out_masked_pixels(rng, shape):
     )
     expected = np.nanmedian(windows[mask].reshape(mask.sum(), -1), axis=1)
     np.testing.assert_allclose(median[mask], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(30, 40), (9, 10, 11)])
+def test_ring_median_and_range_leave_out_masked_pixels(rng, shape):
+    x, mask = rng.normal(size=shape), rng.random(shape) > 0.4
+    grid = Grid(mask, (1,) * len(shape))
+    field = grid.pack(x[None])
+    around = np.where(grid.inside > 0, field[0], np.nan)[grid.index[:, None] + grid.ring.offsets]
+    alone = np.isnan(around).all(axis=1)
+    around[alone] = x[mask][alone, None]
+    median, spread = map(grid.pick, grid.ring.median_and_range(field))
+    np.testing.assert_allclose(median[0], np.nanmedian(around, axis=1), atol=1e-6)
+    np.testing.assert_array_equal(spread[0], np.nanmax(around, axis=1) - np.nanmin(around, axis=1))
+    np.testing.assert_array_equal(grid.pick(grid.ring.range(field)), spread)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 8, 9, 18, 25, 27, 81, 125])
+def test_the_network_puts_the_middle_ranks_in_place(rng, count):
+    values = rng.random((count, 500))
+    middle, expected = slice(count // 2 - 1, count // 2 + 1), np.sort(values, axis=0)
+    for pair in median_network(count):
+        values[pair] = np.sort(values[pair], axis=0)
+    np.testing.assert_array_equal(values[middle], expected[middle])
+
+
+def test_threads_change_no_window(rng):
+    mask = rng.random((600, 700)) > 0.1
+    one, three = (Grid(mask, (1, 1), threads=threads) for threads in (1, 3))
+    field = one.pack(rng.normal(size=(1, *mask.shape)))
+    np.testing.assert_array_equal(one.ring.sum(field), three.ring.sum(field))
+    np.testing.assert_array_equal(one.ring.median(field), three.ring.median(field))
 
 
 def test_agreement_counts_only_neighbours_inside_the_mask():

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,8 +65,10 @@ def label_tissues(
         *_about_shares(result.labels, registration.priors),
     ]
     model = result.model and result.model.named(TISSUES)
+    # Unlike dataclasses.replace, this leaves the memberships deferred.
+    shared: dict[str, Any] = vars(result) | {"warnings": warnings, "model": model}
     return BrainSegmentation(
-        **vars(replace(result, warnings=warnings, model=model)),
+        **shared,
         fractions=fractions,
         mask=brain,
         corrected=corrected,
@@ -87,7 +88,7 @@ def _shading(registration: Registration, mask: Array) -> Array | None:
 def _reshaded(result: Segmentation, gain: Array) -> Segmentation:
     """Turn the result for ``image / gain`` into that for the image."""
     names = "residual", "denoised", "bias_field"
-    return replace(result, **{name: getattr(result, name) * gain for name in names})
+    return Segmentation(**vars(result) | {name: getattr(result, name) * gain for name in names})
 
 
 def _about_mask(given: Array, found: Array) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.chunked.plan import Plan
-from napari_wrfcm.segmentation.outputs import Outputs, as_result, float_type
+from napari_wrfcm.segmentation.outputs import Outputs, Solved, as_result, float_type
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.tiling import solve_tile
 
@@ -23,7 +23,7 @@ def lazy_result(plan: Plan) -> Segmentation:
     model, scene = plan.model, plan.scene
 
     @functools.lru_cache(CACHED_CHUNKS)  # One solution serves the labels and the residual.
-    def solve(bounds: Bounds) -> Outputs:
+    def solve(bounds: Bounds) -> Solved:
         return solve_tile(model, scene, tuple(slice(*bound) for bound in bounds))
 
     def gain(bounds: Bounds) -> Array | None:
@@ -31,14 +31,15 @@ def lazy_result(plan: Plan) -> Segmentation:
         return model.bias_field(tuple(axis[start:stop] for axis, (start, stop) in axes))
 
     channels = len(scene.channels)
+    classes, denoised = len(model.numbers), float_type(scene.channels)
     outputs = Outputs(
         _lazy(plan, lambda bounds: solve(bounds).labels, 1, np.uint8),
-        _lazy(plan, lambda bounds: solve(bounds).memberships, len(model.numbers), np.float32),
-        _lazy(plan, lambda bounds: solve(bounds).residual, channels, np.float32),
-        _lazy(plan, lambda bounds: solve(bounds).denoised, channels, float_type(scene.channels)),
+        lambda: _lazy(plan, lambda bounds: solve(bounds).memberships, classes, np.float32),
+        lambda: _lazy(plan, lambda bounds: solve(bounds).residual, channels, np.float32),
+        lambda: _lazy(plan, lambda bounds: solve(bounds).denoised, channels, denoised),
+        lambda: _lazy(plan, gain, channels, np.float32),
     )
-    bias_field = _lazy(plan, gain, channels, np.float32) if model.bias else None
-    return as_result(model, scene, outputs, bias_field)
+    return as_result(model, scene, outputs)
 
 
 def _lazy(plan: Plan, compute: Callable[[Bounds], Any], rows: int, dtype: Any) -> LazyArray:

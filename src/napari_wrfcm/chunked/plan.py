@@ -11,6 +11,7 @@ from napari_wrfcm._arrays import take
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.io.formats.ome_zarr import lazily
 from napari_wrfcm.lattice.boxes import tile_shape
+from napari_wrfcm.segmentation.fitting import fit_model
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
@@ -36,7 +37,7 @@ class Plan:
                 "Use that, or segment a part that fits in memory."
             )
         progress("Sampling", 0)
-        model, scene = Model.fit(request, progress), request.scene
+        model, scene = fit_model(request, progress).model, request.scene
         stored = getattr(scene.channels, "chunksize", (1, *[1] * len(scene.shape)))[1:]
         pixels = CHUNK_PIXELS // len(scene.channels)
         return cls(model, scene, tile_shape(scene.box, scene.halos(model.halo), pixels, stored))

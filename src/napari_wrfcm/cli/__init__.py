@@ -1,5 +1,7 @@
 """The command line. Each command imports the library when it runs, so that --help is quick."""
 
+import gc
+
 import typer
 
 from napari_wrfcm.cli import (
@@ -37,4 +39,10 @@ for command in (
 
 
 def main() -> None:
-    app(prog_name="napari-wrfcm")
+    # Imports and the compiler make a million lasting objects, which the collector would search
+    # again and again, and once more at exit.
+    gc.set_threshold(500_000)
+    try:
+        app(prog_name="napari-wrfcm")
+    finally:
+        gc.freeze()

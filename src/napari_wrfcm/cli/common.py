@@ -1,18 +1,15 @@
 """What the commands share: options, messages, progress, and care for existing files."""
 
 import functools
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-import rich.progress
 import typer
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
-from napari_wrfcm._types import Progress
+from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.methods.options import parse_value
 
 USER_ERRORS = (ValueError, OSError, MemoryError)
@@ -115,20 +112,27 @@ def check_outputs(
 
 @contextmanager
 def progress_bar(title: str = "") -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield silent
+        return
+    from rich import progress  # Only a terminal needs it.
+    from rich.console import Console
+
     columns = (
-        rich.progress.TextColumn("{task.description}", markup=False),
-        rich.progress.BarColumn(),
-        rich.progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
     )
-    console = Console(stderr=True)
-    with rich.progress.Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=1)
         yield lambda stage, done: bar.update(task, description=f"{title} {stage}", completed=done)
 
 
 def print_table(rows: Sequence[dict[str, Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(*rows[0], box=None)
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row.values()))

@@ -16,7 +16,6 @@ from napari_wrfcm.io.formats import (
     split_name,
 )
 from napari_wrfcm.io.labels import as_mask, read_labels
-from napari_wrfcm.io.placement import placed
 
 NAME = re.compile(r"\*|\{(?:name|stem)\}")  # in a pattern, for the image's name without endings
 WORD = r"(?:desc-brain_|brain[-_]?)?(?:mask|roi|seeds?|labels?|seg|truth)"
@@ -72,6 +71,8 @@ class Companions:
         """Return what ``path_for`` found, on the image's grid."""
         if path is None:
             return None
+        from napari_wrfcm.io.placement import placed  # It is slow to import.
+
         return placed(self._shared if self._is_shared else self._read(path), image)
 
     @property

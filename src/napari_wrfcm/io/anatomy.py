@@ -1,16 +1,18 @@
-"""The way between a volume file's own axes and ours, which are only swapped and flipped."""
+"""The way between a volume file's own axes and ours, which are only swapped and flipped.
 
+nibabel is slow to import, and a picture passes through here without needing it.
+"""
+
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
-from nibabel import orientations
-from nibabel.affines import from_matvec
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import PATIENT, Image, Space
 
-RAS = orientations.axcodes2ornt("RAS")
-RAS_TO_SHOWN = from_matvec(np.array([[0.0, 0, 1], [0, -1, 0], [1, 0, 0]]))  # and back
+RAS = np.array([[0.0, 1], [1, 1], [2, 1]])  # as nibabel writes an orientation
+RAS_TO_SHOWN = np.array([[0.0, 0, 1, 0], [0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]])  # and back
 LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
 FOURTH_AXIS = (
     "Its fourth axis (length {}) was taken for time. If it holds contrasts or other channels, set "
@@ -27,16 +29,16 @@ class FileGrid(NamedTuple):
 
     @property
     def turn(self) -> Array:
-        turn = orientations.io_orientation(self.affine)
+        turn = _orientations().io_orientation(self.affine)
         return np.asarray(RAS if np.isnan(turn).any() else turn)
 
     def shown(self, data: Array) -> Array:
         """Turn the file's order into ``(..., z, y, x)``, upright."""
-        return upright(orientations.apply_orientation(data, self.turn).T)
+        return upright(_orientations().apply_orientation(data, self.turn).T)
 
     def stored(self, data: Array) -> Array:
-        back = orientations.ornt_transform(RAS, self.turn)
-        return np.asarray(orientations.apply_orientation(upright(data).T, back))
+        back = _orientations().ornt_transform(RAS, self.turn)
+        return np.asarray(_orientations().apply_orientation(upright(data).T, back))
 
 
 def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: float = 1) -> Image:
@@ -52,7 +54,7 @@ def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: 
         raise ValueError(f"it has {3 + len(kept)} axes, and 5 is the most. Split it first.")
     data = data.reshape(*data.shape[:3], *(data.shape[a] for a in kept))
 
-    affine = grid.affine @ orientations.inv_ornt_aff(grid.turn, data.shape[:3])
+    affine = grid.affine @ _orientations().inv_ornt_aff(grid.turn, data.shape[:3])
     has_position = grid.has_position and np.linalg.matrix_rank(affine[:3, :3]) == 3
     if np.linalg.matrix_rank(affine[:3, :3]) < 3:
         steps = np.linalg.norm(affine[:3, :3], axis=0)
@@ -88,4 +90,8 @@ def ras_affine(space: Space, rows: int) -> Array:
 
 
 def _flip(rows: int) -> Array:
-    return np.asarray(from_matvec(np.diag([1.0, -1, 1]), (0, rows - 1, 0)))
+    return Space.of([1, -1, 1], origin=(0, rows - 1, 0)).affine
+
+
+def _orientations() -> Any:
+    return import_module("nibabel.orientations")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
+import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.boxes import Box
@@ -56,7 +56,7 @@ class Cells:
     def at_points(self, field: Array, points: tuple[Array, ...]) -> Array:
         """Interpolate ``(rows, *shape)`` at scattered points."""
         at = self._coordinates(points)
-        return np.array([ndimage.map_coordinates(row, at, order=1) for row in field])
+        return np.array([scipy.ndimage.map_coordinates(row, at, order=1) for row in field])
 
     def _coordinates(self, positions: tuple[Array, ...]) -> list[Array]:
         return [

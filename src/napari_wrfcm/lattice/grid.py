@@ -2,12 +2,15 @@
 
 An image is padded with zeros and flattened, so that each neighbour lies a fixed offset away.
 A *field* is such a float32 array of shape ``(rows, grid.size)``. Fields are zero outside the
-mask, which leaves those pixels out of every window sum.
+mask, which leaves those pixels out of every window sum. Kernels visit the *spans*, which are
+the (start, stop) of stretches that cover the mask.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -15,18 +18,19 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice import window_kernels
-from napari_wrfcm.lattice.jit import SPAN
+from napari_wrfcm.lattice.jit import SPAN, aligned_zeros, scratch
 
 Spacing = tuple[float | None, ...]
 """The step along each axis, or None along one that windows do not cross."""
 
 BLOCK = 32  # Masked pixels are skipped in blocks of this many, to keep the loops vectorised.
+LEAST_FOR_A_THREAD = 2**17  # pixels
 
 
 class Grid:
     """The pixels to cluster, and the distances between them."""
 
-    def __init__(self, mask: Array, spacing: Spacing, reach: int = 1) -> None:
+    def __init__(self, mask: Array, spacing: Spacing, reach: int = 1, threads: int = 1) -> None:
         self.mask = mask
         self.spacing = spacing
         self._pads = [0 if step is None else reach for step in spacing]
@@ -34,16 +38,31 @@ class Grid:
         self._strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
         self._margin = BLOCK * (int(self._strides @ self._pads) // BLOCK + 2)
         self.size = BLOCK * (math.prod(self._padded) // BLOCK) + 2 * self._margin
-        self.inside = self.pack(np.ones((1, *[1] * mask.ndim)))[0]
+        self._body = slice(self._margin, self._margin + math.prod(self._padded))
+        self._core = [slice(pad, pad + n) for n, pad in zip(mask.shape, self._pads, strict=True)]
+        self.inside = self.zeros(1)[0]
+        self.unpack(self.inside[None])[0] = mask
         self.spans = _spans(self.inside)
+        self._threads = min(threads, self.size // LEAST_FOR_A_THREAD)
 
     @cached_property
     def index(self) -> Array:
         """Where the mask's pixels lie in a field."""
         return np.flatnonzero(self.inside > 0)
 
+    def on_spans(self, work: Callable[[Array], None]) -> None:
+        """Share the spans between the grid's threads, for a kernel that writes only to those."""
+        if self._threads < 2:
+            work(self.spans)
+            return
+        first, *others = np.array_split(self.spans, self._threads)
+        with ThreadPoolExecutor(len(others)) as pool:
+            done = pool.map(work, others)
+            work(first)
+            list(done)
+
     def zeros(self, rows: int) -> Array:
-        return np.zeros((rows, self.size), np.float32)
+        return aligned_zeros(rows, self.size)
 
     def pack(self, planes: Array) -> Array:
         """Turn ``(rows, *shape)`` into a field."""
@@ -53,9 +72,7 @@ class Grid:
 
     def unpack(self, field: Array) -> Array:
         """View a field as ``(rows, *shape)``."""
-        body = field[:, self._margin : self._margin + math.prod(self._padded)]
-        core = [slice(pad, pad + n) for n, pad in zip(self.mask.shape, self._pads, strict=True)]
-        return body.reshape(len(field), *self._padded)[:, *core]
+        return field[:, self._body].reshape(len(field), *self._padded)[:, *self._core]
 
     def pick(self, field: Array) -> Array:
         """Return ``(rows, pixels)``: a field's values inside the mask."""
@@ -78,8 +95,9 @@ class Grid:
     @cached_property
     def ring(self) -> "Window":
         """The nearest neighbours, without the centre: 8 in a plane, 18 in an isotropic volume."""
+        twin = copy.copy(self)  # A cycle would keep the fields until the collector came by.
         # In a single row, or with very uneven spacing, fewer than 8 are that near.
-        return self.window(lambda d: d <= max(1.5, np.sort(d)[min(8, len(d) - 1)]), centre=0)
+        return twin.window(lambda d: d <= max(1.5, np.sort(d)[min(8, len(d) - 1)]), centre=0)
 
 
 @dataclass(frozen=True)
@@ -95,28 +113,56 @@ class Window:
         """S: the weight of each pixel's neighbours that are inside the mask."""
         return np.asarray(self.sum(self.grid.inside[None])[0])
 
+    @cached_property
+    def steps(self) -> Array:
+        """The offsets, unsigned: adding one to an index wraps round to the same pixel."""
+        return self.offsets.view(np.uint64)
+
+    @cached_property
+    def _pairs(self) -> tuple[Array, Array, np.float32]:
+        """The offsets and weights of one half in rows of four, and the centre's weight."""
+        half = len(self.offsets) // 2
+        size = 4 * max(math.ceil(half / 4), 1)
+        offsets, weights = np.zeros(size, np.uint64), np.zeros(size, np.float32)
+        offsets[:half], weights[:half] = -self.offsets[:half], self.weights[:half]
+        centre = self.weights[half] if len(self.offsets) % 2 else np.float32(0)
+        return offsets.reshape(-1, 4), weights.reshape(-1, 4), centre
+
     def sum(self, field: Array, out: Array | None = None) -> Array:
         out = self.grid.zeros(len(field)) if out is None else out
-        window_kernels.weighted_sum(
-            field, self.offsets, self.weights, self.grid.inside, self.grid.spans, out
-        )
+        given = field, *self._pairs, self.grid.inside
+        self.grid.on_spans(lambda spans: window_kernels.weighted_sum(*given, spans, out))
         return out
 
     def mean(self, field: Array) -> Array:
         sums = self.sum(field)
-        sums /= np.maximum(self.total, 1e-12)
+        sums /= self._divisor
         return sums
+
+    @cached_property
+    def _divisor(self) -> Array:
+        return np.asarray(np.maximum(self.total, 1e-12))
 
     def median_and_range(self, field: Array) -> tuple[Array, Array]:
         """Return the median of the window's values, and their largest minus their smallest."""
-        median, spread = self.grid.zeros(len(field)), self.grid.zeros(len(field))
-        window_kernels.median_and_range(
-            field, self.offsets, self.grid.inside, self.grid.spans, median, spread
-        )
-        return median, spread
+        return self._ranked(field, window_kernels.median_network(len(self.offsets)))
 
     def median(self, field: Array) -> Array:
         return self.median_and_range(field)[0]
+
+    def range(self, field: Array) -> Array:
+        return self._ranked(field, window_kernels.median_network(1))[1]
+
+    def _ranked(self, field: Array, swaps: Array) -> tuple[Array, Array]:
+        grid, rows = self.grid, len(self.offsets) + 3
+        given = field, self.steps, swaps, grid.inside
+        median, spread = grid.zeros(len(field)), grid.zeros(len(field))
+        grid.on_spans(
+            lambda spans: window_kernels.median_and_range(
+                *given, spans, median, spread, scratch(rows)
+            )
+        )
+        return median, spread
 
 
 @lru_cache
@@ -130,8 +176,10 @@ def _neighbours(spacing: Spacing, reach: int) -> tuple[Array, Array]:
 
 def _spans(inside: Array) -> Array:
     """Return the (start, stop) of stretches, each of at most SPAN pixels, that cover the mask."""
-    blocks = np.flatnonzero(np.einsum("bj->b", inside.reshape(-1, BLOCK)))
-    first = (np.diff(blocks, prepend=-2) > 1) | (blocks % (SPAN // BLOCK) == 0)
-    return BLOCK * np.stack([blocks[first], blocks[np.roll(first, -1)] + 1], axis=1).astype(
-        np.int64
-    )
+    used = np.einsum("bj->b", inside.reshape(-1, BLOCK)) > 0
+    is_cut = used[1:] != used[:-1]  # The margins are unused.
+    is_cut[SPAN // BLOCK - 1 :: SPAN // BLOCK] = True
+    cuts = is_cut.nonzero()[0] + 1
+    spans = np.empty((len(cuts[1:]), 2), np.uint64)
+    spans[:, 0], spans[:, 1] = cuts[:-1], cuts[1:]
+    return np.asarray(spans[used[cuts[:-1]]] * np.uint64(BLOCK))

@@ -1,18 +1,23 @@
 """Hard labels on fields: each pixel's *owner* is the index of its class, as uint8."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.jit import SPAN, f32, kernel
+from napari_wrfcm.lattice.jit import f32, kernel
 
 
-def strongest(scores: Array) -> Array:
+def strongest(scores: Array | Sequence[Array]) -> Array:
     """Return ``argmax(axis=0)``, several times faster for a short first axis."""
-    best, owner = scores[0].copy(), np.zeros(scores.shape[1:], np.uint8)
-    for i, score in enumerate(scores[1:], 1):
-        np.maximum(owner, (score > best) * np.uint8(i), out=owner)
-        np.maximum(best, score, out=best)
+    best, owner = scores[0], np.zeros(scores[0].shape, np.uint8)
+    for i in range(1, len(scores)):
+        is_better = (scores[i] > best).view(np.uint8)
+        is_better *= i
+        np.maximum(owner, is_better, out=owner)
+        if i + 1 < len(scores):
+            best = np.maximum(best, scores[i])
     return owner
 
 
@@ -30,6 +35,8 @@ def from_nearest(values: Array, centres: Array) -> Array:
 
 def weighted_rows(weights: Array, field: Array) -> Array:
     """Return ``weights @ field`` without BLAS, whose threads would compete with ours."""
+    if len(field) == 1:
+        return np.asarray(weights.astype(field.dtype) * field)
     return np.asarray(np.einsum("ik,kj->ij", weights.astype(field.dtype), field))
 
 
@@ -49,24 +56,16 @@ def class_means(values: Array, owner: Array, classes: int) -> Array:
 def agreement(grid: Grid, owner: Array) -> Array:
     """Return the share of each pixel's nearest neighbours that are of its own class."""
     out = grid.zeros(1)[0]
-    _agreement(owner, grid.ring.offsets, grid.inside, grid.spans, out)
+    _agreement(owner, grid.ring.steps, grid.inside, grid.spans, out)
+    out /= np.maximum(grid.ring.total, np.float32(1))
     return np.asarray(out)
 
 
 @kernel
 def _agreement(owner: Array, offsets: Array, inside: Array, spans: Array, out: Array) -> None:
-    """out_j = the share of j's neighbours inside the mask whose owner is j's own."""
-    present = np.empty(SPAN, np.float32)
+    """out_j = the number of j's neighbours inside the mask whose owner is j's own."""
     for s in range(len(spans)):
-        start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
-        own, alike = owner[start:], out[start:]
-        for j in range(size):
-            present[j] = f32(1e-9)
-        for offset in offsets:
-            other, keep = owner[start + offset :], inside[start + offset :]
-            for j in range(size):
-                alike[j] += keep[j] * f32(own[j] == other[j])
-                present[j] += keep[j]
-        keep = inside[start:]
-        for j in range(size):
-            alike[j] *= keep[j] / present[j]
+        for n in range(len(offsets)):
+            step = offsets[n]
+            for j in range(spans[s, 0], spans[s, 1]):
+                out[j] += inside[j] * inside[j + step] * f32(owner[j] == owner[j + step])

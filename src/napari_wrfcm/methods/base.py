@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ class Problem:
     unit: Array  # (channels,)
     std: Array  # (channels,): of the whole image, on the paper's scale
     far: float = np.inf  # A pixel this far from every prototype is an outlier.
+    path: Sequence[Array] = ()  # If given, the prototypes after each iteration
 
     @property
     def floor(self) -> Array:
@@ -38,7 +39,7 @@ class Problem:
 
     def hold(self, prototypes: Array) -> Array:
         """Keep prototypes within ``max_shift`` of their start."""
-        return np.clip(prototypes, self.start - self.max_shift, self.start + self.max_shift)
+        return prototypes.clip(self.start - self.max_shift, self.start + self.max_shift)
 
 
 class Step(NamedTuple):
@@ -56,6 +57,7 @@ class Solution(NamedTuple):
     objective: list[float]
     change: list[float]
     converged: bool
+    path: list[Array]  # the prototypes after each iteration
 
 
 def fuzziness_option() -> Any:
@@ -86,13 +88,15 @@ class Method(Options, ABC):
     def solve(self, problem: Problem, progress: Progress = silent) -> Solution:
         objective: list[float] = []
         change: list[float] = []
+        path: list[Array] = []
         for step in itertools.islice(self.steps(problem), self.max_num_iter):
             objective.append(step.objective)
             change.append(step.change)
+            path.append(step.prototypes)
             progress("Clustering", len(change) / self.max_num_iter)
             if step.change < self.tol:
                 break
-        return Solution(step, objective, change, step.change < self.tol)
+        return Solution(step, objective, change, step.change < self.tol, path)
 
 
 @dataclass(frozen=True, kw_only=True)

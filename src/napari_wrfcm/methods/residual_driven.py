@@ -10,13 +10,13 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Window
 from napari_wrfcm.methods import cluster_kernels
 from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
-from napari_wrfcm.methods.partition import Partition
+from napari_wrfcm.methods.partition import Partition, fill_moments
 
 PHI = "Penalty on the residual, in percent of the image's standard deviation."
 XI = "How fast a residual's weight falls with its size. Higher values reject more outliers."
 
-Fidelity = Callable[[Array, Array], float]
-"""Given ``pull`` and ``r``, update ``r`` in place and return the objective's fidelity term.
+Fidelity = Callable[[Array, Array, Array], float]
+"""Given ``pull``, update ``r`` and the moments of x - r, and return the objective's fidelity term.
 
 With A_ij = sum_n k_nj u_in^m, ``pull`` holds sum_i A_ij v_i per channel, then sum_i A_ij.
 """
@@ -41,12 +41,12 @@ def alternate(
     x, grid = partition.problem.x, window.grid
     residual = grid.zeros(len(x)) if residual is None else residual
     terms, sums = grid.zeros(len(x) + 1), grid.zeros(len(x) + 1)
+    fill_moments(x, residual, terms)
     penalty = 0.0
     while True:
-        cluster_kernels.fill_moments(x, residual, grid.spans, terms)
         step = partition.update(window.sum(terms, sums), window.total)
         objective = step.objective + penalty
-        penalty = fidelity(window.sum(partition.mix(terms), sums), residual)
+        penalty = fidelity(window.sum(partition.mix(terms), sums), residual, terms)
         yield step._replace(residual=residual, objective=objective)
 
 
@@ -55,7 +55,10 @@ def weighted_l2(
 ) -> Fidelity:
     """Return WRFCM's fidelity, sum beta S (w r)^2, with beta and xi per channel."""
     beta, xi = beta.astype(np.float32), xi.astype(np.float32)
-    weights = np.ones_like(x) if residual is None else np.exp(-xi[:, None] * np.square(residual))
-    return lambda pull, residual: cluster_kernels.update_weighted_residual(
-        x, pull, window.total, beta, xi, window.grid.spans, residual, weights
+    trust = window.grid.zeros(len(x))
+    trust += window.total
+    if residual is not None:
+        trust *= np.exp(-np.minimum(2 * xi[:, None] * np.square(residual), 30))
+    return lambda pull, residual, moments: cluster_kernels.update_weighted_residual(
+        x, pull, window.total, beta, xi, window.grid.spans, residual, trust, moments
     )

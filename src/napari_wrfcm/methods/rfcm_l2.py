@@ -16,4 +16,4 @@ class RfcmL2(ResidualDriven):
         beta = self.phi * problem.std / 100
         # Equation 18 as printed carries a factor of 2 that the true minimiser lacks.
         update = weighted_l2(problem.x, window, beta / 2, xi=0 * beta)
-        return lambda pull, residual: 2 * update(pull, residual)
+        return lambda pull, residual, moments: 2 * update(pull, residual, moments)

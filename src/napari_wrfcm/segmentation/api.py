@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
-from napari_wrfcm.segmentation.model import Model
+from napari_wrfcm.segmentation.fitting import fit_model
 from napari_wrfcm.segmentation.published import run_as_published
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import DEFAULT_CLASSES, Request
@@ -126,4 +126,4 @@ def segment(
     progress = progress or silent
     if request.method != DEFAULT:
         return run_as_published(request, progress)
-    return apply_in_tiles(Model.fit(request, progress), request.scene, progress)
+    return apply_in_tiles(fit_model(request, progress), request.scene, progress)

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.fitting import fit_model
 from napari_wrfcm.segmentation.learning import class_model
 from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.published import run_as_published
@@ -48,7 +49,7 @@ class Pool:
         check_sample(request, pooled)
         model: ClassModel | None
         if request.method == DEFAULT:
-            model = class_model(Model.fit(request, progress, sample=pooled))
+            model = class_model(fit_model(request, progress, sample=pooled).model)
         else:
             model = run_as_published(request, progress, pooled).model
         assert model
@@ -68,14 +69,14 @@ class Pool:
                 check_sample(request, sample)
             except ValueError:  # It has too few values for classes of its own.
                 continue
-            alone.append(Model.fit(request, silent, sample=sample))
+            alone.append(fit_model(request, silent, sample=sample).model)
         if not alone:
             return [sample for _, sample in members]
         reference, evened = class_model(max(alone, key=_clarity)), []
         for done, (request, sample) in enumerate(members):
             progress("Fitting the bias field", done / len(members))
             given = replace(request, model=reference, n_classes=len(reference.classes))
-            evened.append(_without_shading(sample, Model.fit(given, silent, sample=sample)))
+            evened.append(_without_shading(sample, fit_model(given, silent, sample=sample).model))
         return evened
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 from napari_wrfcm._arrays import masked_pixels
+from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.lattice.cells import Cells
@@ -51,7 +52,9 @@ class Prepared:
     ) -> Self:
         """``units`` maps the image onto the paper's scale; by default its robust range does."""
         image, reach = sample.channels, max(options.window or 5, 5) // 2
-        grid = Grid(foreground(image, sample.mask, background), sample.spacing, reach)
+        grid = Grid(
+            foreground(image, sample.mask, background), sample.spacing, reach, thread_count()
+        )
         pixels = sample.pixels if sample.lab else masked_pixels(image, grid.mask)
         units = units or Units.between(*robust_limits(pixels), joint=sample.lab, lab=sample.lab)
         x = grid.pack(units.stretch(image))

@@ -8,8 +8,8 @@ import numpy as np
 from napari_wrfcm._types import Progress
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods.base import Method, Problem
-from napari_wrfcm.segmentation.model import Model
-from napari_wrfcm.segmentation.outputs import as_result, assemble
+from napari_wrfcm.segmentation.fitting import fit_model
+from napari_wrfcm.segmentation.outputs import Solved, whole_result
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
@@ -28,7 +28,7 @@ def run_as_published(
     method = cast(Method, configure(request.method, request.options))
     image = request.scene.crop(request.scene.box)
     units = _paper_units(image, is_8_bit=request.scene.channels.dtype == np.uint8)
-    model = Model.fit(replace(request, options=START_ONLY), progress, units, sample)
+    model = fit_model(replace(request, options=START_ONLY), progress, units, sample).model
     start, calibration = model.start, model.calibration
     if request.init is not None and not len(start.known.numbers):
         start = replace(start, prototypes=calibration.from_image(request.init.T).T.astype(float))
@@ -40,7 +40,7 @@ def run_as_published(
     problem = Problem(
         grid, x, prototypes, start.max_shift, calibration.centre, np.ones(len(x)), std
     )
-    step, objective, change, converged = method.solve(problem, progress)
+    step, objective, change, converged, _ = method.solve(problem, progress)
 
     model = replace(
         model,
@@ -56,8 +56,7 @@ def run_as_published(
     else:
         denoised = x - step.residual
     u = tipped(step.memberships, model.prior(grid, image))
-    outputs = assemble(model, image, grid, u, denoised / scale)
-    return as_result(model, image, outputs, model.bias_field(image.positions))
+    return whole_result(Solved(model, image, image.box, grid, u, denoised / scale))
 
 
 def _paper_units(image: Scene, *, is_8_bit: bool) -> Units:

@@ -1,10 +1,17 @@
 """What a segmentation gives back."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.segmentation.class_model import ClassModel
+
+
+class Deferred(NamedTuple):
+    """Stands for an attribute until it is first read."""
+
+    compute: Callable[[], Any]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -16,7 +23,8 @@ class Segmentation:
     labels : uint8, (*spatial)
         1..c from dark to bright, unless seeds or priors number them. 0 where nothing was clustered.
     memberships : float32, (c, *spatial)
-        They sum to 1 at each labelled pixel, and are 0 elsewhere.
+        They sum to 1 at each labelled pixel, and are 0 elsewhere. Those of a large image are
+        computed when they are first read, which takes about half as long as ``segment`` did.
     prototypes : (c, channels)
         The value of each class, in the image's units.
     residual : float32, the image's shape
@@ -51,3 +59,14 @@ class Segmentation:
     parameters: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
     model: ClassModel | None = field(default=None, repr=False)
+
+    if not TYPE_CHECKING:  # It would let any misspelt attribute pass.
+
+        def __getattribute__(self, name: str) -> Any:
+            value = object.__getattribute__(self, name)
+            if isinstance(value, Deferred):
+                object.__setattr__(self, name, value := value.compute())
+            return value
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self)}

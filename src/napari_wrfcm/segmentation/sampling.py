@@ -90,7 +90,7 @@ def _gather(scene: Scene, picks: list[Array]) -> Scene:
     patch = dataclasses.replace(scene, seeds=None).read(lambda a: take(a, positions), positions)
     inside = patch.mask
     for seam in np.meshgrid(*seams, indexing="ij", sparse=True):
-        inside = inside & ~seam
+        inside = inside & ~seam if seam.any() else inside
     return dataclasses.replace(patch, mask=inside)
 
 
@@ -120,6 +120,8 @@ def _runs(indices: Array, share: float) -> Array:
 def _with_seams(indices: Array) -> tuple[Array, Array]:
     """Put a spare index between runs. Masking it keeps windows from joining distant pixels."""
     jumps = np.flatnonzero(np.diff(indices) > 1) + 1
+    if not len(jumps):
+        return indices, indices < 0
     return np.insert(indices, jumps, indices[jumps]), np.insert(indices < 0, jumps, True)
 
 

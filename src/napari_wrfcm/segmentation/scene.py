@@ -127,6 +127,11 @@ class Scene:
             self, channels=channels, mask=mask, seeds=seeds, priors=priors, positions=positions
         )
 
+    def copy(self) -> Self:
+        """Return a scene with pixels of its own. A mask that has been read is that already."""
+        seeds, priors = (None if a is None else a.copy() for a in (self.seeds, self.priors))
+        return replace(self, channels=self.channels.copy(), seeds=seeds, priors=priors)
+
     def like_image(self, planes: LazyArray) -> LazyArray:
         """Arrange ``(channels, *shape)`` as the user's image is."""
         return planes[0] if self.channel_axis is None else np.moveaxis(planes, 0, self.channel_axis)

@@ -1,41 +1,59 @@
 """Apply a model tile by tile, on threads. The tiles do not depend on the number of threads."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from napari_wrfcm._threads import thread_count
-from napari_wrfcm._types import Progress, silent
+from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.lattice.boxes import Box, split, tile_shape
+from napari_wrfcm.segmentation.fitting import Fit
 from napari_wrfcm.segmentation.model import Model
-from napari_wrfcm.segmentation.outputs import Outputs, as_result, assemble, float_type
+from napari_wrfcm.segmentation.outputs import (
+    Solved,
+    float_type,
+    result_in_memory,
+    whole_result,
+)
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Scene
 
 TILE_PIXELS = 2**19
 
 
-def apply_in_tiles(model: Model, scene: Scene, progress: Progress) -> Segmentation:
+def apply_in_tiles(fit: Fit, scene: Scene, progress: Progress) -> Segmentation:
+    """Memberships are most of a large result, and few ask for them: it solves them on request."""
+    model = fit.model
+    if all(map(np.array_equal, fit.sample.positions, scene.positions)):  # It is half solved.
+        whole = scene.crop(scene.box)
+        fields = model.refine(whole, fit.problem, fit.step, fit.averaged)
+        return whole_result(Solved(model, whole, whole.box, *fields))
+    del fit  # Its fields would raise the peak of memory.
     if np.prod(scene.shape) <= TILE_PIXELS:
-        outputs = solve_tile(model, scene, scene.box, progress)
-    else:
-        outputs = _solve_on_threads(model, scene, progress)
-    return as_result(model, scene, outputs, model.bias_field(scene.positions))
+        return whole_result(solve_tile(model, scene, scene.box, progress))
+
+    labels = np.zeros((1, *scene.shape), np.uint8)
+    denoised = np.array(scene.channels, float_type(scene.channels))
+    _solve_on_threads(model, scene, progress, labels=labels, denoised=denoised)
+    own = replace(scene, mask=labels[0] > 0).copy()
+
+    def memberships() -> Array:
+        u = np.zeros((len(model.numbers), *own.shape), np.float32)
+        _solve_on_threads(model, own, silent, memberships=u)
+        return u
+
+    return result_in_memory(model, own, labels, lambda: denoised, memberships)
 
 
-def _solve_on_threads(model: Model, scene: Scene, progress: Progress) -> Outputs:
-    channels = scene.channels.shape
-    outputs = Outputs(
-        np.zeros((1, *scene.shape), np.uint8),
-        np.zeros((len(model.numbers), *scene.shape), np.float32),
-        np.zeros(channels, np.float32),
-        np.array(scene.channels, float_type(scene.channels)),
-    )
+def _solve_on_threads(model: Model, scene: Scene, progress: Progress, **outputs: Array) -> None:
+    """Fill arrays with the outputs of those names."""
     tiles = list(split(model.box, tile_shape(model.box, scene.halos(model.halo), TILE_PIXELS)))
 
     def fill(tile: Box) -> None:
-        for whole, part in zip(outputs, solve_tile(model, scene, tile), strict=True):
-            whole[:, *tile] = part
+        solved = solve_tile(model, scene, tile)
+        for name, whole in outputs.items():
+            whole[:, *tile] = getattr(solved, name)
 
     pool = ThreadPoolExecutor(thread_count())
     try:
@@ -43,10 +61,9 @@ def _solve_on_threads(model: Model, scene: Scene, progress: Progress) -> Outputs
             progress("Labelling", done / len(tiles))
     finally:
         pool.shutdown(cancel_futures=True)
-    return outputs
 
 
-def solve_tile(model: Model, scene: Scene, tile: Box, progress: Progress = silent) -> Outputs:
+def solve_tile(model: Model, scene: Scene, tile: Box, progress: Progress = silent) -> Solved:
     """Solve a tile with a margin around it, so that it joins its neighbours without a seam."""
     outer = with_halo(tile, scene, model.halo)
     return solve_patch(model, scene.crop(outer), outer, tile, progress)
@@ -54,10 +71,9 @@ def solve_tile(model: Model, scene: Scene, tile: Box, progress: Progress = silen
 
 def solve_patch(
     model: Model, patch: Scene, outer: Box, tile: Box, progress: Progress = silent
-) -> Outputs:
+) -> Solved:
     core = [slice(t.start - o.start, t.stop - o.start) for t, o in zip(tile, outer, strict=True)]
-    outputs = assemble(model, patch, *model.apply(patch, progress))
-    return Outputs._make(part[:, *core] for part in outputs)
+    return Solved(model, patch, tuple(core), *model.apply(patch, progress))
 
 
 def with_halo(tile: Box, scene: Scene, halo: int) -> Box:

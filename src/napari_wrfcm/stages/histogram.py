@@ -3,6 +3,7 @@
 The cells do not depend on the order of the pixels, so flipping an image changes nothing.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -13,6 +14,8 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.jit import kernel
 
 ONE_SIGMA = 0.68  # the share of a Gaussian within one standard deviation
+UNBOUNDED = 1e30  # Kernels may assume that nothing is infinite.
+MOST_STEPS = 100
 BINS = {1: 512, 2: 48, 3: 24}  # per axis, by the number of axes
 
 
@@ -30,11 +33,12 @@ class Histogram:
         if len(values) > 3:
             axes = np.linalg.eigh(np.cov(values, bias=True))[1][:, -3:].T @ values
         bins = BINS[len(axes)]
-        width = max(float(np.ptp(axes, axis=1).max()), 1e-3) / (bins - 0.5)
+        low = axes.min(axis=1)
+        width = max(float((axes.max(axis=1) - low).max()), 1e-3) / (bins - 0.5)
         weight = np.ones(values.shape[1], np.float32) if plateau is None else plateau
         sums = np.zeros((bins ** len(axes), len(values) + 2))
         values, weight, axes = (np.ascontiguousarray(a, np.float32) for a in (values, weight, axes))
-        _pool(values, weight, axes, axes.min(axis=1), width, bins, sums)
+        _pool(values, weight, axes, low.astype(np.float32), width, bins, sums)
         sums = sums[sums[:, -2] > 0]
         return cls(sums[:, :-2] / sums[:, -2:-1], sums[:, -2].copy(), sums[:, -1].copy(), width)
 
@@ -54,9 +58,7 @@ class Histogram:
         return Histogram(np.vstack([self.points, point]), counts, plateaus, self.width)
 
     def owners(self, centres: Array) -> Array:
-        owner, least = np.empty((2, len(self.counts)))
-        assign(self.rows, np.ascontiguousarray(centres, float), owner, least)
-        return owner.astype(int)
+        return np.asarray(self._squares(centres).argmin(axis=0))
 
     def shares(self, centres: Array) -> Array:
         """Return the share of the pixels that is nearest to each centre."""
@@ -68,14 +70,13 @@ class Histogram:
 
     def scatter(self, centres: Array) -> float:
         """Return the root-mean-square distance to the nearest centre."""
-        square = np.square(self.points - centres[self.owners(centres)]).sum(axis=1)
-        return float(np.sqrt(np.average(square, weights=self.counts)))
+        square = self._squares(centres).min(axis=0)
+        return float(np.sqrt((square * self.counts).sum() / self.counts.sum()))
 
     def misfit(self, centres: Array) -> float:
         """Return the mean distance to the nearest centre."""
-        owner, square = np.empty((2, len(self.counts)))
-        assign(self.rows, np.ascontiguousarray(centres, float), owner, square)
-        return float((np.sqrt(square) * self.counts).sum() / self.counts.sum())
+        distance = np.sqrt(self._squares(centres).min(axis=0))
+        return float((distance * self.counts).sum() / self.counts.sum())
 
     def deviations(self, centres: Array) -> Array:
         """Return each class's robust standard deviation about its centre, in each channel."""
@@ -91,10 +92,20 @@ class Histogram:
 
         Unlike means, medians are not drawn off by mixed pixels or long tails.
         """
-        centres = np.array(start, float, order="C")
-        bounds = np.ascontiguousarray([centres - max_shift, centres + max_shift]).clip(-1e30, 1e30)
-        k_medians(self.rows, self.counts, bounds[0], bounds[1], self.width, centres)
-        return centres
+        runs, counts = np.array([start], float, order="C"), self.counts
+        low, high = np.array([runs[0] - max_shift, runs[0] + max_shift]).clip(-UNBOUNDED, UNBOUNDED)
+        owners, work, none = (
+            np.empty((1, len(counts))),
+            np.zeros((2, len(counts))),
+            np.empty((1, 0)),
+        )
+        k_medians(self.rows, counts, none, none, low, high, self.width, runs, owners, work)
+        return np.asarray(runs[0])
+
+    def _squares(self, centres: Array) -> Array:
+        """Return the square distance from each centre to each point."""
+        gaps = self.rows - centres[..., None]
+        return np.asarray(np.einsum("ilp,ilp->ip", gaps, gaps))
 
 
 def quantile(values: Array, weights: Array, share: float) -> Array:
@@ -107,7 +118,7 @@ def quantile(values: Array, weights: Array, share: float) -> Array:
 
 
 def distances(centres: Array) -> Array:
-    return np.asarray(np.linalg.norm(centres - centres[:, None], axis=2))
+    return np.asarray(np.sqrt(np.square(centres - centres[:, None]).sum(axis=2)))
 
 
 def span(centres: Array) -> float:
@@ -140,46 +151,64 @@ def _pool(
 
 
 @kernel
-def assign(rows: Array, centres: Array, owner: Array, least: Array) -> None:
-    """Write the centre nearest to each point of ``(channels, points)``, and its square distance."""
-    square = np.empty(len(owner))
-    for p in range(len(owner)):
-        owner[p], least[p] = 0, 1e18
-    for i in range(len(centres)):
-        for p in range(len(owner)):
-            square[p] = 0
-        for channel in range(len(rows)):
-            row, level = rows[channel], centres[i, channel]
-            for p in range(len(owner)):
-                square[p] += (row[p] - level) ** 2
-        for p in range(len(owner)):
-            owner[p] += (square[p] < least[p]) * (i - owner[p])
-            least[p] = min(least[p], square[p])
-
-
-@kernel
 def k_medians(
-    rows: Array, counts: Array, low: Array, high: Array, blur: float, centres: Array
+    rows: Array,
+    counts: Array,
+    odds: Array,
+    draws: Array,
+    low: Array,
+    high: Array,
+    blur: float,
+    runs: Array,
+    owners: Array,
+    work: Array,
 ) -> None:
-    """Move ``centres`` to the spatial medians of their points, within low..high (Weiszfeld).
+    """Move each run's centres to the spatial medians of their points, within low..high (Weiszfeld).
 
-    Distances under ``blur`` count as equal, so an infinite ``blur`` gives k-means.
+    Distances under ``blur`` count as equal, so an unbounded ``blur`` gives k-means. For each of a
+    run's ``draws``, one of its last centres is first drawn far from those before it, as k-means++
+    does. The runs take turns with the rows of ``odds``.
     """
-    owner, weight = np.empty(len(counts)), np.empty(len(counts))
-    for _ in range(100):
-        assign(rows, centres, owner, weight)
-        for p in range(len(counts)):
-            weight[p] = counts[p] * blur / max(np.sqrt(weight[p]), blur)
-        moved = 0.0
-        for i in range(len(centres)):
-            for channel in range(len(rows)):
-                row, mass, moment = rows[channel], 0.0, 0.0
-                for p in range(len(counts)):
-                    own = weight[p] * (owner[p] == i)
-                    mass, moment = mass + own, moment + own * row[p]
-                if mass > 0:
-                    mean = min(max(moment / mass, low[i, channel]), high[i, channel])
-                    moved = max(moved, abs(mean - centres[i, channel]))
-                    centres[i, channel] = mean
-        if moved < 1e-3:
-            break
+    restarts, classes, channels = runs.shape
+    cells, known, square, least = len(counts), classes - draws.shape[1], 0, 1
+    for run in range(restarts):
+        moved = UNBOUNDED
+        for step in range(known, classes + MOST_STEPS + 1):
+            for p in range(cells):
+                owners[run, p], work[least, p] = 0, 1e18
+            for i in range(step if step < classes else classes):
+                for channel in range(channels):
+                    level, earlier = runs[run, i, channel], 1.0 * (channel > 0)
+                    for p in range(cells):
+                        gap = rows[channel, p] - level
+                        work[square, p] = earlier * work[square, p] + gap * gap
+                for p in range(cells):
+                    new, best = work[square, p], work[least, p]
+                    owners[run, p] += (new < best) * (i - owners[run, p])
+                    work[least, p] = new if new < best else best
+            if step < classes:
+                left, drawn, turn = 0.0, 0, run % len(odds)
+                for p in range(cells):
+                    left += draws[run, step - known] * odds[turn, p] * work[least, p]
+                while drawn < cells - 1 and left > odds[turn, drawn] * work[least, drawn]:
+                    left -= odds[turn, drawn] * work[least, drawn]
+                    drawn += 1
+                for channel in range(channels):
+                    runs[run, step, channel] = rows[channel, drawn]
+                continue
+            if moved < 1e-3 or step == classes + MOST_STEPS:
+                break
+            for p in range(cells):
+                distance = math.sqrt(work[least, p])
+                work[least, p] = counts[p] * blur / (distance if distance > blur else blur)
+            moved = 0.0
+            for i in range(classes):
+                for channel in range(channels):
+                    mass = moment = 0.0
+                    for p in range(cells):
+                        own = work[least, p] * (owners[run, p] == i)
+                        mass, moment = mass + own, moment + own * rows[channel, p]
+                    if mass > 0:
+                        mean = min(max(moment / mass, low[i, channel]), high[i, channel])
+                        moved = max(moved, abs(mean - runs[run, i, channel]))
+                        runs[run, i, channel] = mean

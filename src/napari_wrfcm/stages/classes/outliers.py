@@ -55,9 +55,10 @@ def _far_pixels(values: Array) -> tuple[Array, Array, float]:
     """Clip in rounds, since the farthest pixels hide the next. Also returns the rest's ball."""
     far = np.zeros(values.shape[1], bool)
     for _ in range(4):
-        centre = values.mean(axis=1, where=~far, dtype=float)
+        near = ~far if far.any() else True  # A mask makes a mean several times slower.
+        centre = values.mean(axis=1, where=near, dtype=float)
         square = np.square(values - centre.astype(values.dtype)[:, None]).sum(axis=0)
-        limit = FAR**2 * max(square.mean(where=~far, dtype=float), 1)
+        limit = FAR**2 * max(square.mean(where=near, dtype=float), 1)
         before, far = far, square > limit
         if np.array_equal(before, far):
             break

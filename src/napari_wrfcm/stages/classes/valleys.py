@@ -1,6 +1,7 @@
 """Whether two classes are really two: a valley lies between them in the plateaus' histogram."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,16 +14,23 @@ PEAK = 0.8  # the least density between two classes that are one, relative to th
 DETOUR = 1.05  # A class that lengthens the way between two others by less lies between them.
 NO_PEAK = 0.3  # of the density at a level: the least on the way to its neighbours
 NO_PLATEAU = 0.05  # of the mean plateau weight
+STEPS = np.linspace(0, 1, 9)[:, None]  # from one class to another
 
 
 def adjacent(centres: Array) -> Array:
     """Return, for each pair of classes, whether no third one lies between them."""
-    distance = distances(centres)
-    pairs = ~np.eye(len(centres), dtype=bool)
-    least = min(MIN_GAP, distance.max() / len(centres))  # A twin of either is not between them.
+    return _adjacent(np.asarray(centres, float).tobytes(), len(centres))
+
+
+@lru_cache(16)  # Several stages ask about the same classes.
+def _adjacent(content: bytes, classes: int) -> Array:
+    distance = distances(np.frombuffer(content).reshape(classes, -1))
+    pairs = ~np.eye(classes, dtype=bool)
+    least = min(MIN_GAP, distance.max() / classes)  # A twin of either is not between them.
     for to_third in distance:
         on_the_way = to_third + to_third[:, None] < DETOUR * distance
         pairs &= ~(on_the_way & (np.minimum(to_third, to_third[:, None]) > least))
+    pairs.flags.writeable = False
     return pairs
 
 
@@ -57,7 +65,7 @@ def _profiles(histogram: Histogram, centres: Array, a: int, b: int) -> tuple[Arr
     line, owner = centres[b] - centres[a], histogram.owners(centres)
     pair = (owner == a) | (owner == b)
     along = (histogram.points[pair] - centres[a]) @ line / (line @ line + 1e-12)
-    nearness = np.exp(-0.5 * ((along - np.linspace(0, 1, 9)[:, None]) / 0.12) ** 2)
+    nearness = np.exp(-0.5 * ((along - STEPS) / 0.12) ** 2)
     return nearness @ histogram.plateaus[pair] + 1e-30, nearness @ histogram.counts[pair] + 1e-20
 
 

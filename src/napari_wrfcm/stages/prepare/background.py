@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_wrfcm._arrays import masked_pixels
+from napari_wrfcm._arrays import masked_pixels, ranked
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid, Spacing
 from napari_wrfcm.methods.options import Options, option
@@ -41,14 +41,14 @@ class Background(NamedTuple):
 def find_background(image: Array, mask: Array, spacing: Spacing) -> Background | None:
     """Search ``(channels, *shape)`` for a region that was filled with one value."""
     values = masked_pixels(image, mask)
-    ranked = np.sort(values[0], kind="stable" if values.itemsize == 1 else None)  # A radix sort.
-    starts = np.flatnonzero(np.r_[True, ranked[1:] != ranked[:-1]])
-    levels, counts = ranked[starts], np.diff(starts, append=len(ranked))
-    commonest = int(counts.argmax()) if counts.max() > MIN_SHARE * len(ranked) else None
+    first = ranked(values[0])
+    ends = np.append(np.flatnonzero(first[1:] != first[:-1]), len(first) - 1)
+    levels, counts = first[ends], np.diff(ends, prepend=-1)
+    commonest = int(counts.argmax()) if counts.max() > MIN_SHARE * len(first) else None
     for index, remoteness in (_far_end(levels, counts), (commonest, 0)):
         if index is None or _is_clean(np.delete(counts, index)):
             continue
-        value = np.sort(values.compress(values[0] == levels[index], axis=1), axis=1)
+        value = ranked(values.compress(values[0] == levels[index], axis=1))
         value = value[:, value.shape[1] // 2]
         blank = (values == value[:, None]).all(axis=0)
         found = Background(value, int(blank.sum()), stands_out=True)
@@ -79,8 +79,12 @@ def _judged(
     found: Background, grid: Grid, image: Array, blank: Array, remoteness: float
 ) -> Background | None:
     """Tell a region that was filled in from impulses, clipped noise and a faded edge."""
-    around = grid.pick(grid.ring.mean(grid.pack(~foreground(image, grid.mask, found)[None])))[0]
-    values, contact = masked_pixels(image, grid.mask), np.median(around[blank])
+    is_blank = grid.pack(~foreground(image, grid.mask, found)[None])
+    around = masked_pixels(grid.unpack(grid.ring.mean(is_blank)), grid.mask)[0]
+    values, contact = (
+        masked_pixels(image, grid.mask),
+        ranked(around.compress(blank))[found.size // 2],
+    )
     if remoteness and contact > LINE:
         return found
     if remoteness > NO_DATA and found.value[0] in np.ravel(robust_limits(values[:1])):
@@ -98,7 +102,7 @@ def _judged(
         return found
     if enclosed.mean() < MIN_SHARE or specks > MAX_SPECKS or not rim.any():
         return None
-    step = np.median(np.abs(offsets[:, rim]), axis=1)
+    step = np.median(np.abs(offsets.compress(rim, axis=1)), axis=1)
     if (step > MIN_STEP).any():
         return found
     return found._replace(stands_out=False) if _meets_noise(grid, offsets, rim, step) else None

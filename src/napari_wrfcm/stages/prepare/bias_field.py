@@ -54,7 +54,11 @@ class BiasField:
         if self.is_even:
             return x
         shift = grid.pack(self.shift(positions))
-        return np.asarray(self.top + (x - self.top) * self._gain(shift) + shift)
+        shaded = x - self.top
+        shaded *= self._gain(shift)
+        shaded += shift
+        shaded += self.top
+        return shaded
 
     def factor(self, positions: tuple[Array, ...], calibration: Calibration) -> Array:
         """Return the shading as a factor on the brightest class, ``(channels, *shape)``."""

@@ -44,4 +44,6 @@ class Calibration:
         return self.standardize(self.units.from_image(values))
 
     def to_image(self, x: Array) -> Array:
-        return self.units.to_image(x * column(self.scale, x) + column(self.centre, x))
+        on_paper_scale = x * column(self.scale, x)
+        on_paper_scale += column(self.centre, x)
+        return self.units.to_image(on_paper_scale)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import ndimage
+import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.cells import Cells
@@ -102,7 +102,7 @@ class FieldFit:
             shift += strength @ (offsets - _dot(counts, shift) / sizes) / strength.sum()
             left = pull + _dot(counts.T, response**2 * offsets) - weight * shift
             left, near = (
-                ndimage.gaussian_filter(
+                scipy.ndimage.gaussian_filter(
                     a.reshape(self.cells.shape), width, mode="constant", truncate=5
                 )
                 for a in (left, weight)

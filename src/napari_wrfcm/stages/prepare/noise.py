@@ -4,7 +4,6 @@ import math
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from napari_wrfcm._arrays import count_distinct
 from napari_wrfcm._types import Array
@@ -76,12 +75,12 @@ def _measure(
         return 0, 0, 0
     # Only deviations towards the far end of the range are used, since clipping spares those.
     upward = median < (low + high) / 2 + 1e-4 * span
-    deviation = np.where(upward, x - median, median - x)
-    room = np.where(upward, high - median, median - low)
+    deviation = (x - median) * (np.float32(2) * upward - 1)
+    room = upward * (high - median) + ~upward * (median - low)
     ranked = np.sort(deviation)
     # An impulse strikes whatever its neighbours are, but detail is absent where they agree.
     flat = spread <= np.partition(spread, len(x) // 4)[len(x) // 4] + 1e-5 * span
-    flat_deviation, flat_room = deviation[flat], room[flat]
+    flat_deviation, flat_room = deviation.compress(flat), room.compress(flat)
     typical_room = np.sort(flat_room)[np.linspace(0, len(flat_room) - 1, 64).astype(int)]
     extreme = flat_deviation >= flat_room - 1e-4 * span
 
@@ -91,14 +90,14 @@ def _measure(
         # The distance between two quantiles, since impulses shift the median towards the middle.
         quantiles = []
         for deviations in QUANTILES:
-            beyond = gaussian * ndtr(-deviations) + extreme_rate / 2
+            beyond = gaussian * _tail(deviations) + extreme_rate / 2
             beyond += uniform_rate * np.maximum(typical_room - deviations * width, 0).mean() / span
             quantiles.append(float(ranked[int((1 - beyond) * (len(x) - 1))]))
         width = (quantiles[1] - quantiles[0]) / (QUANTILES[1] - QUANTILES[0])
 
         cut = float(np.clip(3.5 * width, 0.1001 * span, 0.5501 * span))
-        at_end = ndtr(-typical_room / max(width, 1e-9))
-        past_cut = np.maximum(ndtr(-cut / max(width, 1e-9)) - at_end, 0)
+        at_end = np.array([_tail(z) for z in (typical_room / max(width, 1e-9)).tolist()])
+        past_cut = np.maximum(_tail(cut / max(width, 1e-9)) - at_end, 0)
         reachable = max(np.maximum(typical_room - cut, 0).mean() / span, 0.02)
         far = (flat_deviation > cut) & ~extreme
         uniform_rate = min(_excess(far, gaussian * past_cut.mean()) / reachable, 0.6)
@@ -106,6 +105,11 @@ def _measure(
         if uniform_rate + extreme_rate < MIN_RATE:
             return width, 0, 0
     return width, uniform_rate + extreme_rate, extreme_rate
+
+
+def _tail(deviations: float) -> float:
+    """Return the share of a Gaussian beyond so many deviations. scipy.special is slow to import."""
+    return math.erfc(deviations / math.sqrt(2)) / 2
 
 
 def _excess(seen: Array, expected_share: float) -> float:

@@ -11,7 +11,7 @@ LEAST_SLOPE = 0.05  # in units of the noise: less is round-off in a clean image
 
 def slopes(grid: Grid, flattened: Array) -> Array:
     """Return the range of each pixel's neighbours, as ``(channels, pixels)``."""
-    return grid.pick(grid.ring.median_and_range(flattened)[1])
+    return grid.pick(grid.ring.range(flattened))
 
 
 def plateau_weights(slope: Array) -> Array:

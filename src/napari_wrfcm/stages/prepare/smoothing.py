@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid, Window
-from napari_wrfcm.lattice.jit import SPAN, decay, f32, kernel
+from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
 
 
 def smooth(grid: Grid, x: Array, guide: Array) -> Array:
@@ -25,10 +25,8 @@ def smooth_again(grid: Grid, smoothed: Array, passes: int, tolerance: float = 0.
 def _guided_mean(window: Window, x: Array, guide: Array, tolerance: float) -> Array:
     grid = window.grid
     rate = np.float32(0.5 / (tolerance**2 * math.sqrt(len(x))))
-    out = grid.zeros(len(x))
-    _guided_mean_kernel(
-        x, guide, rate, window.offsets, window.weights, grid.inside, grid.spans, out
-    )
+    given, out = (x, guide, rate, window.steps, window.weights, grid.inside), grid.zeros(len(x))
+    grid.on_spans(lambda spans: _guided_mean_kernel(*given, spans, out, scratch(3)))
     return out
 
 
@@ -46,31 +44,28 @@ def _guided_mean_kernel(
     inside: Array,
     spans: Array,
     out: Array,
+    work: Array,
 ) -> None:
     """out_j = the mean of x_n, weighted by k_nj exp(-rate |guide_n - guide_j|^2)."""
-    scratch = np.empty((2, SPAN), np.float32)
-    likeness, total = scratch[0], scratch[1]
+    last, partial, likeness, total = len(x) - 1, 0, 1, 2
     for s in range(len(spans)):
-        start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
-        for j in range(size):
-            total[j] = f32(1e-20)
+        at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
         for n in range(len(offsets)):
-            there, weight = start + offsets[n], weights[n]
-            for j in range(size):
-                likeness[j] = 0
-            for channel in range(len(x)):
-                own, other = guide[channel, start:], guide[channel, there:]
+            there, weight, earlier = at + offsets[n], weights[n], f32(n > 0)
+            for channel in range(last):
+                before = f32(channel > 0)
                 for j in range(size):
-                    likeness[j] += (own[j] - other[j]) * (own[j] - other[j])
-            keep = inside[there:]
+                    gap = guide[channel, at + j] - guide[channel, there + j]
+                    work[partial, j] = before * work[partial, j] + gap * gap
             for j in range(size):
-                likeness[j] = weight * keep[j] * decay(rate * likeness[j])
-                total[j] += likeness[j]
-            for channel in range(len(x)):
-                value, mean = x[channel, there:], out[channel, start:]
+                gap = guide[last, at + j] - guide[last, there + j]
+                alike = weight * inside[there + j] * decay(rate * (work[partial, j] + gap * gap))
+                work[likeness, j] = alike
+                work[total, j] = earlier * work[total, j] + alike
+                out[last, at + j] += alike * x[last, there + j]
+            for channel in range(last):
                 for j in range(size):
-                    mean[j] += likeness[j] * value[j]
+                    out[channel, at + j] += work[likeness, j] * x[channel, there + j]
         for channel in range(len(x)):
-            mean, keep = out[channel, start:], inside[start:]
             for j in range(size):
-                mean[j] *= keep[j] / total[j]
+                out[channel, at + j] *= inside[at + j] / (work[total, j] + f32(1e-20))

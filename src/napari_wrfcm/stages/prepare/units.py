@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from napari_wrfcm._arrays import ranked
 from napari_wrfcm._types import Array
 
 WHITE = 255.0
@@ -22,7 +23,7 @@ def robust_limits(values: Array) -> tuple[Array, Array]:
 
 def _inner_ends(row: Array, trimmed: int) -> tuple[float, float]:
     """Rank only what lies beyond the same ranks of a few values, which is far quicker."""
-    few = np.sort(row[:: 1 + len(row) // 4000])
+    few = ranked(row[:: 1 + len(row) // 4000])
     low, high = few[trimmed], few[-1 - trimmed]
     below, above = np.sort(row[row < low]), np.sort(row[row > high])
     return (
@@ -52,7 +53,8 @@ class Units:
         return np.ones(3) if self.lab else self.span / WHITE
 
     def stretch(self, planes: Array) -> Array:
-        stretched = (planes - column(self.low, planes)) * column(WHITE / self.span, planes)
+        stretched = planes - column(self.low, planes)
+        stretched *= column(WHITE / self.span, planes)
         return np.asarray(stretched.clip(-1e7, 1e7, out=stretched), np.float32)
 
     def convert(self, stretched: Array) -> Array:
@@ -73,7 +75,9 @@ class Units:
             # Beyond this b there is no colour, and scikit-image warns.
             b = np.minimum(b, 200 * ((lightness + 16) / 116 - 0.138))
             planes = WHITE * lab2rgb(np.stack([lightness, a, b]), channel_axis=0)
-        return np.asarray(planes * column(self.span / WHITE, planes) + column(self.low, planes))
+        image = planes * column(self.span / WHITE, planes)
+        image += column(self.low, planes)
+        return np.asarray(image)
 
 
 def column(values: Array, planes: Array) -> Array:

@@ -56,7 +56,9 @@ class Averaging:
             return repaired
         smoothed = smooth(problem.grid, repaired, problem.x - step.residual)
         smoothed = smooth_again(problem.grid, smoothed, self.passes - 1)
-        return np.asarray(repaired + np.float32(self.blend) * (smoothed - repaired))
+        if self.blend < 1:
+            smoothed -= np.float32(1 - self.blend) * (smoothed - repaired)
+        return smoothed
 
 
 def _share_of_noise(problem: Problem, step: Step, repaired: Array, noise: Noise) -> float:
@@ -73,8 +75,8 @@ def _share_of_noise(problem: Problem, step: Step, repaired: Array, noise: Noise)
     for i in np.argsort(levels.mean(axis=1))[1:]:
         members = np.flatnonzero(unclipped & (owner == i))
         if len(members) >= ENOUGH_PIXELS:
-            own = slope[members]
+            own = slope.take(members)
             flat = own <= np.partition(own, len(own) // 4)[len(own) // 4] + 1e-3
-            least = min(least, square[members[flat]].mean(dtype=float))
+            least = min(least, square.take(members.compress(flat)).mean(dtype=float))
     # Repairing impulses hides noise from this measure, and leaves errors of its own.
     return round(min(float(least**0.5 / ALL_NOISE + 5 * noise.rate.max()), 1), 2)

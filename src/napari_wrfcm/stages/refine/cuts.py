@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.jit import SPAN, f32, kernel
+from napari_wrfcm.lattice.jit import f32, kernel, scratch
 from napari_wrfcm.stages.classes.valleys import adjacent
 
 COMMON_SPREAD = 1.5  # in units of the noise: differences much below it move no cut
@@ -32,7 +32,15 @@ def memberships(grid: Grid, x: Array, levels: Array, spreads: Array, m: float) -
     cut = np.clip(near / (near + far), NEAREST_CUT, 1 - NEAREST_CUT)
     normals = (line / (square * cut)[:, None]).astype(np.float32)
     u = grid.zeros(len(levels))
-    _closeness(x, levels[own].astype(np.float32), normals, own.astype(np.int64), grid.spans, u)
+    _closeness(
+        x,
+        levels[own].astype(np.float32),
+        normals,
+        own.astype(np.int64),
+        grid.spans,
+        u,
+        scratch(1)[0],
+    )
     if m != 2:
         u = (u / np.maximum(u.max(axis=0), 1e-30)) ** np.float32(1 / (m - 1))
     u *= grid.inside / np.maximum(u.sum(axis=0), 1e-30)
@@ -41,24 +49,23 @@ def memberships(grid: Grid, x: Array, levels: Array, spreads: Array, m: float) -
 
 @kernel
 def _closeness(
-    x: Array, origins: Array, normals: Array, own: Array, spans: Array, out: Array
+    x: Array, origins: Array, normals: Array, own: Array, spans: Array, out: Array, along: Array
 ) -> None:
     """out_i = 1 / d_i^2, with d_i the largest (x - origin) . normal among the cuts of i."""
-    along = np.empty(SPAN, np.float32)
     for s in range(len(spans)):
-        start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
+        at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
         for cut in range(len(own)):
-            for j in range(size):
-                along[j] = 0
             for channel in range(len(x)):
-                value, origin = x[channel, start:], origins[cut, channel]
-                normal = normals[cut, channel]
+                origin, normal, earlier = (
+                    origins[cut, channel],
+                    normals[cut, channel],
+                    f32(channel > 0),
+                )
                 for j in range(size):
-                    along[j] += (value[j] - origin) * normal
-            distance = out[own[cut], start:]
+                    along[j] = earlier * along[j] + (x[channel, at + j] - origin) * normal
+            i = own[cut]
             for j in range(size):
-                distance[j] += max(along[j] - distance[j], f32(0))
+                out[i, at + j] += max(along[j] - out[i, at + j], f32(0))
         for i in range(len(out)):
-            distance = out[i, start:]
-            for j in range(size):
-                distance[j] = f32(1) / (distance[j] * distance[j] + f32(AT_LEVEL**2))
+            for j in range(at, at + size):
+                out[i, j] = f32(1) / (out[i, j] * out[i, j] + f32(AT_LEVEL**2))

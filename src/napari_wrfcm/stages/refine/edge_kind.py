@@ -65,8 +65,8 @@ def _leaves_only_noise(problem: Problem, u: Array) -> bool:
 
     left = grid.zeros(1)
     for channel in grid.pick(problem.x):
-        left[0, grid.index] = centred(centred(channel).clip(-3, 3))  # Clipping tames impulses.
-        covariance = np.mean(grid.pick(left * grid.ring.mean(left)), dtype=float)
+        left[0][grid.index] = centred(centred(channel).clip(-3, 3))  # Clipping tames impulses.
+        covariance = (left * grid.ring.mean(left)).sum() / len(owner)
         if covariance > MOST_COVARIANCE + 1 / np.sqrt(len(owner)):
             return False
     return True

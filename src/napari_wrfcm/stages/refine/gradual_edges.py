@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import class_means, nearest
 from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.stages.classes.priors import tipped
@@ -37,22 +38,22 @@ class GradualEdges:
         problem: Problem,
         step: Step,
         averaging: Averaging,
-        repaired: Array,
+        denoised: Array,
         slope: Array,
         taught: Array,
         m: float,
     ) -> Self:
         """``slope`` is that of each pixel, and ``taught`` holds the spreads that seeds gave."""
         grid, free = problem.grid, problem.max_shift > 0
-        denoised = averaging.apply(problem, step, repaired)
         values = grid.pick(denoised)
         histogram = Histogram.of(values, plateau_weights(slope))
         levels = histogram.medians(step.prototypes, np.where(free, np.inf, 0))
         levels = np.where(free, core_levels(grid, denoised, levels), levels)
         slopes = class_means(slope, nearest(values, levels), len(levels))
-        measured = class_spreads(histogram.deviations(levels), slopes, levels)
+        deviations = histogram.deviations(levels)
+        measured = class_spreads(deviations, slopes, levels)
         spreads = np.where(np.isnan(taught), measured, taught)
-        levels, flank = leave_flank(histogram, levels, slopes, free[:, 0])
+        levels, flank = leave_flank(histogram, levels, deviations, slopes, free[:, 0])
         thick = rims.thick_classes(grid, denoised, levels)
         return cls(averaging, levels, spreads, flank, thick, m)
 
@@ -71,6 +72,9 @@ class GradualEdges:
         grid = problem.grid
         repaired = remove_impulses(grid, problem.x, self.averaging.noise)
         denoised = self.averaging.apply(problem, step, repaired)
+        return self.label(grid, denoised, prior), denoised
+
+    def label(self, grid: Grid, denoised: Array, prior: Array | None) -> Array:
         u = memberships(grid, denoised, self.levels, self.spreads, self.m)
         rims.remove_rims(grid, denoised, u, self.levels, self.thick)
-        return tipped(u, prior), denoised
+        return tipped(u, prior)

@@ -24,14 +24,15 @@ def core_levels(grid: Grid, denoised: Array, levels: Array) -> Array:
     for i in range(len(levels)):
         members = np.flatnonzero(owner == i)
         if len(members):
-            least = np.sort(purity[members])[int(MIXED * len(members))]
-            core = Histogram.of(values[:, members[purity[members] > least - 1e-4]])
+            own = purity.take(members)
+            least = np.sort(own)[int(MIXED * len(members))]
+            core = Histogram.of(values.take(members[own > least - 1e-4], axis=1))
             pure[i] = core.medians(levels[[i]], np.array(np.inf))[0]
     return pure
 
 
 def leave_flank(
-    histogram: Histogram, levels: Array, slopes: Array, free: Array
+    histogram: Histogram, levels: Array, deviations: Array, slopes: Array, free: Array
 ) -> tuple[Array, int | None]:
     """Move an outer class that lies on its neighbour's flank out to the flank's end.
 
@@ -41,7 +42,7 @@ def leave_flank(
     if len(levels) < 3:
         return levels, None
     neighbours, flatness = adjacent(levels), histogram.flatness(levels)
-    deviation, slope = (np.linalg.norm(a, axis=1) for a in (histogram.deviations(levels), slopes))
+    deviation, slope = (np.linalg.norm(a, axis=1) for a in (deviations, slopes))
     suspects = free & (neighbours.sum(axis=1) == 1) & (deviation < ON_SLOPE * slope)
     ends = {}
     for outer in np.flatnonzero(suspects & (flatness > 0)).tolist():

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.stages.prepare.noise import Noise
@@ -78,7 +78,7 @@ def _fit(
     mean, width = mean[:, None], np.full((len(mean), 1), max(sigma, 0.25))
     impulses = np.full(BINS, max(rate, 1e-3) / BINS)
     for _ in range(12):
-        gaussian = (1 - impulses.sum()) * np.diff(ndtr((edges - mean) / width))
+        gaussian = (1 - impulses.sum()) * np.diff(scipy.special.ndtr((edges - mean) / width))
         genuine = counts * gaussian / (gaussian + impulses)
         struck = (counts - genuine).sum(axis=0) / counts.sum()
         impulses[:] = max(struck[1:-1].mean(), MIN_IMPULSE_RATE / BINS)
@@ -89,7 +89,7 @@ def _fit(
         square = deviation**2
         # The mean and the mean square of a Gaussian's tail, by the inverse Mills ratio.
         cut = outward * (np.array(ends) - mean) / width
-        mills = np.exp(-(cut**2) / 2 - log_ndtr(-cut)) / np.sqrt(2 * np.pi)
+        mills = np.exp(-(cut**2) / 2 - scipy.special.log_ndtr(-cut)) / np.sqrt(2 * np.pi)
         deviation[:, ends], square[:, ends] = outward * width * mills, width**2 * (1 + cut * mills)
         size = genuine.sum(axis=1, keepdims=True) + 1e-9
         scatter = (genuine * square).sum(axis=1, keepdims=True)

@@ -38,7 +38,7 @@ def remove_rims(grid: Grid, denoised: Array, u: Array, levels: Array, thick: Arr
 
 
 def _is_level(grid: Grid, denoised: Array, owner: Array, levels: Array) -> Array:
-    slope = np.linalg.norm(grid.ring.median_and_range(denoised)[1], axis=0)
+    slope = np.linalg.norm(grid.ring.range(denoised), axis=0)
     return np.asarray(slope < np.float32(LEVEL * gaps(levels)).take(owner))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid, Window
-from napari_wrfcm.lattice.jit import SPAN, decay, f32, kernel
+from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
 from napari_wrfcm.lattice.labels import agreement, strongest, weighted_rows
 from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.methods.options import Options, option
@@ -99,10 +99,10 @@ def _has_thin_class(grid: Grid, u: Array) -> bool:
 def _relax(voters: Window, evidence: Array, u: Array, smoothness: float, steps: int) -> None:
     grid = voters.grid
     pull = grid.inside * np.float32(max(smoothness, 1e-9)) / np.maximum(voters.total, 1e-6)
-    votes = grid.zeros(len(u))
+    votes, work = grid.zeros(len(u)), scratch(len(u) + 2)
     for _ in range(steps):
         voters.sum(u, votes)
-        _follow_neighbours(evidence, votes, pull, np.float32(DAMPING), grid.spans, u)
+        _follow_neighbours(evidence, votes, pull, np.float32(DAMPING), grid.spans, u, work)
 
 
 def _likelihood(
@@ -130,28 +130,30 @@ def _best_smoothness(voters: Window, evidence: Array, u: Array) -> float:
 
 @kernel
 def _follow_neighbours(
-    evidence: Array, votes: Array, pull: Array, step: np.float32, spans: Array, u: Array
+    evidence: Array,
+    votes: Array,
+    pull: Array,
+    step: np.float32,
+    spans: Array,
+    u: Array,
+    work: Array,
 ) -> None:
     """Move u a step towards softmax(evidence + pull * votes). Where pull is 0, u goes to 0."""
     classes = len(u)
-    score = np.empty((classes + 2, SPAN), np.float32)
-    best, total = score[classes], score[classes + 1]
+    best, total = classes, classes + 1
     for s in range(len(spans)):
-        start, size = spans[s, 0], spans[s, 1] - spans[s, 0]
-        strength = pull[start:]
-        for j in range(size):
-            best[j], total[j] = f32(-1e30), f32(0)
+        at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
         for i in range(classes):
-            own, vote, merit = evidence[i, start:], votes[i, start:], score[i]
             for j in range(size):
-                merit[j] = own[j] + strength[j] * vote[j]
-                best[j] = max(best[j], merit[j])
+                work[i, j] = merit = evidence[i, at + j] + pull[at + j] * votes[i, at + j]
+                before = work[best, j]
+                work[best, j] = merit if (i == 0) | (merit > before) else before
         for i in range(classes):
-            merit = score[i]
+            earlier = f32(i > 0)
             for j in range(size):
-                merit[j] = decay(best[j] - merit[j])
-                total[j] += merit[j]
+                work[i, j] = odds = decay(work[best, j] - work[i, j])
+                work[total, j] = earlier * work[total, j] + odds
         for i in range(classes):
-            merit, member = score[i], u[i, start:]
             for j in range(size):
-                member[j] += step * (f32(strength[j] > 0) * merit[j] / total[j] - member[j])
+                target = f32(pull[at + j] > 0) * work[i, j] / work[total, j]
+                u[i, at + j] += step * (target - u[i, at + j])

@@ -1,0 +1,47 @@
+"""Outputs that are computed only when they are read."""
+
+import copy
+import dataclasses
+import pickle
+
+import numpy as np
+import pytest
+
+from napari_wrfcm import segment
+from napari_wrfcm.segmentation import tiling
+
+ARRAYS = "memberships", "denoised", "residual", "bias_field"
+
+
+@pytest.fixture(params=["in one piece", "in tiles"])
+def arguments(request, brain, monkeypatch):
+    image, truth = brain
+    if request.param == "in tiles":
+        monkeypatch.setattr(tiling, "TILE_PIXELS", 40_000)
+    seeds = truth * (np.arange(truth.shape[-1]) == 24)
+    return {"image": image, "mask": truth > 0, "seeds": seeds}
+
+
+def test_later_changes_to_any_array_reach_no_output(arguments):
+    expected = copy.deepcopy(segment(n_classes=3, bias_correction=True, **arguments))
+    result = segment(n_classes=3, bias_correction=True, **arguments)
+    for array in (*arguments.values(), result.labels):
+        array[:] = 0
+    for name in ARRAYS:
+        np.testing.assert_array_equal(getattr(result, name), getattr(expected, name))
+        getattr(result, name)[:] = 0
+    assert (result.warnings, result.model) == (expected.warnings, expected.model)
+
+
+def test_a_result_pickles_and_copies_whole(arguments):
+    result = segment(n_classes=3, **arguments)
+    for other in (pickle.loads(pickle.dumps(result)), dataclasses.replace(result)):
+        inside = arguments["mask"]
+        assert np.array_equal(other.memberships.argmax(axis=0)[inside] + 1, result.labels[inside])
+        assert isinstance(vars(other)["residual"], np.ndarray)
+
+
+def test_a_hot_pixel_is_denoised_exactly(flat):
+    image = flat[0].astype(np.float32)
+    image[9, 9] = 1e30
+    assert 0 < segment(image).denoised[9, 9] < 255
