@@ -7,11 +7,11 @@ from napari_wrfcm.stages.refine.levels import leave_flank
 LEVELS, FREE, STEEP = np.array([[17.0], [28], [50]]), np.ones(3, bool), np.full((3, 1), 10)
 
 
-@pytest.fixture
 def left(histogram, slopes):
     return leave_flank(histogram, LEVELS, histogram.deviations(LEVELS), slopes, FREE)
 
 
+@pytest.fixture
 def with_dark(rng):
     """Pool two plateaus and some darker pixels."""
     tissue = rng.normal(np.repeat([28, 50], 8000), 2)
