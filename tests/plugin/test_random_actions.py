@@ -51,7 +51,8 @@ class User:
         box.value = self.pick(box.choices)
 
     def tick(self):
-        self.pick([self.widget.preview.switch, self.scoring.background]).native.click()
+        boxes = self.widget.preview.switch, self.scoring.background, self.widget.keep_classes
+        self.pick(boxes).native.click()
 
     def scroll(self):
         self.viewer.dims.set_current_step(self.viewer.dims.order[0], int(self.rng.integers(4, 16)))
@@ -148,17 +149,27 @@ def check_classes(viewer, widget):
         mask = widget.mask.value
         mask = mask and (in_volume(mask) if hasattr(mask, "paint") else mask.data)[box].squeeze()
         spacing = np.compress(np.array(labels.shape) > 1, SPACING)
-        afresh = segment(image.squeeze(), widget.classes.value, mask=mask, spacing=spacing)
+        model = widget.inputs.model
+        if lender := re.search("has the classes of '(.*)'", widget.summary.facts.value):
+            model = viewer.layers[lender[1]].metadata["wrfcm_model"]
+        afresh = segment(
+            image.squeeze(), widget.classes.value, model=model, mask=mask, spacing=spacing
+        )
         np.testing.assert_array_equal(labels.squeeze(), afresh.labels)
-    present, counts = np.unique(labels[labels > 0], return_counts=True)
+    found = present = np.unique(labels[labels > 0])
+    if kept := layer.metadata["wrfcm"]["parameters"].get("model"):
+        present = np.union1d(found, range(1, len(kept["classes"]) + 1))
+    counts = np.bincount(labels.ravel(), minlength=256)[present]
     pixel = np.prod(SPACING, where=np.array(labels.shape) > 1)
     [heading] = shown.keys() & {"Area mm²", "Volume ml", "Volume mm³"}
     assert heading.startswith("Area") == (1 in labels.shape)
     assert_shows(shown["Label"], present)
     assert_shows(shown[heading], counts * pixel / (1000 if heading.endswith("ml") else 1))
     assert_shows(shown["Share %"], 100 * counts / counts.sum())
-    assert_shows(shown["Mean"], [image[labels == label].mean(dtype=float) for label in present])
-    assert_shows(shown["Spread"], [image[labels == label].std(dtype=float) for label in present])
+    for column, figure in (("Mean", np.mean), ("Spread", np.std)):
+        assert [bool(text) for text in shown[column]] == list(counts > 0)
+        figures = [figure(image[labels == label], dtype=float) for label in found]
+        assert_shows(list(filter(None, shown[column])), figures)
     names = dict(zip(layer.features.get("index", ()), layer.features.get("name", ()), strict=True))
     assert shown["Name"] == [names.get(label, "") for label in present]
     ticks = [widget.summary.table.item(row, 0).checkState() for row in range(len(present))]

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ from napari_wrfcm.segmentation.learning import class_model
 from napari_wrfcm.segmentation.request import DEFAULT_CLASSES
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.tiling import solve_patch, with_halo
+
+POLL_SECONDS = 0.1
 
 
 def segment_chunked(
@@ -62,23 +65,38 @@ def segment_chunked(
     stores.check_target(path, overwrite=overwrite)
     data = image.data if isinstance(image, Image) else image
     plan = Plan.of(data, {"n_classes": n_classes, **arguments}, progress)
+    described = image if isinstance(image, Image) else _described(plan)
+    return write_plan(plan, described, path, scheduler, progress, overwrite=overwrite)
+
+
+def write_plan(
+    plan: Plan,
+    image: Image,
+    path: Path,
+    scheduler: str | None,
+    progress: Progress,
+    *,
+    overwrite: bool,
+) -> stores.StoredSegmentation:
+    """``image`` gives the store its axes and its place."""
     writer = _ChunkWriter(
         plan, stores.begin(path, _facts(plan), _arrays(plan), overwrite=overwrite)
     )
     tiles = list(split(plan.scene.box, plan.chunk))
-    done = iter(range(1, len(tiles) + 1))
+    done = 0
 
-    def advance() -> None:
-        progress("Labelling", next(done) / len(tiles))
+    def advance(chunks: int) -> None:
+        nonlocal done
+        done += chunks
+        progress("Labelling", done / len(tiles))
 
     if scheduler is None:
         sizes = _run_here(writer, tiles, advance)
     else:
         sizes = _run_on_cluster(writer, tiles, advance, scheduler)
     totals = np.sum(sizes, axis=0).tolist()
-    described = image if isinstance(image, Image) else _described(plan)
     warnings = doubts(plan.model, plan.scene, totals)
-    stores.finish(path, described, totals, warnings, class_model(plan.model))
+    stores.finish(path, image, totals, warnings, class_model(plan.model))
     return stores.open_segmentation(path)
 
 
@@ -111,15 +129,15 @@ class _ChunkWriter:
         return sizes
 
 
-def _run_here(writer: _ChunkWriter, tiles: list[Box], advance: Callable[[], None]) -> Any:
+def _run_here(writer: _ChunkWriter, tiles: list[Box], advance: Callable[[int], None]) -> Any:
     graph = {f"chunk-{i}": (functools.partial(writer, tile),) for i, tile in enumerate(tiles)}
-    callbacks = [(None, None, None, lambda *_: advance(), None)]
+    callbacks = [(None, None, None, lambda *_: advance(1), None)]
     with ThreadPoolExecutor(thread_count()) as pool:  # Ours, so that a cancel waits for its tasks.
         return dask.threaded.get(graph, list(graph), pool=pool, callbacks=callbacks)
 
 
 def _run_on_cluster(
-    writer: _ChunkWriter, tiles: list[Box], advance: Callable[[], None], address: str
+    writer: _ChunkWriter, tiles: list[Box], advance: Callable[[int], None], address: str
 ) -> Any:
     try:
         import distributed
@@ -134,10 +152,13 @@ def _run_on_cluster(
         # A task, unlike scattered data, is made again if the worker that holds it dies.
         shared = client.submit(lambda: writer, pure=False)
         futures = client.map(lambda tile, write: write(tile), tiles, write=shared, pure=False)
-        sizes = []
-        for future in distributed.as_completed(futures, loop=client.loop):
-            sizes.append(future.result())
-            advance()
+        sizes, waiting = [], distributed.as_completed(futures, loop=client.loop)
+        while not waiting.is_empty():
+            for future in waiting.next_batch(block=False):
+                sizes.append(future.result())
+                advance(1)
+            advance(0)  # A cancel must work even if no worker comes.
+            time.sleep(POLL_SECONDS)
         return sizes
 
 

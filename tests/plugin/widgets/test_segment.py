@@ -153,23 +153,6 @@ def test_lazy_multiscale_is_segmented_at_full_resolution(viewer, dock, run, flat
     np.testing.assert_array_equal(viewer.layers[-1].data, segment(flat[0]).labels)
 
 
-@pytest.mark.parametrize("pyramid", [False, True])
-def test_a_huge_lazy_layer_gives_a_lazy_result(viewer, dock, run, brain, monkeypatch, pyramid):
-    monkeypatch.setattr(segment_job, "LARGEST_IN_MEMORY", 1000)
-    monkeypatch.setattr(segment_job, "THUMBNAIL", 1000)
-    data = da.from_array(brain[0], 20)
-    viewer.add_image([data, data[::2, ::2, ::2]] if pyramid else data)
-    mask = viewer.add_labels(brain[1])
-    widget = dock("Segment")
-    widget.classes.value, widget.mask.value, widget.bias.value = 3, mask, True
-    assert "Made" in run(widget)
-    full, small = viewer.layers[-1].data
-    assert isinstance(full, da.Array)
-    expected = segment(brain[0], 3, mask=brain[1], bias_correction=True).labels
-    assert (full.compute() == expected).mean() > 0.999
-    assert (small.compute() == expected[:: 1 + pyramid, ::2, ::2]).mean() > 0.95
-
-
 def test_running_again_updates_but_spares_painted_labels(viewer, dock, run, flat):
     image = viewer.add_image(flat[0])
     widget = dock("Segment")

@@ -11,8 +11,8 @@ from napari.utils import DirectLabelColormap
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.phantoms import TISSUE_COLOURS
-from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES
-from napari_wrfcm.segmentation.class_model import MOST_CLASSES
+from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, MODEL
+from napari_wrfcm.segmentation.class_model import MOST_CLASSES, ClassModel
 
 Colour = tuple[float, ...]  # red, green, blue and alpha
 
@@ -43,6 +43,13 @@ def names_in(features: Any, metadata: Mapping[str, Any]) -> dict[int, str]:
         return dict(metadata.get(CLASS_NAMES) or {})
     pairs = zip(features["index"], features["name"], strict=True)
     return {int(label): name for label, name in pairs if isinstance(name, str) and name}
+
+
+def model_of(result: Layer) -> ClassModel:
+    """Return the classes that a run found, with the names that they have now."""
+    model: ClassModel = result.metadata[MODEL]
+    names = names_of(result)
+    return model.named([names.get(label + 1, "") for label in range(len(model.classes))])
 
 
 def rename(layer: Labels, label: int, name: str) -> None:

@@ -12,6 +12,7 @@ IS_PREVIEW = "wrfcm_is_preview"  # and repeats one slice
 ROLE = "wrfcm_role"
 MADE_FROM = "wrfcm_made_from"  # the unique id of its source
 RUN = "wrfcm_run"  # the Run that made it
+MODEL = "wrfcm_model"  # the ClassModel of labels. Its names are in the features.
 DIAGNOSTICS = "wrfcm_diagnostics"
 RECORD = "wrfcm"
 

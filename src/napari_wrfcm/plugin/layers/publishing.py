@@ -95,15 +95,6 @@ def read_only(data: Array) -> Array:
     return np.broadcast_to(data, data.shape)
 
 
-def slice_in_background(viewer: ViewerModel) -> None:
-    """Turn on napari's asynchronous slicing, for this viewer only.
-
-    The public switch is a preference, which would be saved and outlast the viewer.
-    """
-    if hasattr(slicer := getattr(viewer, "_layer_slicer", None), "_force_sync"):
-        setattr(slicer, "_force_sync", False)  # noqa: B010
-
-
 def diverging(residual: Array) -> dict[str, Any]:
     """Return the look of a layer whose colours are centred on zero, from some of its values."""
     sizes = np.abs(residual[(residual != 0) & np.isfinite(residual)])
@@ -136,7 +127,7 @@ def _update(layer: Layer, data: Any, settings: dict[str, Any], skipped: Collecti
 
 
 def _can_update(layer: Layer, output: Output) -> bool:
-    if layer.multiscale or isinstance(output.data, list):
+    if not (isinstance(layer.data, np.ndarray) and isinstance(output.data, np.ndarray)):
         return False
     if _origins[layer].has_history:  # Redo would paint an old stroke into the new labels.
         return False

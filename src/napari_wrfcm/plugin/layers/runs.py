@@ -23,15 +23,24 @@ class Run:
     box: Box
     where: str
     inputs: dict[Hashable, tuple[str, Hashable]]  # the name and the fingerprint of each
+    class_basis: object  # what decides its classes
 
     @classmethod
-    def of(cls, source: Source, inputs: Sequence[Layer], fingerprints: Fingerprints) -> Self:
+    def of(
+        cls,
+        source: Source,
+        inputs: Sequence[Layer],
+        fingerprints: Fingerprints,
+        class_basis: object = None,
+    ) -> Self:
         channels = tuple(layer.unique_id for layer in source.layers)
         marks: dict[Hashable, tuple[str, Hashable]] = {
             layer.unique_id: (layer.name, fingerprints(layer)) for layer in inputs
         }
         shape = shape_of(source.layer)
-        return cls(channels, source.channel_axis, shape, source.box, source.where, marks)
+        return cls(
+            channels, source.channel_axis, shape, source.box, source.where, marks, class_basis
+        )
 
     def source(self, layers: Sequence[Layer]) -> Source | None:
         """Return what was segmented, if it is still there."""

@@ -27,6 +27,7 @@ PHRASES = {
     "Give channel_axis and drop any alpha channel": "Choose the channel axis",
     "use 'native'": "set Colour space to as stored",
     " (and in Python time_axis)": "",
+    "ask to overwrite it": "tick 'Replace an earlier result'",
     "use plain segment": "set Find to Classes",
 }
 DIGITS = 4

@@ -16,6 +16,8 @@ from napari_wrfcm.plugin.toolkit.controls import ClassCount, Note, OptionalChoic
 from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.words import title_of
+from napari_wrfcm.plugin.widgets.kept import Keeper, Kept
+from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.registry import DEFAULT, METHODS
 
 CLASSES, TISSUES = "Classes", "Brain tissues"
@@ -32,6 +34,7 @@ class Inputs:
         def of_image(name: str, control: Any, default: Any = None) -> Any:
             return panel.keep(name, control, default, self.owners)
 
+        self.keeper = Keeper(panel)
         self.image = panel.keep(
             "image", LayerBox(layers, "Image", "The layer to segment.", offers.as_image)
         )
@@ -55,7 +58,7 @@ class Inputs:
         self.bias = of_image(
             "bias",
             CheckBox(text="Correct bias", tooltip="Remove a smooth shading, as MRI has."),
-            lambda: self.finds_brain or bool(self.layer and self.layer.metadata.get(IS_MRI)),
+            self._is_shaded,
         )
         self.color_space = of_image(
             "color_space",
@@ -103,6 +106,14 @@ class Inputs:
     def finds_brain(self) -> bool:
         return bool(self.target.value == TISSUES)
 
+    @property
+    def kept(self) -> Kept | None:
+        return None if self.finds_brain else self.keeper.kept
+
+    @property
+    def model(self) -> ClassModel | None:
+        return kept.model if (kept := self.kept) else None
+
     def owners(self) -> list[Hashable]:
         """Return whose choices count. A noisy copy starts with those of the clean image."""
         if self.layer is None:
@@ -121,6 +132,7 @@ class Inputs:
             channel_axis=self.channel_axis.value,
             rng=self._rng,
             options=self.options.chosen(),
+            model=self.model,
         )
 
     def basis(self) -> tuple[object, ...]:
@@ -128,15 +140,24 @@ class Inputs:
         layers = self.layer, self.mask.value, self.seeds.value, *self.more_channels.value
         controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
         values = [control.value for control in (*controls, self.method)]
-        return self._panel.fingerprints(*layers), values, self.options.state, self._rng
+        return self._panel.fingerprints(*layers), values, self.options.state, self._rng, self.model
 
-    def apply(self, settings: Settings) -> None:
+    def class_basis(self) -> tuple[object, ...]:
+        """Return what decides which classes there are. An option or a mended mask hardly does."""
+        layers, mask = (self.layer, self.seeds.value, *self.more_channels.value), self.mask.value
+        controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
+        values = [control.value for control in (*controls, self.method)]
+        is_kept = self.kept is not None
+        return self._panel.fingerprints(*layers), mask and mask.unique_id, values, is_kept
+
+    def apply(self, settings: Settings, origin: str = "") -> None:
         """Set the controls. What the settings leave open follows from the image."""
         self._panel.memory[RNG, None] = settings.rng
         self._panel.memory.forget("bias", "color_space", "channel_axis", "options")
         self.target.value = TISSUES if settings.n_classes == BRAIN else CLASSES
         if not self.finds_brain:
             self.classes.value = 1 if isinstance(settings.n_classes, str) else settings.n_classes
+        self.keeper.impose(settings.model, origin)
         self.method.value = settings.method
         self.options.show_options(settings.options)
         for control, value in (
@@ -147,10 +168,18 @@ class Inputs:
         if settings.channel_axis is not None and len(axes := self.channel_axis.choices[1:]):
             self.channel_axis.value = axes[settings.channel_axis % len(axes)]
 
-    def remind(self) -> None:
-        """List the choices whose controls are out of sight."""
-        axis, seeds = self.channel_axis.value, self.seeds.value
+    def arrange(self) -> None:
+        """Lock what kept classes or a brain decide, and list the choices that are out of sight."""
+        axis, seeds, kept = self.channel_axis.value, self.seeds.value, self.kept
+        self.classes.enabled = kept is None
+        self.channel_axis.enabled = not self.finds_brain
+        self.color_space.enabled = kept is None and not self.finds_brain
+        if kept:
+            with self.classes.changed.blocked(), self.color_space.changed.blocked():
+                self.classes.value = len(kept.model.classes)
+                self.color_space.value = kept.model.color_space
         choices = [
+            kept and f"the classes of '{kept.origin}'",
             axis is not None and f"channels on axis {axis}",
             *(f"'{layer.name}' as a channel" for layer in self.more_channels.value),
             self.color_space.value == "lab" and "CIELAB",
@@ -160,6 +189,11 @@ class Inputs:
         ]
         listed = ", ".join(choice for choice in choices if choice)
         self.reminder.say(listed and f"With {listed}.")
+
+    def _is_shaded(self) -> bool:
+        if self.kept:
+            return self.kept.model.bias_correction
+        return self.finds_brain or bool(self.layer and self.layer.metadata.get(IS_MRI))
 
     @property
     def _rng(self) -> int:

@@ -112,7 +112,7 @@ class CompareWidget(Panel):
 
     def arrange(self) -> None:
         self.values.enabled = self.option.value is not None
-        self.inputs.remind()
+        self.inputs.arrange()
 
     def run(self) -> None:
         self.memory[PREVIEWING, None] = False  # It would cover the labels.

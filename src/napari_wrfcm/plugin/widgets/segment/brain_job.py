@@ -15,7 +15,6 @@ from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.anatomy import upright
 from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.settings import Settings, result_facts
-from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.metadata import (
     BRAIN_MASK,
@@ -128,4 +127,4 @@ class BrainJob:
             return Output(
                 role, "image", data, {"rgb": False, **settings, **look}, self.source.where
             )
-        return labels_output(role, data, settings, self.source.where, TISSUES)
+        return labels_output(role, data, settings, self.source.where, result.model)

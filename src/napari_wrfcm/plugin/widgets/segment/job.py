@@ -1,15 +1,13 @@
 """The work behind the Segment widget: from layers and settings to the layers that show a result."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Layer
 
 from napari_wrfcm._types import LazyArray, Progress
-from napari_wrfcm.chunked.lazy import lazy_result
-from napari_wrfcm.chunked.plan import Plan
 from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.settings import Settings, result_facts
 from napari_wrfcm.phantoms import TISSUES
@@ -20,6 +18,7 @@ from napari_wrfcm.plugin.layers.metadata import (
     DENOISED,
     DIAGNOSTICS,
     LABELS,
+    MODEL,
     PREVIEW,
     RECORD,
     RESIDUAL,
@@ -30,10 +29,8 @@ from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.widgets.diagnostics.plots import Diagnostics
 from napari_wrfcm.segmentation.api import segment
+from napari_wrfcm.segmentation.class_model import ClassModel, names_by_label
 from napari_wrfcm.segmentation.result import Segmentation
-
-LARGEST_IN_MEMORY = 2**26  # values of a lazy layer; a larger one gets a lazy result
-THUMBNAIL = 2**16  # pixels in a plane of the smallest level, which napari reads for every slice
 
 OPACITY = 0.45  # of labels, through which the image should show
 
@@ -56,7 +53,16 @@ LOOKS: dict[str, dict[str, Any]] = {
 class Outcome:
     source: Source
     outputs: list[Output]  # with the labels last
-    is_lazy: bool = False
+
+    @property
+    def is_lazy(self) -> bool:
+        return not isinstance(self.outputs[-1].data, np.ndarray)
+
+
+class Solution(NamedTuple):
+    levels: list[Segmentation]  # of a pyramid, the finest first
+    diagnostics: Diagnostics
+    facts: Mapping[str, Any] = {}  # for the record
 
 
 class SegmentJob:
@@ -73,59 +79,40 @@ class SegmentJob:
     ) -> None:
         self.source, self.run, self.settings, self.roles = source, run, settings, roles
         region, strokes = source.aligned(mask, is_mask=True), source.aligned(seeds)
-        self.image, self.notes = source.part.data, remarks_of(source.whole, region, strokes)
+        self.notes = remarks_of(source.whole, region, strokes)
         self.arguments = settings.arguments(source.part, region and region.data)
         self.arguments["seeds"] = strokes and strokes.data
-        self.is_lazy = (
-            not isinstance(self.image, np.ndarray) and self.image.size > LARGEST_IN_MEMORY
-        )
 
     def __call__(self, progress: Progress) -> Outcome:
-        if self.is_lazy:
-            plan = Plan.of(self.image, self.arguments, progress)
-            levels = [lazy_result(level) for level in self._pyramid(plan)]
-            result = levels[0]
-            middle = tuple(
-                slice(n // 2, n // 2 + min(n, 256) // 2 + 1) for n in self.source.shape[-2:]
-            )
-            part = (*(n // 2 for n in self.source.shape[:-2]), *middle)
-            diagnostics = Diagnostics.of(result, part)
-        else:
-            result = segment(self.image, progress=progress, **self.arguments)
-            levels, diagnostics = [result], Diagnostics.of(result)
-        record = self.settings.record(**result_facts(result), notes=self.notes)
+        levels, diagnostics, facts = self.solve(progress)
+        record = self.settings.record(**result_facts(levels[0]), **facts, notes=self.notes)
         outputs = [
-            self._output(role, levels, diagnostics) for role in each_role(self.roles, result)
+            self._output(role, levels, diagnostics) for role in each_role(self.roles, levels[0])
         ]
         for output in outputs:
             output.settings["metadata"] |= {RUN: self.run, RECORD: record, DIAGNOSTICS: diagnostics}
-        return Outcome(self.source, outputs, self.is_lazy)
+        return Outcome(self.source, outputs)
 
-    def _pyramid(self, plan: Plan) -> list[Plan]:
-        """Plan a lazy result that solves little more than what the screen shows."""
-        depths = [1 if step is None else 4 for step in plan.scene.spacing[:-2]]
-        plan = replace(plan, chunk=(*depths, 256, 256))
-        images = [self.source.image(level) for level in range(self.source.level_count)]
-        plane = slice(len(depths), len(depths) + 2)
-        while np.prod(images[-1].shape[plane]) > THUMBNAIL:
-            images.append(images[-1][(*[slice(None)] * len(depths), *[slice(None, None, 2)] * 2)])
-        return [plan, *map(plan.overview, images[1:])]
+    def solve(self, progress: Progress) -> Solution:
+        result = segment(self.source.part.data, progress=progress, **self.arguments)
+        return Solution([result], Diagnostics.of(result))
 
     def _output(self, role: str, levels: list[Segmentation], diagnostics: Diagnostics) -> Output:
-        data = [array_of(role, level) for level in levels]
+        data, result = [array_of(role, level) for level in levels], levels[0]
         like_image = role in (RESIDUAL, DENOISED, "bias field")
         shown, settings = self.source.output(
             data if len(data) > 1 else data[0], channels=like_image
         )
-        if self.is_lazy:
+        if is_lazy := not isinstance(result.labels, np.ndarray):
             settings["cache"] = False  # Solved chunks are cached already.
         if role not in (LABELS, PREVIEW):
             look = look_of(role, self.source.layer, diagnostics)
             return Output(role, "image", shown, {"rgb": False} | settings | look, self.source.where)
-        brightness = levels[0].prototypes.mean(axis=1)
-        label = None if self.is_lazy else background_class(levels[0].labels, brightness)
-        names = {label: "background"} if label else {}
-        return labels_output(role, shown, settings, self.source.where, names, hidden=names)
+        label = None if is_lazy else background_class(result.labels, result.prototypes.mean(axis=1))
+        hidden, model = [label] if label else [], result.model
+        if model and self.settings.model is None:
+            model = model.named(dict.fromkeys(hidden, "background"))
+        return labels_output(role, shown, settings, self.source.where, model, hidden)
 
 
 def each_role(roles: Collection[str], result: Segmentation) -> list[str]:
@@ -140,10 +127,11 @@ def labels_output(
     data: Any,
     settings: dict[str, Any],
     where: str,
-    names: dict[int, str],
+    model: ClassModel | None,
     hidden: Collection[int] = (),
 ) -> Output:
-    settings["metadata"][CLASS_NAMES] = names
+    names = names_by_label(model)
+    settings["metadata"] |= {CLASS_NAMES: names, MODEL: model}
     return Output(
         role, "labels", data, settings | class_look(names, hidden) | {"opacity": OPACITY}, where
     )

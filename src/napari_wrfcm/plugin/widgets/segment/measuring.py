@@ -1,6 +1,7 @@
 """The work behind the class table: measuring a result as it is now."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from napari.layers import Layer
 from napari_wrfcm._types import Progress
 from napari_wrfcm.io.tables import Row
 from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.measures import ClassFigures, class_figures
+from napari_wrfcm.measures import ClassFigures, figures_over_time
 from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.geometry import shape_of, slice_on_screen
 from napari_wrfcm.plugin.layers.metadata import AXES, IS_PREVIEW, RECORD, RUN
@@ -30,14 +31,13 @@ class Measurement:
     def rows(self, names: Mapping[int, str]) -> list[Row]:
         return [
             {"Label": one.label, "Name": names.get(one.label, "")}
-            | (
-                {self.heading: one.pixels * self.pixel, "Share %": 100 * one.share}
-                if one.pixels
-                else {}
-            )
+            | ({} if math.isnan(one.share) else self._sizes(one))
             | ({"Mean": one.mean, "Spread": one.spread} if one.mean else {})
             for one in self.figures
         ]
+
+    def _sizes(self, figures: ClassFigures) -> Row:
+        return {self.heading: figures.pixels * self.pixel, "Share %": 100 * figures.share}
 
 
 def measured_box(result: Layer, dims: Any) -> Box:
@@ -52,14 +52,31 @@ def measured_box(result: Layer, dims: Any) -> Box:
     return tuple(box)
 
 
+def time_points(result: Layer, box: Box) -> list[Box]:
+    """Return a measured box at each time point of its run."""
+    run = result.metadata[RUN]
+    choices = [
+        [own] if own == whole or axis == run.channel_axis else _steps(whole)
+        for axis, (own, whole) in enumerate(zip(box, run.box, strict=True))
+    ]
+    return list(itertools.product(*choices))
+
+
+def _steps(span: slice) -> list[slice]:
+    return [slice(at, at + 1) for at in range(span.start, span.stop)]
+
+
 class MeasuringJob:
     """Reads the layers when it is made, and measures when it is called."""
 
     def __init__(
-        self, result: Layer, fractions: Mapping[str, Layer], layers: Sequence[Layer], dims: Any
+        self, result: Layer, fractions: Mapping[str, Layer], layers: Sequence[Layer], box: Box
     ) -> None:
-        run, box = result.metadata[RUN], measured_box(result, dims)
-        self._count, self._fractions = len(result.metadata[RECORD]["prototypes"]), fractions
+        run, record = result.metadata[RUN], result.metadata[RECORD]
+        self._classes, self._fractions = range(1, len(record["prototypes"]) + 1), fractions
+        # Where classes are shared, that one is missing is a finding.
+        self._lists_all = box != run.box or "model" in record["parameters"]
+        self._stored_sizes = record.get("class_sizes") if box == run.box else None
         self._labels = self._values = None
         dropped = len(box) - result.ndim
         cuts = {
@@ -90,18 +107,23 @@ class MeasuringJob:
                     )
 
     def __call__(self, _: Progress) -> Measurement:
-        if self._labels is None:  # To measure a lazy result would be to solve all of it.
-            figures = [ClassFigures(i + 1, 0, math.nan, (), ()) for i in range(self._count)]
-        else:
-            figures = class_figures(
-                self._labels, None if self._values is None else np.asarray(self._values)
-            )
+        figures = self._figures()
         heading, pixel = _unit(*self._pixel_size, sum(one.pixels for one in figures))
         fractions = {
             name: pixel * float(layer.data.sum(dtype=float))
             for name, layer in self._fractions.items()
         }
         return Measurement(figures, self._where, heading, pixel, fractions)
+
+    def _figures(self) -> list[ClassFigures]:
+        if self._labels is not None:
+            values = None if self._values is None else np.asarray(self._values)
+            expected = self._classes if self._lists_all else ()
+            return figures_over_time(self._labels, values, None, expected)[0]
+        if sizes := self._stored_sizes:
+            return [ClassFigures(i, n, n / sum(sizes), (), ()) for i, n in enumerate(sizes, 1)]
+        # To measure a lazy result would be to solve all of it.
+        return [ClassFigures(label, 0, math.nan, (), ()) for label in self._classes]
 
 
 def _unit(size: float, unit: str, power: int, pixels: int) -> tuple[str, float]:

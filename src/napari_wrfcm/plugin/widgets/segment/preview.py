@@ -9,16 +9,19 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Layer
 
 from napari_wrfcm._types import Progress
+from napari_wrfcm.plugin.layers.classes import model_of
 from napari_wrfcm.plugin.layers.geometry import placement, shape_of
-from napari_wrfcm.plugin.layers.metadata import ERRORS, IS_PREVIEW, role_of
+from napari_wrfcm.plugin.layers.metadata import ERRORS, IS_PREVIEW, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import Output, publish, read_only, withdraw
 from napari_wrfcm.plugin.layers.runs import results_of
+from napari_wrfcm.plugin.layers.slicing import in_background
 from napari_wrfcm.plugin.toolkit.fingerprints import view_of
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.readout import PATIENCE, Readout
 from napari_wrfcm.plugin.widgets.inputs import PREVIEWING, Inputs
 from napari_wrfcm.plugin.widgets.segment.job import Outcome
+from napari_wrfcm.segmentation.class_model import ClassModel
 
 QUICK_PIXELS = 2**16
 
@@ -30,7 +33,7 @@ class Preview:
         self,
         panel: Panel,
         inputs: Inputs,
-        make_job: Callable[[], Callable[[Progress], Outcome]],
+        make_job: Callable[[ClassModel | None], Callable[[Progress], Outcome]],
         slice_axis: Callable[[], int | None],
     ) -> None:
         self.switch = panel.keep(
@@ -50,6 +53,20 @@ class Preview:
     @property
     def is_current(self) -> bool:
         return self._readout.value is not None
+
+    @property
+    def volume(self) -> Layer | None:
+        """The result whose classes a slice gets, since it may lack some of them itself."""
+        inputs = self._inputs
+        if inputs.finds_brain or inputs.kept:
+            return None
+        basis, found = inputs.class_basis(), None
+        for result in results_of(inputs.layer, self._viewer.layers):
+            run = result.metadata[RUN]
+            extents = [n for a, n in enumerate(run.shape) if n > 1 and a != run.channel_axis]
+            if len(extents) > 2 and not run.where and run.class_basis == basis:
+                found = result
+        return found
 
     def check(self) -> None:
         if self._is_checking:  # A new layer can move the view.
@@ -82,13 +99,17 @@ class Preview:
         if not self.switch.value:
             return None
         if not self._inputs.finds_brain:
-            return self._inputs.basis(), view_of(self._viewer.dims), self._viewer.dims.ndisplay
+            dims = self._viewer.dims
+            return self._inputs.basis(), self._model(), view_of(dims), dims.ndisplay
         with contextlib.suppress(ValueError):
             return self._inputs.basis(), self._slice_axis()
         return self._inputs.basis()
 
+    def _model(self) -> ClassModel | None:
+        return model_of(volume) if (volume := self.volume) else None
+
     def _job(self) -> Callable[[Progress], Outcome]:
-        job = self._make_job()
+        job = self._make_job(self._model())
         if self._viewer.dims.ndisplay == 3 and not self._inputs.finds_brain:
             raise ValueError("The preview is of one slice. Go back to the 2-D view, or press Run.")
         return job
@@ -108,7 +129,8 @@ class Preview:
 
     def _publish(self, outcome: Outcome) -> None:
         source, layers = outcome.source.layer, self._viewer.layers
-        self.layer = publish(self._viewer, source, _on_every_slice(outcome))
+        with in_background(self._viewer) if outcome.is_lazy else contextlib.nullcontext():
+            self.layer = publish(self._viewer, source, _on_every_slice(outcome))
         self.layer.editable = False
         if not self.layer.visible:
             self.layer.visible = True

@@ -1,6 +1,7 @@
 """Put a run's layers in the place of those of the run before."""
 
 from collections.abc import Collection
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from napari_wrfcm.plugin.layers.publishing import (
     Output,
     find_output,
     publish,
-    slice_in_background,
     withdraw,
 )
 from napari_wrfcm.plugin.layers.runs import results_of
 from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
+from napari_wrfcm.plugin.layers.slicing import in_background
 from napari_wrfcm.plugin.widgets.segment.job import Outcome
 
 
@@ -24,12 +25,11 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
     """Return the labels' layer."""
     source, where = outcome.source.layer, outcome.source.where
     side_by_side_in(viewer).leave()
-    if outcome.is_lazy:
-        slice_in_background(viewer)
     before = find_output(viewer, source, LABELS, where)
     if before is not None and _would_lose_names(before, outcome.outputs[-1]):
         spared = [*spared, before]
-    *_, labels = made = [publish(viewer, source, output, spared) for output in outcome.outputs]
+    with in_background(viewer) if outcome.is_lazy else nullcontext():
+        *_, labels = made = [publish(viewer, source, output, spared) for output in outcome.outputs]
 
     for layer in list(viewer.layers):  # What is left of an earlier run would pass for this one's.
         is_alike = RUN in layer.metadata and layer.metadata[RUN].where == where
@@ -46,7 +46,7 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
 def _would_lose_names(layer: Layer, output: Output) -> bool:
     """Tell whether the user has named classes that the new result does not have."""
     old, new = layer.metadata, output.settings["metadata"]
-    if names_of(layer) == old[CLASS_NAMES]:
+    if names_of(layer) in (old[CLASS_NAMES], new[CLASS_NAMES]):
         return False
     before, after = (np.array(one[RECORD]["prototypes"]) for one in (old, new))
     if before.shape != after.shape or old[CLASS_NAMES] != new[CLASS_NAMES]:

@@ -1,6 +1,7 @@
 """The summary of the chosen image's result: its classes, its warnings and its run."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 from magicgui.widgets import Container
 from napari.layers import Labels, Layer
 
+from napari_wrfcm._types import silent
 from napari_wrfcm.io.tables import Row, with_warnings, write_csv
+from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.classes import colour_of, merge, names_of
 from napari_wrfcm.plugin.layers.metadata import PREVIEW, RECORD, RESIDUAL, RUN, role_of
@@ -22,7 +25,12 @@ from napari_wrfcm.plugin.toolkit.words import evenly, in_panel_words
 from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.segment.class_table import ClassTable
 from napari_wrfcm.plugin.widgets.segment.job import FRACTIONS
-from napari_wrfcm.plugin.widgets.segment.measuring import Measurement, MeasuringJob, measured_box
+from napari_wrfcm.plugin.widgets.segment.measuring import (
+    Measurement,
+    MeasuringJob,
+    measured_box,
+    time_points,
+)
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 
 OWNER = "summary"  # of the grid
@@ -86,11 +94,12 @@ class Summary(Container[Any]):
 
     def export(self, path: Path) -> None:
         self._panel.fingerprints.look_again()
-        measurement, result = self._readout.current(), self.result
-        about = {"Layer": result and result.name} | (
-            {"At": measurement.where} if measurement.where else {}
-        )
-        rows = [about | _by_channel(row) for row in measurement.rows(names_of(result))]
+        shown, result, rows = self._readout.current(), self.result, []
+        boxes = time_points(result, measured_box(result, self._viewer.dims))
+        for one in [self._job(box)(silent) for box in boxes] if len(boxes) > 1 else [shown]:
+            about = {"Layer": result and result.name} | ({"At": one.where} if one.where else {})
+            in_one_unit = replace(one, heading=shown.heading, pixel=shown.pixel)
+            rows += [about | _as_cells(row) for row in in_one_unit.rows(names_of(result))]
         write_csv(path, with_warnings(rows, self._changes(result)))
         self._messages.say(f"Saved {path.name}.")
 
@@ -117,9 +126,10 @@ class Summary(Container[Any]):
         read = self._panel.fingerprints(result, *channels, *self._fractions(result).values())
         return run, read, measured_box(result, self._viewer.dims)
 
-    def _job(self) -> MeasuringJob:
+    def _job(self, box: Box | None = None) -> MeasuringJob:
         viewer, result = self._viewer, self.result
-        return MeasuringJob(result, self._fractions(result), viewer.layers, viewer.dims)
+        box = box or measured_box(result, viewer.dims)
+        return MeasuringJob(result, self._fractions(result), viewer.layers, box)
 
     def _draw(self) -> None:
         """Names and colours need no measuring, so they are read here."""
@@ -153,7 +163,9 @@ class Summary(Container[Any]):
             result.data, np.ndarray
         )
         self.warnings.say(*self._warnings(result))
-        self.facts.say(_fractions_line(measurement), *_facts(result))
+        volume = self._preview.volume if role_of(result) == PREVIEW else None
+        borrowed = f"The preview has the classes of '{volume.name}'." if volume else ""
+        self.facts.say(borrowed, _fractions_line(measurement), *_facts(result))
 
     def _draw_table(self, result: Labels | None, rows: list[Row]) -> None:
         looks = result, rows, [colour_of(result, row["Label"]) for row in rows]
@@ -172,10 +184,12 @@ class Summary(Container[Any]):
         return changes_since(result, self._viewer.layers, self._panel.fingerprints)
 
 
-def _by_channel(row: Row) -> Row:
-    """Give each channel's figure a column of its own."""
+def _as_cells(row: Row) -> Row:
+    """Give each channel's figure a column of its own, and leave an empty class's blank."""
     return {
-        f"{name} of channel {channel}" if np.size(cell) > 1 else name: value
+        f"{name} of channel {channel}" if np.size(cell) > 1 else name: ""
+        if value != value
+        else value
         for name, cell in row.items()
         for channel, value in enumerate(cell if isinstance(cell, tuple) else [cell])
     }
@@ -202,6 +216,11 @@ def _facts(result: Layer) -> list[str]:
         lines.append(
             f"It had not settled after {count} iterations. Allow more, under More options."
         )
-    if not isinstance(result.data, np.ndarray):
-        lines.append("This result is lazy: each part is solved when you look at it.")
+    if "store" in record:
+        lines.append(f"This result is read from {record['store']}.")
+    elif not isinstance(result.data, np.ndarray):
+        lines.append(
+            "This result is lazy: each part is solved when you look at it. To keep it, write it "
+            "to Zarr, under More options."
+        )
     return lines

@@ -9,6 +9,7 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
+from napari_wrfcm.plugin.layers.classes import model_of
 from napari_wrfcm.plugin.layers.metadata import BRAIN_MASK, LABELS, PREVIEW, RESIDUAL
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.runs import Run
@@ -16,18 +17,22 @@ from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import Note, bare, button, form, in_a_row, show_row
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel, fold
-from napari_wrfcm.plugin.widgets.inputs import Inputs
+from napari_wrfcm.plugin.widgets.inputs import CLASSES, Inputs
+from napari_wrfcm.plugin.widgets.kept import Kept
 from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
 from napari_wrfcm.plugin.widgets.segment.job import BRAIN_MAPS, EXTRAS, Outcome, SegmentJob
+from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, LazyJob, StoringJob, is_huge
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 from napari_wrfcm.plugin.widgets.segment.results import show_results
 from napari_wrfcm.plugin.widgets.segment.seeds import hand_over_brush
+from napari_wrfcm.plugin.widgets.segment.storing import Storing
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
+from napari_wrfcm.segmentation.class_model import ClassModel, load_model
 from napari_wrfcm.segmentation.registry import METHODS
 from napari_wrfcm.segmentation.warm_up import warm_up
 
 SLICE, SLICES, VOLUME = "Current slice", "Every slice", "3-D"
-JSON_FILES = "Parameter files (*.json)"
+JSON_FILES, CLASS_FILES = "Parameter files (*.json)", "Classes (*.json)"
 
 
 class SegmentWidget(Panel):
@@ -55,7 +60,10 @@ class SegmentWidget(Panel):
             "Paint seeds", "Show what each class is, with a stroke or two.", self.paint_seeds
         )
         self.run_button = button("Run", "Segment, and add the labels and the residual.", self.run)
-        self.runner = Runner(self.run_button)
+        self.storing = Storing(self, self._ask_to_store)
+        self.runner = Runner(self.run_button, self.storing.button)
+        self.keep_classes = inputs.keeper.switch
+        self.keep_classes.changed.connect(self._keep_shown_classes)
         self.preview = Preview(self, inputs, self._preview_job, self._slice_axis)
         self.summary = Summary(self, inputs, self.preview, self.runner)
         self.about = Note()
@@ -68,7 +76,7 @@ class SegmentWidget(Panel):
         find.label, find.tooltip = "Find", "What the labels stand for."
         self.lay_out(
             form(self.image, find, self.mask, self.scope),
-            in_a_row(self.bias, self.seeds_button),
+            in_a_row(self.bias, self.keep_classes, self.seeds_button),
             inputs.reminder,
             in_a_row(self.preview.switch, self.run_button),
             self.runner,
@@ -85,23 +93,27 @@ class SegmentWidget(Panel):
             ),
             "Method": bare([form(inputs.method), self.about, inputs.options]),
             "More layers": form(*self.extras.values()),
+            "Zarr": self.storing.page,
         }
-        files = in_a_row(
+        settings = in_a_row(
+            button("Save settings…", "For here or the command line.", self._ask_to_save),
+            button("Load settings…", "Saved ones, or those of a record.", self._ask_to_load),
             button("Reset", "Go back to the defaults.", self.reset),
-            button("Save…", "Save the settings, for here or the command line.", self._ask_to_save),
-            button("Load…", "Load saved settings, or those of a result record.", self._ask_to_load),
         )
-        self._folded = pages, files  # Qt does not keep the Python objects alive.
-        return fold("More options", pages, files)
+        classes = in_a_row(
+            button("Save classes…", "This result's, with their names.", self._ask_to_save_classes),
+            button("Load classes…", "Keep saved classes.", self._ask_to_load_classes),
+        )
+        self._folded = pages, bare([settings, classes])  # Qt keeps no Python object alive.
+        return fold("More options", *self._folded)
 
     def arrange(self) -> None:
         inputs = self.inputs
-        for control in (inputs.color_space, inputs.channel_axis):
-            control.enabled = not inputs.finds_brain
-        show_row(self.classes, not inputs.finds_brain)
+        for control in (self.classes, self.keep_classes):
+            show_row(control, not inputs.finds_brain)
         show_row(self.scope, inputs.layer is not None and inputs.layer.ndim > 2)
         self.about.say(METHODS[inputs.method.value].summary())
-        inputs.remind()
+        inputs.arrange()
 
     def check(self) -> None:
         if self.runner.busy:
@@ -110,6 +122,7 @@ class SegmentWidget(Panel):
                     self.runner.cancel(f"'{layer.name}' was deleted, so the run was cancelled.")
         else:
             self._in_use = []
+        self.inputs.keeper.check()
         self.preview.check()
         self.summary.check()
 
@@ -119,16 +132,24 @@ class SegmentWidget(Panel):
         self.summary.stop()
 
     def run(self) -> None:
+        self._start()
+
+    def write_to_zarr(self, path: Path) -> None:
+        if self.inputs.finds_brain:
+            raise ValueError("Brain tissues are found in memory. Press Run, and save the layers.")
+        self._start(self.storing.destination(self._source().layer.name, path))
+
+    def _start(self, destination: Destination | None = None) -> None:
         self.preview.stop()
+        self.inputs.keeper.check()
         roles = [RESIDUAL, *(role for role, box in self.extras.items() if box.value)]
         if self.inputs.finds_brain:
             roles += [role for role in BRAIN_MAPS if role not in roles]
             roles += [BRAIN_MASK] * (self.mask.value is None)
         self._started, self._in_use = time.perf_counter(), self.inputs.layers
         self.fingerprints.look_again()
-        self.runner.start(
-            lambda: self._job(self.scope.value == SLICE, [*roles, LABELS]), self._show
-        )
+        on_screen, roles = self.scope.value == SLICE, [*roles, LABELS]
+        self.runner.start(lambda: self._job(on_screen, roles, destination=destination), self._show)
 
     def paint_seeds(self) -> None:
         def hand_over() -> None:
@@ -140,8 +161,8 @@ class SegmentWidget(Panel):
     def settings(self) -> Settings:
         return self.inputs.settings().overridden(slice_axis=self._slice_axis())
 
-    def apply(self, settings: Settings) -> None:
-        self.inputs.apply(settings)
+    def apply(self, settings: Settings, origin: str = "") -> None:
+        self.inputs.apply(settings, origin)
         self.scope.value = VOLUME if settings.slice_axis is None else SLICES
         if settings.slice_axis is not None and self.image.value:
             self._source().turn_to(self.viewer.dims, settings.slice_axis)
@@ -155,8 +176,34 @@ class SegmentWidget(Panel):
         self.runner.say(f"Saved {path.name}.")
 
     def load(self, path: Path) -> None:
-        self.apply(Settings.load(path))
+        self.apply(Settings.load(path), path.name)
         self.runner.say(f"Loaded {path.name}.")
+
+    def save_classes(self, path: Path) -> None:
+        result = self.summary.result
+        if (model := model_of(result) if result else self.inputs.model) is None:
+            raise ValueError("There are no classes to save yet. Press Run first.")
+        model.save(path)
+        self.runner.say(f"Saved {path.name}.")
+
+    def load_classes(self, path: Path) -> None:
+        self.inputs.keeper.impose(load_model(path), path.name)
+        self.target.value = CLASSES
+        self.runner.say(f"Loaded {path.name}.")
+
+    def _keep_shown_classes(self, is_ticked: bool) -> None:
+        result = self.summary.result
+        self.inputs.keeper.keep(Kept.of(result) if is_ticked and result else None)
+
+    def _ask_to_save_classes(self) -> None:
+        self.ask_to(self.save_classes, self.runner, "Save the classes", CLASS_FILES, "classes.json")
+
+    def _ask_to_load_classes(self) -> None:
+        self.ask_to(self.load_classes, self.runner, "Load classes", CLASS_FILES)
+
+    def _ask_to_store(self) -> None:
+        name = self.storing.suggestion(self.image.value.name if self.image.value else "image")
+        self.ask_to(self.write_to_zarr, self.runner, "Write to Zarr", "Zarr (*.zarr)", name)
 
     def _ask_to_save(self) -> None:
         self.ask_to(self.save, self.runner, "Save the settings", JSON_FILES, "parameters.json")
@@ -173,16 +220,25 @@ class SegmentWidget(Panel):
             return None
         return self._source().slider_axis(self.viewer.dims) if self.image.value else 0
 
-    def _job(self, on_screen: bool, roles: list[str]) -> SegmentJob | BrainJob:
+    def _job(
+        self,
+        on_screen: bool,
+        roles: list[str],
+        model: ClassModel | None = None,
+        destination: Destination | None = None,
+    ) -> SegmentJob | BrainJob:
         source = self._source().on_screen(self.viewer.dims) if on_screen else self._source()
-        run = Run.of(source, self.inputs.layers, self.fingerprints)
-        arguments = source, run, self.settings(), self.mask.value, self.seeds.value, roles
+        run = Run.of(source, self.inputs.layers, self.fingerprints, self.inputs.class_basis())
+        settings = self.settings().overridden(model=model)
+        arguments = source, run, settings, self.mask.value, self.seeds.value, roles
         if self.inputs.finds_brain:
             return BrainJob(*arguments, self.inputs.more_channels.value, self._registrations)
-        return SegmentJob(*arguments)
+        if destination:
+            return StoringJob(*arguments, destination=destination)
+        return (LazyJob if is_huge(source) else SegmentJob)(*arguments)
 
-    def _preview_job(self) -> SegmentJob | BrainJob:
-        return self._job(on_screen=not self.inputs.finds_brain, roles=[PREVIEW])
+    def _preview_job(self, model: ClassModel | None) -> SegmentJob | BrainJob:
+        return self._job(not self.inputs.finds_brain, [PREVIEW], model)
 
     def _show(self, outcome: Outcome) -> None:
         if outcome.source.layer not in self.viewer.layers:
@@ -191,6 +247,8 @@ class SegmentWidget(Panel):
             )
         self.preview.stop()  # It would cover the result.
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
+        if not self.inputs.finds_brain:
+            self.inputs.keeper.follow(labels)
         self.runner.say(f"Made '{labels.name}' in {time.perf_counter() - self._started:.2f} s.")
         self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
