@@ -1,23 +1,34 @@
-"""The delay from a scroll to the new preview. It needs a screen, or xvfb-run."""
+"""The delay from a scroll to the drawn preview. It needs a screen, or xvfb-run."""
 
 import time
 
 import napari
 import numpy as np
-from common import load_brain, parser
-from qtpy.QtCore import QEventLoop
+from common import load_brain, parser, print_header, print_row
+from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
+PAUSES = {"Without a pause": 0, "After a pause of 0.1 s": 100}  # milliseconds
+ROUNDS = 3
 
-def scroll(z):
-    """Return the seconds until any preview is in its layer, and until all is drawn."""
+
+def scroll(z, pause):
+    """Return the seconds until any preview is in its layer and all is drawn."""
+    if pause:
+        loop = QEventLoop()
+        QTimer.singleShot(pause, loop.quit)
+        loop.exec()
     started = time.perf_counter()
     viewer.dims.set_current_step(0, z)
     while widget.preview.runner.busy:
         QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
-    ready = time.perf_counter() - started
     QApplication.processEvents()
-    return ready, time.perf_counter() - started
+    return time.perf_counter() - started
+
+
+def delay(is_previewed, pause):
+    widget.preview.switch.value = is_previewed
+    return np.median([scroll(z, pause) for z in range(50, 110)][10:])  # The first ones warm up.
 
 
 image, truth = load_brain(parser(__doc__).parse_args().data)
@@ -26,12 +37,9 @@ viewer.add_image(image)
 mask = viewer.add_labels(truth, visible=False)
 _, widget = viewer.window.add_plugin_dock_widget("napari-wrfcm", "Segment")
 widget.classes.value, widget.mask.value, widget.bias.value = 3, mask, True
-for on in (False, True):
-    widget.preview.switch.value = on
-    for z in range(50, 60):  # Warm up.
-        scroll(z)
-    ready, drawn = 1e3 * np.median([scroll(z) for z in range(60, 110)], axis=0)
-    print(
-        f"Preview {'on' if on else 'off'}: ready after {ready:.0f} ms, drawn after {drawn:.0f} ms"
-    )
+print_header("From a scroll to the drawn slice", "Bare, ms", "With the preview, ms", "Ratio")
+for title, pause in PAUSES.items():
+    rounds = [[delay(False, pause), delay(True, pause)] for _ in range(ROUNDS)]
+    bare, previewed = 1e3 * np.median(rounds, axis=0)
+    print_row(title, f"{bare:.0f}", f"{previewed:.0f}", f"{previewed / bare:.1f}")
 viewer.close()

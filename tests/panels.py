@@ -5,12 +5,13 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_wrfcm.plugin.toolkit.jobs import POLL_MILLISECONDS
+from napari_wrfcm.plugin.widgets.segment.preview import REST_MILLISECONDS
 
 
 def is_working():
     """Tell whether any panel is waiting for a job."""
     return any(
-        timer.isActive() and timer.interval() == POLL_MILLISECONDS
+        timer.isActive() and timer.interval() in (POLL_MILLISECONDS, REST_MILLISECONDS)
         for window in QApplication.topLevelWidgets()
         for timer in window.findChildren(QTimer)
     )

@@ -108,7 +108,9 @@ class Kept:
 
     def _as_bright_as(self, histogram: Histogram, calibration: Calibration) -> Self:
         peaks = self.model.each("peak")[self.clustered]
-        rough = rough_gain(histogram, lambda gain: calibration.from_image(gain * peaks.T).T)
+        rough = rough_gain(
+            histogram, lambda gains: calibration.from_image(peaks.T[..., None] * gains)
+        )
         kept = replace(self, gain=rough * self.gain)
         for _ in range(3):  # Least squares on the peaks that the image has
             levels = kept.levels(calibration)

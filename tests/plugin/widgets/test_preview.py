@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from panels import assert_shows, cells
 
 from napari_wrfcm import segment
+from napari_wrfcm.plugin.widgets.segment import job
 
 
 @pytest.fixture
@@ -52,6 +54,38 @@ def test_follows_the_view_the_settings_and_the_brush(viewer, widget, shows):
     viewer.dims.order = (1, 0, 2)
     assert shows(np.s_[:, 20], 2) is layer
     assert len(viewer.layers) == 4
+
+
+def test_the_next_slice_is_done_ahead_but_never_stale(viewer, widget, shows, qtbot, monkeypatch):
+    shows(20)
+    done = []
+
+    def counted(image, **arguments):
+        result = segment(image, **arguments)
+        done.append(next(z for z, one in enumerate(viewer.layers[0].data) if (one == image).all()))
+        return result
+
+    monkeypatch.setattr(job, "segment", counted)
+    for z in (21, 22, 23):
+        viewer.dims.set_current_step(0, z)
+        shows(z)
+        qtbot.waitUntil(lambda z=z: z + 1 in done)
+    assert done == [21, 22, 23, 24]
+    viewer.layers["mask"].data_setitem(np.nonzero(viewer.layers["mask"].data == 1), 0)
+    viewer.dims.set_current_step(0, 24)
+    shows(24)
+
+
+def test_the_table_is_blank_while_scrolling_and_then_true(viewer, widget, shows, settle):
+    shows(20)
+    settle()
+    viewer.dims.set_current_step(0, 21)
+    widget.check()
+    assert cells(widget.summary.table)["Area pixels"] == [""] * 3
+    settle()
+    assert_shows(
+        cells(widget.summary.table)["Area pixels"], np.bincount(shows(21).data[21].flat)[1:]
+    )
 
 
 def test_an_empty_slice_hides_it_and_says_why(viewer, widget, shows, qtbot):

@@ -123,7 +123,10 @@ def _update(layer: Layer, data: Any, settings: dict[str, Any], skipped: Collecti
             if name == "contrast_limits":
                 layer.contrast_limits_range = value
             setattr(layer, name, value)
-    layer.data = data
+    if data is layer.data:
+        layer.refresh(extent=False)
+    else:
+        layer.data = data
 
 
 def _can_update(layer: Layer, output: Output) -> bool:

@@ -19,8 +19,8 @@ PLACE_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axi
 
 
 def view_of(dims: Dims) -> Hashable:
-    """Return which slice is on screen."""
-    return dims.order, tuple(dims.point[axis] for axis in dims.order[:-2])
+    """Return which slice is on screen, without round-off."""
+    return dims.order, tuple(f"{dims.point[axis]:z.10g}" for axis in dims.order[:-2])
 
 
 class Fingerprints:

@@ -23,7 +23,7 @@ class CancelledError(BaseException):
     """Unwinds a job. It is no Exception, so that nothing on the way takes it for a failure."""
 
 
-class _Job(threading.Thread):
+class Job(threading.Thread):
     """Touches no widget, and so can outlive them all. A daemon never keeps the process alive."""
 
     def __init__(self, work: Callable[[Progress], Any]) -> None:
@@ -42,6 +42,13 @@ class _Job(threading.Thread):
         except Exception as error:
             self.error = error
 
+    def outcome(self) -> Any:
+        """Wait for the result."""
+        self.join()
+        if self.error is not None:
+            raise self.error
+        return self.result
+
     def _report(self, stage: str, done: float) -> None:
         if self.cancelled:
             raise CancelledError
@@ -59,7 +66,7 @@ class Runner(Container[Any]):
         super().__init__(widgets=[self._row, self.message], labels=False)
         self.margins = (0, 0, 0, 0)
         self._blocked = blocked
-        self._job: _Job | None = None
+        self._job: Job | None = None
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self.cancel_button.changed.connect(self._cancel_clicked)
@@ -80,7 +87,7 @@ class Runner(Container[Any]):
         """Call ``prepare`` to read the widgets, its result on a thread, and then ``deliver``."""
         self.cancel()
         try:
-            job = self._job = _Job(prepare())
+            job = self._job = Job(prepare())
         except Exception as error:
             self.fail(error)
             failed()

@@ -55,15 +55,18 @@ class Peaks(NamedTuple):
         return np.asarray(np.maximum(gap * apart, np.maximum(width * widths, noise)))
 
 
-def rough_gain(histogram: Histogram, peaks_at: Callable[[float], Array]) -> float:
+def rough_gain(histogram: Histogram, peaks_at: Callable[[Array], Array]) -> float:
     """Return the gain at which the peaks fit an image best.
 
-    One class alone would fit any peak at some gain, so the gain nearest to 1 is preferred.
+    ``peaks_at`` gives ``(channels, classes, gains)``. One class alone would fit any peak at some
+    gain, so the gain nearest to 1 is preferred.
     """
-    plateaus = histogram.of_plateaus()
-    misfits = np.array([plateaus.misfit(peaks_at(gain)) for gain in GAINS])
+    plateaus, peaks = histogram.of_plateaus(), peaks_at(GAINS).astype(np.float32)
+    least = np.full((len(GAINS), len(plateaus.points)), np.inf, np.float32)
+    for peak in peaks.swapaxes(0, 1):
+        apart = plateaus.rows[:, None].astype(np.float32) - peak[..., None]
+        np.minimum(least, np.square(apart).sum(axis=0), out=least)
+    misfits = np.einsum("gp,p->g", np.sqrt(least), plateaus.counts) / plateaus.counts.sum()
     # In a clean image, chance in the steps between the gains must not decide.
-    misfits += 1e-3 + 0.01 * np.average(
-        np.linalg.norm(histogram.points - peaks_at(0)[0], axis=1), weights=histogram.plateaus
-    )
+    misfits += 1e-3 + 0.01 * plateaus.misfit(peaks_at(np.zeros(1))[:, 0].T)
     return float(GAINS[np.argmin(misfits * (1 + np.sqrt(np.abs(np.log(GAINS)))))])

@@ -101,12 +101,9 @@ class FieldFit:
             offsets = _dot(counts, before) / sizes
             shift += strength @ (offsets - _dot(counts, shift) / sizes) / strength.sum()
             left = pull + _dot(counts.T, response**2 * offsets) - weight * shift
-            left, near = (
-                scipy.ndimage.gaussian_filter(
-                    a.reshape(self.cells.shape), width, mode="constant", truncate=5
-                )
-                for a in (left, weight)
-            )
+            maps = np.reshape([left, weight], (2, *self.cells.shape))
+            widths = 0, *[width] * len(self.cells.shape)
+            left, near = scipy.ndimage.gaussian_filter(maps, widths, mode="constant", truncate=5)
             shift += (left / (near + 1e-3 * strength.sum() / len(weight))).ravel()
         return np.asarray(shift - _dot(counts, shift).sum() / sizes.sum())
 

@@ -6,7 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 from magicgui.widgets import CheckBox
+from napari.components import Dims
 from napari.layers import Labels, Layer
+from qtpy.QtCore import QTimer
 
 from napari_wrfcm._types import Progress
 from napari_wrfcm.plugin.layers.classes import model_of
@@ -15,15 +17,18 @@ from napari_wrfcm.plugin.layers.metadata import ERRORS, IS_PREVIEW, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import Output, publish, read_only, withdraw
 from napari_wrfcm.plugin.layers.runs import results_of
 from napari_wrfcm.plugin.layers.slicing import in_background
+from napari_wrfcm.plugin.toolkit.ahead import Ahead
 from napari_wrfcm.plugin.toolkit.fingerprints import view_of
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
-from napari_wrfcm.plugin.toolkit.readout import PATIENCE, Readout
+from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.widgets.inputs import PREVIEWING, Inputs
 from napari_wrfcm.plugin.widgets.segment.job import Outcome
 from napari_wrfcm.segmentation.class_model import ClassModel
 
 QUICK_PIXELS = 2**16
+QUICK_SECONDS = 0.15  # To wait for such a slice is quicker than to draw without it and then again.
+REST_MILLISECONDS = 200  # after a scroll, before the preview is measured
 
 
 class Preview:
@@ -33,7 +38,7 @@ class Preview:
         self,
         panel: Panel,
         inputs: Inputs,
-        make_job: Callable[[ClassModel | None], Callable[[Progress], Outcome]],
+        make_job: Callable[[Dims, ClassModel | None], Callable[[Progress], Outcome]],
         slice_axis: Callable[[], int | None],
     ) -> None:
         self.switch = panel.keep(
@@ -46,8 +51,15 @@ class Preview:
         self._make_job, self._slice_axis = make_job, slice_axis
         self._readout = Readout(self.runner, self._basis, self._job, self._show)
         self._source: Layer | None = None
+        self._plane = np.zeros(0, np.uint8)  # which the layer repeats
         self._covered: list[Layer] = []
         self._is_quick = self._is_checking = False
+        self._ahead: Ahead[Outcome] = Ahead()
+        self._point = self._viewer.dims.point
+        self._next: tuple[float, ...] | None = None  # where the same scroll again would lead
+        self.scrolling = QTimer(panel.native)  # It runs until the user has come to rest.
+        self.scrolling.setSingleShot(True)
+        self.scrolling.timeout.connect(panel.check_soon)
         self._viewer.dims.events.point.connect(self._scrolled)
 
     @property
@@ -76,8 +88,9 @@ class Preview:
             if self._has_lost_a_layer():
                 self.switch.value = False
             self._readout.quiet = not self._inputs.finds_brain
-            self._readout.patience = PATIENCE * self._is_quick
+            self._readout.patience = QUICK_SECONDS * self._is_quick
             self._readout.check()
+            self._begin_next()
         finally:
             self._is_checking = False
 
@@ -87,8 +100,21 @@ class Preview:
 
     def _scrolled(self) -> None:
         """Do not wait for the panel's check, so that napari draws a slice with its labels."""
+        before, self._point, self._next = self._point, self._viewer.dims.point, None
         if self._is_quick and self._source is self._inputs.layer and not self._has_lost_a_layer():
             self.check()
+            self.scrolling.start(REST_MILLISECONDS)
+            if len(before) == len(self._point):
+                self._next = tuple(2 * np.array(self._point) - before)
+
+    def _begin_next(self) -> None:
+        """Use the time until the next scroll, once this slice has been drawn."""
+        point, self._next = self._next, None
+        if point is None or not self.is_current or self._inputs.finds_brain:
+            return
+        dims = self._viewer.dims.model_copy(update={"point": point})
+        with contextlib.suppress(ValueError):  # It may lie outside the image.
+            self._ahead.begin(self._slice_basis(dims), self._make_job(dims, self._model()))
 
     def _has_lost_a_layer(self) -> bool:
         return any(
@@ -99,17 +125,19 @@ class Preview:
         if not self.switch.value:
             return None
         if not self._inputs.finds_brain:
-            dims = self._viewer.dims
-            return self._inputs.basis(), self._model(), view_of(dims), dims.ndisplay
+            return self._slice_basis(self._viewer.dims)
         with contextlib.suppress(ValueError):
             return self._inputs.basis(), self._slice_axis()
         return self._inputs.basis()
+
+    def _slice_basis(self, dims: Dims) -> object:
+        return self._inputs.basis(), self._model(), view_of(dims), dims.ndisplay
 
     def _model(self) -> ClassModel | None:
         return model_of(volume) if (volume := self.volume) else None
 
     def _job(self) -> Callable[[Progress], Outcome]:
-        job = self._make_job(self._model())
+        job = self._ahead.take(self._basis()) or self._make_job(self._viewer.dims, self._model())
         if self._viewer.dims.ndisplay == 3 and not self._inputs.finds_brain:
             raise ValueError("The preview is of one slice. Go back to the 2-D view, or press Run.")
         return job
@@ -130,7 +158,7 @@ class Preview:
     def _publish(self, outcome: Outcome) -> None:
         source, layers = outcome.source.layer, self._viewer.layers
         with in_background(self._viewer) if outcome.is_lazy else contextlib.nullcontext():
-            self.layer = publish(self._viewer, source, _on_every_slice(outcome))
+            self.layer = publish(self._viewer, source, self._on_every_slice(outcome))
         self.layer.editable = False
         if not self.layer.visible:
             self.layer.visible = True
@@ -142,26 +170,31 @@ class Preview:
         self._is_quick = math.prod(outcome.source.shape) <= QUICK_PIXELS
 
     def _clear(self) -> None:
+        self._ahead.drop()
         withdraw(self._viewer, self.layer)
         for layer in self._covered:
             layer.visible = True
         self.layer, self._source, self._covered, self._is_quick = None, None, [], False
 
+    def _on_every_slice(self, outcome: Outcome) -> Output:
+        """Repeat a slice's labels through the whole source, without copying them.
 
-def _on_every_slice(outcome: Outcome) -> Output:
-    """Repeat a slice's labels through the whole source, without copying them.
-
-    A layer that moved with the slider would flicker, and make napari lay everything out again.
-    """
-    output, source = outcome.outputs[-1], outcome.source.layer
-    if outcome.is_lazy:
-        return output._replace(where="")
-    if not output.where:
-        return output._replace(data=read_only(output.data))
-    output.settings["metadata"][IS_PREVIEW] = True
-    dropped = source.ndim - output.data.ndim
-    return output._replace(
-        data=np.broadcast_to(output.data, shape_of(source)[dropped:]),
-        settings=output.settings | placement(source, drop=dropped),
-        where="",
-    )
+        A layer that moved with the slider would flicker. That, or a new array, would also make
+        napari lay everything out again.
+        """
+        output, source = outcome.outputs[-1], outcome.source.layer
+        if outcome.is_lazy:
+            return output._replace(where="")
+        if not output.where:
+            return output._replace(data=read_only(output.data))
+        dropped = source.ndim - output.data.ndim
+        shape, data = shape_of(source)[dropped:], getattr(self.layer, "data", self._plane)
+        is_alike = self._plane.shape == output.data.shape and data.shape == shape
+        if is_alike and getattr(data, "base", None) is self._plane:
+            self._plane[...] = output.data
+        else:
+            self._plane = output.data.copy()
+            data = np.broadcast_to(self._plane, shape)
+        output.settings["metadata"][IS_PREVIEW] = True
+        settings = output.settings | placement(source, drop=dropped)
+        return output._replace(data=data, settings=settings, where="")

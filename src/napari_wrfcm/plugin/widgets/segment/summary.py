@@ -94,6 +94,7 @@ class Summary(Container[Any]):
 
     def export(self, path: Path) -> None:
         self._panel.fingerprints.look_again()
+        self._preview.scrolling.stop()
         shown, result, rows = self._readout.current(), self.result, []
         boxes = time_points(result, measured_box(result, self._viewer.dims))
         for one in [self._job(box)(silent) for box in boxes] if len(boxes) > 1 else [shown]:
@@ -119,7 +120,7 @@ class Summary(Container[Any]):
         return [self._inputs.layer, residual, result] if residual else []
 
     def _basis(self) -> object:
-        if (result := self.result) is None:
+        if (result := self.result) is None or self._preview.scrolling.isActive():
             return None
         run = result.metadata[RUN]
         channels = [layer for layer in self._viewer.layers if layer.unique_id in run.channels]
