@@ -28,6 +28,17 @@ def class_look(names: Mapping[int, str] | None, hidden: Collection[int] = ()) ->
     return {"colormap": colours, "features": _features(names or {})}
 
 
+def compile_colours() -> None:
+    """Have numba compile the table that napari looks our colours up in, which takes seconds.
+
+    Otherwise the first result would freeze the window for that long.
+    """
+    import numba.typed  # The reader does without.
+
+    table = numba.typed.Dict.empty(numba.uint8, numba.uint16)
+    table[np.uint8(1)] = np.uint16(1)
+
+
 def fading_in(label: int) -> dict[str, Any]:
     """Return the colormap of a map of one class: from see-through to the class's colour."""
     colour = _palette()[label]

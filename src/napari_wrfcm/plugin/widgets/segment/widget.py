@@ -10,7 +10,7 @@ from napari.components import Dims
 from napari.layers import Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
-from napari_wrfcm.plugin.layers.classes import model_of
+from napari_wrfcm.plugin.layers.classes import compile_colours, model_of
 from napari_wrfcm.plugin.layers.metadata import BRAIN_MASK, LABELS, PREVIEW, RESIDUAL
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.runs import Run
@@ -39,7 +39,7 @@ JSON_FILES, CLASS_FILES = "Parameter files (*.json)", "Classes (*.json)"
 class SegmentWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Segment")
-        threading.Thread(target=warm_up, daemon=True).start()
+        threading.Thread(target=_compile_ahead, daemon=True).start()
         keep_upright(self.viewer)
         self._started = 0.0
         self._in_use: list[Layer] = []
@@ -253,3 +253,8 @@ class SegmentWidget(Panel):
         self.runner.say(f"Made '{labels.name}' in {time.perf_counter() - self._started:.2f} s.")
         self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
+
+
+def _compile_ahead() -> None:
+    warm_up()
+    compile_colours()
