@@ -40,6 +40,11 @@ def seconds(function, repeats=7):
     return float(np.median(timeit.repeat(function, number=1, repeat=repeats)))
 
 
+def in_turns(*measurements, rounds=15):
+    """Return the median of each. Taking turns, they share the machine's slow spells."""
+    return np.median([[measure() for measure in measurements] for _ in range(rounds)], axis=0)
+
+
 def save_brain(data, folder):
     """Store the arrays, so that reading them sets no peak of memory."""
     image, truth = load_brain(data)
@@ -84,14 +89,23 @@ def one_iteration():
 
     def per_iteration(run, many):
         run(1)
-        return (seconds(lambda: run(many + 1)) - seconds(lambda: run(1))) / many
+        return lambda: (seconds(lambda: run(many + 1), 1) - seconds(lambda: run(1))) / many
 
-    return (
+    return in_turns(
         per_iteration(
             lambda n: segment(x, method="wrfcm-paper", init=start, max_num_iter=n, tol=0), 500
         ),
         per_iteration(lambda n: plain_wrfcm(x[None], start, n), 20),
     )
+
+
+def one_slice(folder):
+    """Return our seconds for a stripped slice, and those of k-means."""
+    image, truth = np.load(folder / "image.npy"), np.load(folder / "truth.npy")
+    stripped = (image * (truth > 0))[len(image) // 2 - 1]
+    tools = (CONTENDERS[name]() for name in ("napari-wrfcm", "scikit-learn k-means"))
+    calls = (functools.partial(tool, stripped, 4, None) for tool in tools)
+    return in_turns(*(functools.partial(seconds, call, 15) for call in calls))
 
 
 def tenfold(rows):
@@ -140,6 +154,11 @@ def main():
         print_row(
             "One WRFCM iteration, 256 x 256",
             f"{1e3 * fast:.2f} ms; plain NumPy and SciPy take {plain / fast:.0f} times that",
+        )
+        ours, k_means = apart(one_slice, Path(folder))
+        print_row(
+            "The stripped slice, in turns with k-means",
+            f"{1e3 * ours:.1f} ms; k-means takes {k_means / ours:.2f} times that",
         )
         for rows in (128, 256, 1024):
             small, large = apart(tenfold, rows)

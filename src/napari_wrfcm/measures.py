@@ -45,7 +45,7 @@ def measure(
     spacing : sequence of float, optional
         The pixel size along each spatial axis, which gives ``size`` its unit.
     channel_axis, time_axis : int, optional
-        Axes of ``image``, as for :func:`segment`; without an image, of ``labels``. Each time
+        Axes of ``image``, as for ``segment``; without an image, of ``labels``. Each time
         point gets a row for every class of the series.
     names : sequence or mapping, optional
         The names from label 1 up, such as ``result.model.names``. A class that is listed has a

@@ -14,7 +14,7 @@ MOST_CLASSES = 4096
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scores:
-    """The result of :func:`evaluate`.
+    """The result of ``evaluate``.
 
     Attributes
     ----------

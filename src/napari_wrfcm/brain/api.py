@@ -38,7 +38,7 @@ def segment_brain(
     Parameters
     ----------
     volume : Volume, or a list of them
-        From :func:`read_volume`: a whole head or a stripped brain, in any orientation and
+        From ``read_volume``: a whole head or a stripped brain, in any orientation and
         contrast. Further contrasts of the same head are aligned with the first.
     mask : (z, y, x) array or Volume, optional
         The brain, used as it is. A Volume on another grid is placed by its header.

@@ -8,7 +8,7 @@ from napari_wrfcm.segmentation.result import Segmentation
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BrainSegmentation(Segmentation):
-    """The result of :func:`napari_wrfcm.segment_brain`, with all that a Segmentation has.
+    """The result of ``segment_brain``, with all that a Segmentation has.
 
     Arrays are on the first volume's grid. With several contrasts, those that are shaped like the
     image have the contrasts first.

@@ -57,7 +57,7 @@ def segment_chunked(
     overwrite : bool
         Replace an earlier result, once the new one is whole.
     n_classes, progress, **arguments
-        As for :func:`napari_wrfcm.segment`, whose default method is the only one that works here.
+        As for ``segment``, whose default method is the only one that works here.
         ``mask``, ``seeds`` and ``priors`` may be dask or Zarr arrays too. With ``model``, the
         classes are those of another result.
     """

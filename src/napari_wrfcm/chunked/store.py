@@ -21,13 +21,13 @@ VERSION = 2
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StoredSegmentation:
-    """The result of :func:`napari_wrfcm.segment_chunked`.
+    """The result of ``segment_chunked``.
 
     Attributes
     ----------
     labels, residual : zarr.Array
     prototypes, n_iter, converged, parameters, warnings
-        As in :class:`napari_wrfcm.Segmentation`.
+        As in ``Segmentation``.
     class_sizes : list of int
         The number of pixels with each label from 1 up.
     model : ClassModel or None
@@ -46,7 +46,7 @@ class StoredSegmentation:
 
 
 def open_segmentation(store: AnyPath) -> StoredSegmentation:
-    """Open what :func:`napari_wrfcm.segment_chunked` wrote. An unfinished store is refused."""
+    """Open what ``segment_chunked`` wrote. An unfinished store is refused."""
     path = Path(store)
     existing = next((one for one in (path, unfinished(path)) if one.exists()), path)
     with reading(existing):

@@ -20,7 +20,7 @@ from napari_wrfcm.io.images import read_image
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Volume:
-    """The result of :func:`napari_wrfcm.read_volume`.
+    """The result of ``read_volume``.
 
     Attributes
     ----------

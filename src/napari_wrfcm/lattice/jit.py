@@ -5,6 +5,7 @@ Kernels take no slices and allocate nothing: either would double the time to com
 """
 
 import ctypes
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -17,6 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 f32 = np.float32
 SPAN = 1024  # Pixels that a kernel takes at a time: its scratch rows stay in the L1 cache.
+LN2 = math.log(2)
 LINE = 16  # floats in a line of the cache
 
 _FLAGS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -50,9 +52,9 @@ def scratch(rows: int) -> Array:
 @kernel
 def decay(t: np.float32) -> np.float32:
     """Return exp(-t) for t >= 0, in a form that vectorises, as libm's does not."""
-    s = min(t, f32(30)) * f32(-1 / 64)  # The cap keeps later products clear of denormals.
-    y = f32(1 / 24) + s * (f32(1 / 120) + s * f32(1 / 720))
-    y = f32(1) + s * (f32(1) + s * (f32(1 / 2) + s * (f32(1 / 6) + s * y)))
-    for _ in range(6):
-        y *= y
-    return y
+    t = min(t, f32(30))  # The cap keeps later products clear of denormals.
+    halvings = np.int32(t * f32(1 / LN2) + f32(0.5))
+    s = f32(halvings) * f32(LN2) - t
+    tail = f32(1 / 2) + s * f32(1 / 6) + s * s * (f32(1 / 24) + s * f32(1 / 120))
+    series = f32(1) + s + s * s * tail
+    return series * np.int32((127 - halvings) << 23).view(f32)  # the bits of 2 ** -halvings

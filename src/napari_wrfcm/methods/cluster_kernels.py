@@ -10,7 +10,6 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.jit import decay, f32, kernel
 
 NEAREST = f32(1e-6)  # An exact match can round to a distance of zero, or below.
-TICKS = f32(2**30)  # The largest of integers vectorises, and that of floats does not.
 
 
 @kernel
@@ -25,21 +24,24 @@ def update_memberships(
     """
     classes, channels = v.shape
     last, partial, share = channels - 1, classes, classes + 1
-    objective = change = largest = 0.0
+    objective = change = 0.0
+    peak = np.int32(0)  # A positive float's bits rank as it does, and their maximum vectorises.
     for s in range(len(spans)):
         at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
+        for j in range(size):
+            work[share, j] = 0
         for i in range(classes):
             for channel in range(last):
                 level, earlier = v[i, channel], f32(channel > 0)
                 for j in range(size):
                     term = level * (level * total[at + j] - f32(2) * moments[channel, at + j])
                     work[partial, j] = earlier * work[partial, j] + term
-            square, twice, earlier = v[i, last] * v[i, last], f32(2) * v[i, last], f32(i > 0)
+            square, twice = v[i, last] * v[i, last], f32(2) * v[i, last]
             for j in range(size):
                 distance = moments[channels, at + j] + work[partial, j]
                 distance += square * total[at + j] - twice * moments[last, at + j]
-                work[i, j] = closeness = f32(1) / (abs(distance) + NEAREST)
-                work[share, j] = earlier * work[share, j] + closeness
+                work[i, j] = closeness = f32(1) / (distance if distance > NEAREST else NEAREST)
+                work[share, j] += closeness
         cost = f32(0)
         for j in range(size):
             work[share, j] = part = f32(total[at + j] > 0) / work[share, j]
@@ -47,18 +49,16 @@ def update_memberships(
         objective += float(cost)
         for i in range(classes):
             moved = mass = moment = f32(0)
-            peak = np.int32(0)
             for j in range(size):
                 new = work[i, j] * work[share, j]
                 step = abs(new - u[i, at + j])
                 u[i, at + j] = new
                 moved += step
-                ticks = np.int32(step * TICKS)
-                peak = ticks if ticks > peak else peak
+                bits = f32(step).view(np.int32)
+                peak = bits if bits > peak else peak
                 mass += new * new * total[at + j]
                 moment += new * new * moments[last, at + j]
             change += float(moved)
-            largest = float(peak) if peak > largest else largest
             sums[i, last] += moment
             sums[i, channels] += mass
             for channel in range(last):
@@ -66,7 +66,7 @@ def update_memberships(
                 for j in range(size):
                     moment += u[i, at + j] * u[i, at + j] * moments[channel, at + j]
                 sums[i, channel] += moment
-    return objective, change, largest / float(TICKS)
+    return objective, change, float(np.int32(peak).view(f32))
 
 
 @kernel

@@ -52,7 +52,7 @@ class Partition:
         """Do what the kernel does. NumPy's powers are vectorised, and numba's are not."""
         v = self._levels
         distance = np.square(v).sum(axis=1)[:, None] * total - 2 * weighted_rows(v, moments[:-1])
-        distance = np.abs(distance + moments[-1]) + cluster_kernels.NEAREST
+        distance = np.maximum(distance + moments[-1], cluster_kernels.NEAREST)
         u = (distance.min(axis=0) / distance) ** np.float32(1 / (self.m - 1))
         u *= (total > 0) / u.sum(axis=0)
         step = np.abs(u - self.memberships)

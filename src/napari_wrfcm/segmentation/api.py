@@ -51,7 +51,7 @@ def segment(
         The classes of another result, which keep their values, numbers and colour space. Only
         the noise and the shading are measured. A warning says if the image is unlike them.
     method : str
-        A name in :data:`METHODS`.
+        A name in ``METHODS``.
     mask : ([Z,] Y, X) array, optional
         Non-zero pixels are clustered; the rest get label 0.
     channel_axis : int, optional

@@ -51,7 +51,7 @@ class LearntClass(NamedTuple):
 class ClassModel:
     """The classes of a result, which ``segment(image, model=...)`` keeps for another image.
 
-    It comes from ``result.model`` or :func:`load_model`.
+    It comes from ``result.model`` or ``load_model``.
 
     Attributes
     ----------
@@ -93,7 +93,7 @@ class ClassModel:
         return replace(self, classes=tuple(renamed))
 
     def save(self, path: AnyPath) -> None:
-        """Write a small JSON file, which :func:`load_model` reads."""
+        """Write a small JSON file, which ``load_model`` reads."""
         write_json(path, as_json(self))
 
     def each(self, name: str) -> Array:

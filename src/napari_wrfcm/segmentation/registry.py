@@ -42,6 +42,7 @@ class _Registry(Mapping[str, type[Options]]):
 
 
 METHODS: Mapping[str, type[Options]] = _Registry()
+"""The methods by name. ``METHODS[name].options()`` describes the options of one."""
 
 
 def configure(method: str, options: dict[str, Any]) -> Options:

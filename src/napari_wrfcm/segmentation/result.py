@@ -16,7 +16,7 @@ class Deferred(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Segmentation:
-    """The result of :func:`napari_wrfcm.segment`.
+    """The result of ``segment``.
 
     Attributes
     ----------

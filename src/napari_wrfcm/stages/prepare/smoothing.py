@@ -11,7 +11,8 @@ from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
 
 def smooth(grid: Grid, x: Array, guide: Array) -> Array:
     """Average each pixel with the neighbours that resemble it in a blurred copy of the guide."""
-    return _guided_mean(_gaussian(grid, 1.2), x, _gaussian(grid, 0.7).mean(guide), tolerance=0.8)
+    blurred = _gaussian(grid, 0.7, centre=1).mean(guide)
+    return _guided_mean(_gaussian(grid, 1.2), x, blurred, tolerance=0.8)
 
 
 def smooth_again(grid: Grid, smoothed: Array, passes: int, tolerance: float = 0.6) -> Array:
@@ -30,8 +31,8 @@ def _guided_mean(window: Window, x: Array, guide: Array, tolerance: float) -> Ar
     return out
 
 
-def _gaussian(grid: Grid, width: float) -> Window:
-    return grid.window(lambda distance: np.exp(-0.5 * (distance / width) ** 2), centre=1)
+def _gaussian(grid: Grid, width: float, centre: float = 0) -> Window:
+    return grid.window(lambda distance: np.exp(-0.5 * (distance / width) ** 2), centre)
 
 
 @kernel
@@ -46,12 +47,20 @@ def _guided_mean_kernel(
     out: Array,
     work: Array,
 ) -> None:
-    """out_j = the mean of x_n, weighted by k_nj exp(-rate |guide_n - guide_j|^2)."""
+    """out_j = the mean of x_n, weighted by k_nj exp(-rate |guide_n - guide_j|^2).
+
+    The window has no centre: x_j itself has the weight 1.
+    """
     last, partial, likeness, total = len(x) - 1, 0, 1, 2
     for s in range(len(spans)):
         at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
+        for j in range(size):
+            work[total, j] = 1
+        for channel in range(len(x)):
+            for j in range(size):
+                out[channel, at + j] = x[channel, at + j]
         for n in range(len(offsets)):
-            there, weight, earlier = at + offsets[n], weights[n], f32(n > 0)
+            there, weight = at + offsets[n], weights[n]
             for channel in range(last):
                 before = f32(channel > 0)
                 for j in range(size):
@@ -61,11 +70,11 @@ def _guided_mean_kernel(
                 gap = guide[last, at + j] - guide[last, there + j]
                 alike = weight * inside[there + j] * decay(rate * (work[partial, j] + gap * gap))
                 work[likeness, j] = alike
-                work[total, j] = earlier * work[total, j] + alike
+                work[total, j] += alike
                 out[last, at + j] += alike * x[last, there + j]
             for channel in range(last):
                 for j in range(size):
                     out[channel, at + j] += work[likeness, j] * x[channel, there + j]
         for channel in range(len(x)):
             for j in range(size):
-                out[channel, at + j] *= inside[at + j] / (work[total, j] + f32(1e-20))
+                out[channel, at + j] *= inside[at + j] / work[total, j]
