@@ -28,6 +28,7 @@ nav:
       - development.md
 
 theme: readthedocs
+extra_css: [tables.css]
 
 plugins:
   - search

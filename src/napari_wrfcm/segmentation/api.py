@@ -46,7 +46,8 @@ def segment(
     image : ([Z,] Y, X) array, with an optional channel axis
         Of any real dtype. NaN and infinite pixels are left out and get label 0.
     n_classes : int or "auto"
-        The number of classes, counting the background unless ``mask`` leaves that out.
+        The number of classes, 4 by default. It counts the background, unless ``mask`` leaves
+        that out.
     model : ClassModel, optional
         The classes of another result, which keep their values, numbers and colour space. Only
         the noise and the shading are measured. A warning says if the image is unlike them.
