@@ -1,6 +1,7 @@
 """One model for a folder of images."""
 
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel
@@ -44,6 +45,27 @@ def test_fitted_together_a_label_means_one_phase(truths, flags):
     assert min(accuracy(name, truth) for name, truth in truths.items()) > 0.99
     np.testing.assert_allclose(load_model("out/classes.json").prototypes[:, 0], LEVELS[1:], atol=4)
     assert [row["pixels"] == "0" for row in table("out/class_volumes.csv")[:4]] == [0, 0, 1, 1]
+
+
+def test_names_that_are_typed_in_later_reach_the_table():
+    run("segment in -o out --fit-together")
+    load_model("out/classes.json").named(list("wxyz")).save("out/classes.json")
+    assert run("segment in -o out --fit-together --resume").count("done before") == 3
+    assert [row["name"] for row in table("out/class_volumes.csv")] == list("wxyz") * 3
+
+
+@pytest.mark.parametrize("flags", ["-c 2", "-c 2 --fit-together"])
+def test_a_table_of_unlike_classes_is_pointed_out(flags):
+    assert "other classes" not in run("segment in -o out --fit-together")
+    said = run(f"segment in/c.tif -o out --overwrite {flags}")
+    assert "the labels of a.tif, b.tif stand for other classes" in " ".join(said.split())
+
+
+def test_another_bit_depth_spoils_no_other_image(truths):
+    tifffile.imwrite("in/d.tif", stripes((1, 2, 3, 4))[0] * np.uint16(257))
+    assert "d.tif has no part in the classes" in run("segment in -o out --fit-together")
+    assert min(accuracy(name, truth) for name, truth in truths.items()) > 0.99
+    assert {row["file"] for row in table("out/class_volumes.csv") if row["warnings"]} == {"d.tif"}
 
 
 def test_seeds_of_any_image_number_the_classes(truths):
@@ -93,7 +115,7 @@ def test_a_model_reaches_the_table_the_labels_and_the_record(truths):
     assert read_image(Path("out/v_labels.nii.gz")).class_names[2] == "b"
     run("segment in/c.tif -o again -p out/a_record.json")
     assert accuracy("c", truths["c"], "again") > 0.99
-    model.save("m.json")
+    replace(model, edges="gradual").save("m.json")
     assert "other data or settings" in run("segment in -o out --model m.json --resume", code=1)
     for flags in ("-c 3", "--fit-together", "--color-space lab"):
         assert "model" in run(f"segment in -o other --model m.json {flags}", code=1)

@@ -12,6 +12,7 @@ from napari_wrfcm._files import read_json, write_json
 from napari_wrfcm.cli.common import Done, check_outputs
 from napari_wrfcm.io.formats import Hints, is_zarr
 from napari_wrfcm.io.settings import RECORD, Settings, result_facts
+from napari_wrfcm.segmentation.class_model import ClassModel, from_json
 from napari_wrfcm.segmentation.result import Segmentation
 
 RECORD_ENDING = "_record.json"
@@ -69,9 +70,7 @@ class Entry:
             outputs=[output.name for output in self.outputs.values()],
         )
         self.earlier = read_record(self._path)
-        self.is_resumed = folder.resume and all(
-            self.earlier.get(key) == self._job[key] for key in ("settings", "inputs")
-        )
+        self.is_resumed = folder.resume and _work(self.earlier) == _work(self._job)
 
     @property
     def is_done(self) -> bool:
@@ -109,6 +108,19 @@ class Entry:
         for path in self._path.parent.iterdir():
             if path.name in names and path.is_file() and path.resolve() not in inputs:
                 path.unlink()
+
+
+def model_in(record: Record) -> ClassModel | None:
+    """Return the classes that a run was given."""
+    content = record.get("settings", {}).get("model")
+    return from_json(content) if content else None
+
+
+def _work(record: Record) -> object:
+    """Return what decides a result, which the classes' names do not."""
+    model = model_in(record)
+    unnamed = model and model.named([""] * len(model.classes))
+    return record.get("inputs"), record.get("settings", {}) | {"model": unnamed}
 
 
 def read_record(path: Path) -> Record:

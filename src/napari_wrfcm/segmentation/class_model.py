@@ -129,6 +129,13 @@ def as_model(model: object) -> ClassModel:
         raise ValueError(f"Cannot use the model: {error}") from error
 
 
+def are_same(one: ClassModel | None, other: ClassModel | None) -> bool:
+    """Tell whether two models differ in nothing but their names."""
+    if one is None or other is None:
+        return one is other
+    return len(one.classes) == len(other.classes) and one.named(other.names) == other
+
+
 def names_by_label(model: ClassModel | None) -> dict[int, str]:
     return {label: name for label, name in enumerate(model.names if model else (), 1) if name}
 

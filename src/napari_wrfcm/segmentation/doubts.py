@@ -75,9 +75,10 @@ def _about_likeness(model: Model, kept: Kept) -> Iterator[str]:
         number = kept.clustered[i] + 1
         faults.append(f"class {number} lies near {_values(here)}, not {_values(there)}")
     if faults:
+        advice = "Check the labels" if model.bias else "If its light differs, try bias correction"
         yield (
             f"The image does not resemble the one that the model's classes came from: "
-            f"{'; '.join(faults[:3])}. Check the labels, or segment it by itself."
+            f"{'; '.join(faults[:3])}. {advice}, or segment it by itself."
         )
     if (np.abs(np.log(kept.gain)) > np.log(USUAL_GAIN)).any():
         yield (

@@ -31,7 +31,9 @@ class Pool:
     def add(self, request: Request) -> None:
         sample = lattice_of(request.scene, self._pixels)
         check_sample(request, sample, alone=False)
-        if self._members and (kind := _kind(sample)) != (first := _kind(self._members[0][1])):
+        earliest, its_sample = self._members[0] if self._members else (request, sample)
+        kind, first = (_kind(one, earliest.bias_correction) for one in (sample, its_sample))
+        if kind != first:
             raise ValueError(
                 f"It has {kind}, so it cannot share the classes of images with {first}."
             )
@@ -80,9 +82,12 @@ class Pool:
         return evened
 
 
-def _kind(sample: Sample) -> str:
-    channels = len(sample.scene.channels)
-    return f"{len(sample.scene.shape)} axes and {channels} channel{'s' * (channels > 1)}"
+def _kind(sample: Sample, is_evened: bool) -> str:
+    """Under one set of classes, 16-bit images would leave all 8-bit ones in the darkest."""
+    channels, dtype = len(sample.scene.channels), sample.scene.channels.dtype
+    kind = f"{len(sample.scene.shape)} axes and {channels} channel{'s' * (channels > 1)}"
+    depth = "floats" if dtype.kind == "f" else "8 bits" if dtype.itemsize == 1 else "over 8 bits"
+    return kind if is_evened else f"{kind} of {depth}"
 
 
 def _clarity(model: Model) -> float:

@@ -50,12 +50,12 @@ def test_a_run_gives_the_librarys_maps_and_a_mask_to_correct(viewer, widget, run
     mask.save(str(tmp_path / "mask.nii.gz"), plugin="napari-wrfcm")
     np.testing.assert_array_equal(read_volume(tmp_path / "mask.nii.gz").data, upright(mask.data))
 
-    widget.save(tmp_path / "brain.json")
+    widget.saving.save(tmp_path / "brain.json")
     widget.target.value = "Classes"
     run(widget)
     assert "head CSF fraction" not in viewer.layers
     assert viewer.layers["head labels"].get_color(4)[3] == 1
-    widget.load(tmp_path / "brain.json")
+    widget.saving.load(tmp_path / "brain.json")
     assert widget.target.value == "Brain tissues"
 
 

@@ -58,6 +58,28 @@ def test_ticked_beforehand_it_keeps_those_of_the_next_run(viewer, dock, run):
         np.testing.assert_array_equal(viewer.layers[-1].data, truth)
 
 
+def test_a_name_may_be_changed_in_any_result(viewer, widget, run, settle, tmp_path):
+    widget.keep_classes.native.click()
+    viewer.add_image(LACKING[0])
+    run(widget)
+    widget.summary.table.item(2, 1).setText("in the second")
+    widget.image.value = viewer.layers["first"]
+    settle()
+    widget.summary.table.item(0, 1).setText("in the first")
+    widget.saving.save_classes(tmp_path / "a.json")
+    assert load_model(tmp_path / "a.json").names == ("in the first", "=grain", "in the second")
+
+
+def test_it_says_that_a_merge_is_not_kept(viewer, widget, settle, tmp_path):
+    widget.summary.table.selectAll()
+    widget.summary.merge_button.native.click()
+    widget.saving.save_classes(tmp_path / "a.json")
+    assert "without merging" in widget.runner.message.value
+    widget.keep_classes.native.click()
+    settle()
+    assert "without merging" in widget.summary.facts.value
+
+
 def test_running_again_updates_the_named_layer(viewer, widget, run):
     widget.keep_classes.native.click()
     run(widget)
@@ -68,16 +90,16 @@ def test_running_again_updates_the_named_layer(viewer, widget, run):
 def test_saved_and_loaded(viewer, widget, run, tmp_path, kind):
     path = tmp_path / "study.json"
     if kind == "classes":
-        widget.save_classes(path)
+        widget.saving.save_classes(path)
         assert load_model(path).names == ("", "=grain", "")
     else:
         widget.keep_classes.native.click()
-        widget.save(path)
+        widget.saving.save(path)
     widget.reset()
     assert not widget.keep_classes.value
     widget.classes.value = 5
     viewer.add_image(LACKING[0])
-    (widget.load_classes if kind == "classes" else widget.load)(path)
+    (widget.saving.load_classes if kind == "classes" else widget.saving.load)(path)
     assert (widget.classes.value, widget.keep_classes.value) == (3, True)
     assert "the classes of 'study.json'" in widget.inputs.reminder.value
     run(widget)
@@ -87,17 +109,19 @@ def test_saved_and_loaded(viewer, widget, run, tmp_path, kind):
 
 def test_a_wrong_file_changes_nothing(widget, tmp_path):
     widget.keep_classes.native.click()
-    widget.save(path := tmp_path / "settings.json")
+    widget.saving.save(path := tmp_path / "settings.json")
     with pytest.raises(ValueError, match="Save the classes of a result"):
-        widget.load_classes(path)
+        widget.saving.load_classes(path)
     assert "'first labels'" in widget.inputs.reminder.value
 
 
-def test_an_unlike_image_is_warned_of_or_refused(viewer, widget, run):
+def test_an_unlike_image_is_warned_of_or_refused(viewer, widget, run, tmp_path):
     widget.keep_classes.native.click()
     viewer.add_image(WHOLE[0] * 0.7)
     run(widget)
     assert "does not resemble" in widget.summary.warnings.value
+    widget.summary.export(tmp_path / "a.csv")
+    assert "does not resemble" in (tmp_path / "a.csv").read_text("utf-8")
     viewer.add_image(np.dstack([WHOLE[0], LACKING[0], WHOLE[0]]), rgb=True)
     assert "1 channel, but the image has 3" in run(widget)
 
@@ -134,8 +158,12 @@ def test_the_preview_has_the_classes_of_the_whole(viewer, stack, settle):
     assert "has the classes of" not in stack.summary.facts.value
 
 
-def test_the_export_of_a_series_is_the_table_of_measure(viewer, stack, tmp_path):
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2)])
+def test_the_export_of_a_series_is_the_table_of_measure(viewer, stack, settle, tmp_path, order):
+    viewer.dims.order = order
     stack.summary.export(tmp_path / "a.csv")
+    settle()
+    assert stack.summary.title.value.endswith("at t=2")
     with (tmp_path / "a.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     expected = measure(viewer.layers["stack labels"].data, viewer.layers[0].data, time_axis=0)

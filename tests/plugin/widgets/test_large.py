@@ -5,6 +5,7 @@ import threading
 import dask.array as da
 import numpy as np
 import pytest
+from commands import table
 from distributed import LocalCluster
 from napari.settings import get_settings
 from panels import cells
@@ -142,14 +143,29 @@ def test_cancel_works_while_a_cluster_has_no_worker(widget, write, qtbot, tmp_pa
         assert "Made" in write()
 
 
-def test_a_store_is_replaced_only_on_request(widget, write, tmp_path):
+def test_a_store_is_replaced_only_on_request(viewer, widget, write, tmp_path):
     write()
+    viewer.layers[-1].name = "read from the old store"
     widget.classes.value = 2
     assert "tick 'Replace" in write()
     assert len(open_segmentation(tmp_path / "out.zarr").prototypes) == 4
     widget.storing.overwrite.value = True
     assert "Made" in write()
     assert len(open_segmentation(tmp_path / "out.zarr").prototypes) == 2
+    assert [layer.name for layer in viewer.layers] == ["a", "a residual", "a labels"]
+
+
+def test_a_series_has_figures_once_it_is_written(viewer, widget, run, write, settle, tmp_path):
+    viewer.layers[0].axis_labels = "t", "y", "x"
+    run(widget)
+    with pytest.raises(ValueError, match="no figures"):
+        widget.summary.export(tmp_path / "a.csv")
+    write()
+    widget.summary.export(tmp_path / "a.csv")
+    settle()
+    frames = open_segmentation(tmp_path / "out.zarr").labels[:]
+    areas = [4 * np.count_nonzero(frame == label) for frame in frames for label in (1, 2, 3, 4)]
+    assert [float(row["Area mm²"]) for row in table(tmp_path / "a.csv")] == pytest.approx(areas)
 
 
 def test_a_colour_picture_in_memory_is_written_too(viewer, widget, write, tmp_path):

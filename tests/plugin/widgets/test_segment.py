@@ -189,12 +189,12 @@ def test_saved_settings_load_and_give_the_command_line_the_same_labels(
     widget = dock("Segment")
     widget.scope.value, widget.inputs.method.value = "Every slice", "wrfcm-paper"
     widget.inputs.options.fields.phi.value = "2.5"
-    widget.save(saved := tmp_path / "p.json")
+    widget.saving.save(saved := tmp_path / "p.json")
     settings = widget.settings()
     widget.reset()
     viewer.dims.order = (0, 1, 2)
     assert (widget.settings().method, widget.settings().options) == ("wrfcm", {})
-    widget.load(saved)
+    widget.saving.load(saved)
     assert widget.settings() == settings
 
     run(widget)

@@ -83,6 +83,10 @@ def is_untouched(layer: Layer) -> bool:
     return bool(origin and origin.name == layer.name and origin.checksum == _checksum(layer))
 
 
+def is_painted(layer: Layer | None) -> bool:
+    return layer is not None and layer in _origins and _origins[layer].has_history
+
+
 def withdraw(viewer: ViewerModel, *layers: Layer | None) -> None:
     """Remove outputs, but for those that the user has made their own."""
     for layer in layers:

@@ -1,28 +1,40 @@
 """Classes that are kept from image to image."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
 from napari_wrfcm.plugin.layers.classes import model_of
+from napari_wrfcm.plugin.layers.metadata import LABELS, role_of
 from napari_wrfcm.plugin.toolkit.panel import Panel
-from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.class_model import ClassModel, are_same
 
 KEY = ("kept classes", None)
+WITHOUT_EDITS = "Kept and saved classes are as the run found them, without merging or painting."
 
 
 @dataclass(frozen=True)
 class Kept:
     model: ClassModel
     origin: str  # the name of a layer or a file
-    named_in: Hashable = None  # the latest result with these classes, where names may be edited
+    seen: dict[Hashable, tuple[str, ...]] = field(default_factory=dict)  # each result's names
 
     @classmethod
     def of(cls, result: Layer) -> Self:
-        return cls(model_of(result), result.name, result.unique_id)
+        return cls(model := model_of(result), result.name, {result.unique_id: model.names})
+
+    def renamed_as(self, result: Layer) -> Self:
+        """Take up the names that the user has changed in a result with these classes."""
+        if not are_same(own := model_of(result), self.model):
+            return self
+        pairs = enumerate(
+            zip(self.seen.get(result.unique_id, own.names), own.names, strict=False), 1
+        )
+        model = self.model.named({label: new for label, (old, new) in pairs if old != new})
+        return replace(self, model=model, seen=self.seen | {result.unique_id: own.names})
 
 
 class Keeper:
@@ -49,20 +61,7 @@ class Keeper:
         self.switch.value = model is not None
         self.keep(Kept(model, origin) if model else None)
 
-    def follow(self, result: Layer) -> None:
-        """Take note of a new result."""
-        if not self.switch.value:
-            return
-        kept, new = self.kept, Kept.of(result)
-        if kept is None:
-            self.keep(new)
-        elif kept.model.prototypes.tolist() == new.model.prototypes.tolist():
-            self.keep(replace(kept, named_in=new.named_in))
-
     def check(self) -> None:
-        """Take up the names that the user has given meanwhile."""
-        if kept := self.kept:
-            for layer in self._layers:
-                if layer.unique_id == kept.named_in:
-                    names = model_of(layer).names
-                    self._memory[KEY] = replace(kept, model=kept.model.named(names))
+        for layer in self._layers:
+            if self.kept and role_of(layer) == LABELS:
+                self._memory[KEY] = self.kept.renamed_as(layer)

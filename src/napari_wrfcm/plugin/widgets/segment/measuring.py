@@ -1,6 +1,5 @@
 """The work behind the class table: measuring a result as it is now."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +14,7 @@ from napari_wrfcm.io.tables import Row
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.measures import ClassFigures, figures_over_time
 from napari_wrfcm.plugin.layers.adapter import image_of
-from napari_wrfcm.plugin.layers.geometry import shape_of, slice_on_screen
+from napari_wrfcm.plugin.layers.geometry import shape_of
 from napari_wrfcm.plugin.layers.metadata import AXES, IS_PREVIEW, RECORD, RUN
 from napari_wrfcm.units import ratio
 
@@ -40,15 +39,36 @@ class Measurement:
         return {self.heading: figures.pixels * self.pixel, "Share %": 100 * figures.share}
 
 
+def exported_rows(
+    layer: str, measurements: Sequence[Measurement], names: Mapping[int, str]
+) -> list[Row]:
+    return [
+        {"Layer": layer} | ({"At": one.where} if one.where else {}) | _as_cells(row)
+        for one in measurements
+        for row in one.rows(names)
+    ]
+
+
+def _as_cells(row: Row) -> Row:
+    """Give each channel's figure a column of its own, and leave an empty class's blank."""
+    return {
+        f"{name} of channel {channel}" if np.size(cell) > 1 else name: ""
+        if value != value
+        else value
+        for name, cell in row.items()
+        for channel, value in enumerate(cell if isinstance(cell, tuple) else [cell])
+    }
+
+
 def measured_box(result: Layer, dims: Any) -> Box:
     """Return the part of its source that a result covers, at the time point on screen."""
     box, axes = list(result.metadata[RUN].box), result.metadata[AXES]
-    dropped = len(box) - result.ndim
-    with contextlib.suppress(ValueError):  # Then all of them are measured.
-        on_screen = slice_on_screen(result, dims) if "t" in axes else ()
-        for axis, part in enumerate(on_screen):
-            if axes[axis] == "t" and shape_of(result)[axis] > 1:
-                box[dropped + axis] = part
+    dropped, shown = len(box) - result.ndim, dims.order[-2:]
+    for axis, size in enumerate(shape_of(result)):
+        is_seen_across = result.metadata[RUN].where and axis + dims.ndim - result.ndim in shown
+        if axes[axis] == "t" and size > 1 and not is_seen_across:
+            at = int(np.clip(np.rint(result.world_to_data(dims.point)[axis]), 0, size - 1))
+            box[dropped + axis] = slice(at, at + 1)
     return tuple(box)
 
 
@@ -89,7 +109,9 @@ class MeasuringJob:
         self._where *= shape_of(result) == run.shape[dropped:] or IS_PREVIEW in result.metadata
         part = whole.part(cuts) if cuts else whole
         self._pixel_size = part.pixel_size
-        if isinstance(result.data, np.ndarray):
+        if "store" in record and not self._stored_sizes:  # The image is not read again.
+            self._labels = np.squeeze(part.data)
+        elif isinstance(result.data, np.ndarray):
             self._labels = np.squeeze(part.data)
             if source := run.source(layers):
                 if source.channel_axis is not None:

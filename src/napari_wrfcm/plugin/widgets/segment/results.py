@@ -35,12 +35,21 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
         is_alike = RUN in layer.metadata and layer.metadata[RUN].where == where
         if is_alike and layer.metadata[MADE_FROM] == source.unique_id and role_of(layer) != LABELS:
             withdraw(viewer, None if layer in (*made, *spared) else layer)
+    _remove_replaced(viewer, labels)
     for other in results_of(source, viewer.layers):
         if not where or other.metadata[RUN].where == where:
             other.visible = other is labels
     if getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom":
         viewer.layers.selection.active = labels
     return labels
+
+
+def _remove_replaced(viewer: Any, labels: Layer) -> None:
+    """Layers of a store that has been replaced would show the new pixels under the old figures."""
+    store, run = labels.metadata[RECORD].get("store"), labels.metadata[RUN]
+    for layer in list(viewer.layers) if store else ():
+        if layer.metadata.get(RECORD, {}).get("store") == store and layer.metadata[RUN] is not run:
+            viewer.layers.remove(layer)
 
 
 def _would_lose_names(layer: Layer, output: Output) -> bool:

@@ -9,12 +9,13 @@ import numpy as np
 from magicgui.widgets import Container
 from napari.layers import Labels, Layer
 
-from napari_wrfcm._types import silent
+from napari_wrfcm._types import Progress
 from napari_wrfcm.io.tables import Row, with_warnings, write_csv
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.classes import colour_of, merge, names_of
 from napari_wrfcm.plugin.layers.metadata import PREVIEW, RECORD, RESIDUAL, RUN, role_of
+from napari_wrfcm.plugin.layers.publishing import is_painted
 from napari_wrfcm.plugin.layers.runs import changes_since, results_of, siblings_of
 from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
 from napari_wrfcm.plugin.toolkit.controls import Note, button, in_a_row
@@ -23,16 +24,19 @@ from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.toolkit.words import evenly, in_panel_words
 from napari_wrfcm.plugin.widgets.inputs import Inputs
+from napari_wrfcm.plugin.widgets.kept import WITHOUT_EDITS
 from napari_wrfcm.plugin.widgets.segment.class_table import ClassTable
 from napari_wrfcm.plugin.widgets.segment.job import FRACTIONS
 from napari_wrfcm.plugin.widgets.segment.measuring import (
     Measurement,
     MeasuringJob,
+    exported_rows,
     measured_box,
     time_points,
 )
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 
+EXPORT_SECONDS = 1  # A long series goes on in the background.
 OWNER = "summary"  # of the grid
 SIDE_BY_SIDE, BACK = "Side by side", "Put back"
 
@@ -42,7 +46,7 @@ class Summary(Container[Any]):
         self._panel, self._viewer, self._messages = panel, panel.viewer, messages
         self._inputs, self._preview, self._grid = inputs, preview, side_by_side_in(panel.viewer)
         self.title, self.warnings, self.facts = Note(), Note(), Note()
-        self.table, self.runner = ClassTable(), Runner()
+        self.table, self.runner, self.exporter = ClassTable(), Runner(), Runner()
         self.grid_button = button(
             SIDE_BY_SIDE, "Show the image, the residual and the labels in a grid.", self.toggle_grid
         )
@@ -51,7 +55,7 @@ class Summary(Container[Any]):
         )
         self.export_button = button("Export…", "Save the table as CSV.", self._ask_to_export)
         self.buttons = in_a_row(self.grid_button, self.merge_button, self.export_button)
-        parts = [self.title, self.runner, self.buttons, self.warnings, self.facts]
+        parts = [self.title, self.runner, self.buttons, self.exporter, self.warnings, self.facts]
         super().__init__(widgets=parts, labels=False)
         self.native.layout().insertWidget(1, self.table)
         self.native.layout().setSpacing(4)
@@ -95,14 +99,30 @@ class Summary(Container[Any]):
     def export(self, path: Path) -> None:
         self._panel.fingerprints.look_again()
         self._preview.scrolling.stop()
-        shown, result, rows = self._readout.current(), self.result, []
+        shown, basis = self._readout.current(), self._basis()
+        result: Any = self.result
+        if any(math.isnan(one.share) for one in shown.figures):
+            raise ValueError("A lazy result has no figures. Write it to Zarr, under More options.")
         boxes = time_points(result, measured_box(result, self._viewer.dims))
-        for one in [self._job(box)(silent) for box in boxes] if len(boxes) > 1 else [shown]:
-            about = {"Layer": result and result.name} | ({"At": one.where} if one.where else {})
-            in_one_unit = replace(one, heading=shown.heading, pixel=shown.pixel)
-            rows += [about | _as_cells(row) for row in in_one_unit.rows(names_of(result))]
-        write_csv(path, with_warnings(rows, self._changes(result)))
-        self._messages.say(f"Saved {path.name}.")
+        jobs = list(map(self._job, boxes)) if len(boxes) > 1 else []
+
+        def measure(progress: Progress) -> list[Measurement]:
+            measured: list[Measurement] = []
+            for job in jobs:
+                progress("Measuring", len(measured) / len(jobs))
+                measured.append(replace(job(progress), heading=shown.heading, pixel=shown.pixel))
+            return measured or [shown]
+
+        def write(measurements: list[Measurement]) -> None:
+            if self._basis() != basis:
+                raise ValueError("The layers or the view changed meanwhile. Export again.")
+            rows = exported_rows(result.name, measurements, names_of(result))
+            doubts = map(in_panel_words, result.metadata[RECORD]["warnings"])
+            write_csv(path, with_warnings(rows, [*self._changes(result), *doubts]))
+            self._messages.say(f"Saved {path.name}.")
+
+        self.exporter.start(lambda: measure, write)
+        self.exporter.wait(EXPORT_SECONDS)
 
     def _ask_to_export(self) -> None:
         self._panel.ask_to(
@@ -166,7 +186,8 @@ class Summary(Container[Any]):
         self.warnings.say(*self._warnings(result))
         volume = self._preview.volume if role_of(result) == PREVIEW else None
         borrowed = f"The preview has the classes of '{volume.name}'." if volume else ""
-        self.facts.say(borrowed, _fractions_line(measurement), *_facts(result))
+        edits = WITHOUT_EDITS if self._inputs.kept and is_painted(result) else ""
+        self.facts.say(borrowed, edits, _fractions_line(measurement), *_facts(result))
 
     def _draw_table(self, result: Labels | None, rows: list[Row]) -> None:
         looks = result, rows, [colour_of(result, row["Label"]) for row in rows]
@@ -183,17 +204,6 @@ class Summary(Container[Any]):
 
     def _changes(self, result: Layer | None) -> list[str]:
         return changes_since(result, self._viewer.layers, self._panel.fingerprints)
-
-
-def _as_cells(row: Row) -> Row:
-    """Give each channel's figure a column of its own, and leave an empty class's blank."""
-    return {
-        f"{name} of channel {channel}" if np.size(cell) > 1 else name: ""
-        if value != value
-        else value
-        for name, cell in row.items()
-        for channel, value in enumerate(cell if isinstance(cell, tuple) else [cell])
-    }
 
 
 def _fractions_line(measurement: Measurement | None) -> str:

@@ -10,7 +10,7 @@ from napari.components import Dims
 from napari.layers import Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
-from napari_wrfcm.plugin.layers.classes import compile_colours, model_of
+from napari_wrfcm.plugin.layers.classes import compile_colours
 from napari_wrfcm.plugin.layers.metadata import BRAIN_MASK, LABELS, PREVIEW, RESIDUAL
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.runs import Run
@@ -18,22 +18,22 @@ from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import Note, bare, button, form, in_a_row, show_row
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel, fold
-from napari_wrfcm.plugin.widgets.inputs import CLASSES, Inputs
+from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.kept import Kept
 from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
 from napari_wrfcm.plugin.widgets.segment.job import BRAIN_MAPS, EXTRAS, Outcome, SegmentJob
 from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, LazyJob, StoringJob, is_huge
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 from napari_wrfcm.plugin.widgets.segment.results import show_results
+from napari_wrfcm.plugin.widgets.segment.saving import Saving
 from napari_wrfcm.plugin.widgets.segment.seeds import hand_over_brush
 from napari_wrfcm.plugin.widgets.segment.storing import Storing
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
-from napari_wrfcm.segmentation.class_model import ClassModel, load_model
+from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.registry import METHODS
 from napari_wrfcm.segmentation.warm_up import warm_up
 
 SLICE, SLICES, VOLUME = "Current slice", "Every slice", "3-D"
-JSON_FILES, CLASS_FILES = "Parameter files (*.json)", "Classes (*.json)"
 
 
 class SegmentWidget(Panel):
@@ -72,6 +72,7 @@ class SegmentWidget(Panel):
             role: self.keep(role, CheckBox(text=role.capitalize(), tooltip=tip))
             for role, tip in EXTRAS.items()
         }
+        self.saving = Saving(self)
         self.advanced = self._more_options()
         find = in_a_row(self.target, self.classes)
         find.label, find.tooltip = "Find", "What the labels stand for."
@@ -96,16 +97,7 @@ class SegmentWidget(Panel):
             "More layers": form(*self.extras.values()),
             "Zarr": self.storing.page,
         }
-        settings = in_a_row(
-            button("Save settings…", "For here or the command line.", self._ask_to_save),
-            button("Load settings…", "Saved ones, or those of a record.", self._ask_to_load),
-            button("Reset", "Go back to the defaults.", self.reset),
-        )
-        classes = in_a_row(
-            button("Save classes…", "This result's, with their names.", self._ask_to_save_classes),
-            button("Load classes…", "Keep saved classes.", self._ask_to_load_classes),
-        )
-        self._folded = pages, bare([settings, classes])  # Qt keeps no Python object alive.
+        self._folded = pages, self.saving.buttons()  # Qt does not keep the Python objects alive.
         return fold("More options", *self._folded)
 
     def arrange(self) -> None:
@@ -142,7 +134,6 @@ class SegmentWidget(Panel):
 
     def _start(self, destination: Destination | None = None) -> None:
         self.preview.stop()
-        self.inputs.keeper.check()
         roles = [RESIDUAL, *(role for role, box in self.extras.items() if box.value)]
         if self.inputs.finds_brain:
             roles += [role for role in BRAIN_MAPS if role not in roles]
@@ -160,6 +151,7 @@ class SegmentWidget(Panel):
         self.runner.attempt(hand_over)
 
     def settings(self) -> Settings:
+        self.inputs.keeper.check()
         return self.inputs.settings().overridden(slice_axis=self._slice_axis())
 
     def apply(self, settings: Settings, origin: str = "") -> None:
@@ -172,45 +164,13 @@ class SegmentWidget(Panel):
         self.memory.forget("seeds", "more_channels", *EXTRAS)
         self.apply(Settings(n_classes=BRAIN if self.inputs.finds_brain else self.classes.n_classes))
 
-    def save(self, path: Path) -> None:
-        self.settings().save(path)
-        self.runner.say(f"Saved {path.name}.")
-
-    def load(self, path: Path) -> None:
-        self.apply(Settings.load(path), path.name)
-        self.runner.say(f"Loaded {path.name}.")
-
-    def save_classes(self, path: Path) -> None:
-        result = self.summary.result
-        if (model := model_of(result) if result else self.inputs.model) is None:
-            raise ValueError("There are no classes to save yet. Press Run first.")
-        model.save(path)
-        self.runner.say(f"Saved {path.name}.")
-
-    def load_classes(self, path: Path) -> None:
-        self.inputs.keeper.impose(load_model(path), path.name)
-        self.target.value = CLASSES
-        self.runner.say(f"Loaded {path.name}.")
-
     def _keep_shown_classes(self, is_ticked: bool) -> None:
         result = self.summary.result
         self.inputs.keeper.keep(Kept.of(result) if is_ticked and result else None)
 
-    def _ask_to_save_classes(self) -> None:
-        self.ask_to(self.save_classes, self.runner, "Save the classes", CLASS_FILES, "classes.json")
-
-    def _ask_to_load_classes(self) -> None:
-        self.ask_to(self.load_classes, self.runner, "Load classes", CLASS_FILES)
-
     def _ask_to_store(self) -> None:
         name = self.storing.suggestion(self.image.value.name if self.image.value else "image")
         self.ask_to(self.write_to_zarr, self.runner, "Write to Zarr", "Zarr (*.zarr)", name)
-
-    def _ask_to_save(self) -> None:
-        self.ask_to(self.save, self.runner, "Save the settings", JSON_FILES, "parameters.json")
-
-    def _ask_to_load(self) -> None:
-        self.ask_to(self.load, self.runner, "Load settings", JSON_FILES)
 
     def _source(self) -> Source:
         # A brain's further contrasts may lie on other grids.
@@ -248,8 +208,8 @@ class SegmentWidget(Panel):
             )
         self.preview.stop()  # It would cover the result.
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
-        if not self.inputs.finds_brain:
-            self.inputs.keeper.follow(labels)
+        if self.keep_classes.value and not (self.inputs.keeper.kept or self.inputs.finds_brain):
+            self.inputs.keeper.keep(Kept.of(labels))
         self.runner.say(f"Made '{labels.name}' in {time.perf_counter() - self._started:.2f} s.")
         self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
