@@ -42,7 +42,8 @@ def tutorial(viewer):
 
 
 def side_by_side(viewer):
-    regions(viewer, gaussian=30)
+    clean = regions(viewer, gaussian=0)
+    viewer.layers[0].data = add_noise(np.float32(clean), gaussian=30)  # Bytes would clip it.
     run_to_end(segment := panel(viewer, "Segment"))
     segment.summary.toggle_grid()
 
