@@ -41,10 +41,11 @@ def test_ring_median_and_range_leave_out_masked_pixels(rng, shape):
 @pytest.mark.parametrize("count", [2, 3, 4, 8, 9, 18, 25, 27, 81, 125])
 def test_the_network_puts_the_middle_ranks_in_place(rng, count):
     values = rng.random((count, 500))
-    middle, expected = slice(count // 2 - 1, count // 2 + 1), np.sort(values, axis=0)
-    for pair in median_network(count):
-        values[pair] = np.sort(values[pair], axis=0)
-    np.testing.assert_array_equal(values[middle], expected[middle])
+    expected = np.sort(values, axis=0)[[count // 2 - 1, (count - 1) // 2, count // 2]]
+    rows, (swaps, middle) = np.vstack([values, np.zeros(500)]), median_network(count)
+    for p, q, spare in swaps:
+        rows[[spare, q]] = np.sort(rows[[p, q]], axis=0)
+    np.testing.assert_array_equal(rows[middle], expected)
 
 
 def test_threads_change_no_window(rng):

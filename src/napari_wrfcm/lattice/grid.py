@@ -13,6 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from threading import get_ident
 
 import numpy as np
 
@@ -82,8 +83,9 @@ class Grid:
         """Weigh neighbours by their distance, in units of the smallest spacing."""
         steps, distance = _neighbours(self.spacing, reach)
         weights = np.where(distance == 0, centre, weigh(distance)).astype(np.float32)
-        used = weights > 1e-6
-        return Window(self, (steps @ self._strides)[used].astype(np.int64), weights[used])
+        weights *= weights > 1e-6
+        shape = -1, 1 if self.spacing[-1] is None else 2 * reach + 1
+        return Window(self, (steps @ self._strides).reshape(shape), weights.reshape(shape))
 
     def paper_window(self, size: int, neighbour_weight: float = 1, centre: float = 1) -> "Window":
         """Return the paper's window, k = 1 / (1 + distance)."""
@@ -105,8 +107,16 @@ class Window:
     """Weighted neighbours on a grid."""
 
     grid: Grid
-    offsets: Array
-    weights: Array
+    places: Array  # (lines, columns): the offset of each pixel of the window's box
+    table: Array  # their weights
+
+    @cached_property
+    def offsets(self) -> Array:
+        return np.asarray(self.places[self.table > 0], np.int64)
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.asarray(self.table[self.table > 0])
 
     @cached_property
     def total(self) -> Array:
@@ -119,19 +129,25 @@ class Window:
         return self.offsets.view(np.uint64)
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array, np.float32]:
-        """The offsets and weights of one half in rows of four, and the centre's weight."""
-        half = len(self.offsets) // 2
-        size = 4 * max(math.ceil(half / 4), 1)
-        offsets, weights = np.zeros(size, np.uint64), np.zeros(size, np.float32)
-        offsets[:half], weights[:half] = -self.offsets[:half], self.weights[:half]
-        centre = self.weights[half] if len(self.offsets) % 2 else np.float32(0)
-        return offsets.reshape(-1, 4), weights.reshape(-1, 4), centre
+    def _quarter(self) -> tuple[Array, Array]:
+        """The offsets of the lines from the middle on, and their weights from the middle column on.
+
+        Zeros fill it up to two of each.
+        """
+        line, column = (size // 2 for size in self.table.shape)
+        used = [line, *(i for i in range(line + 1, len(self.table)) if self.table[i].any())]
+        offsets = np.zeros(max(len(used), 2), np.uint64)
+        weights = np.zeros((len(offsets), max(column + 1, 2)), np.float32)
+        offsets[: len(used)] = self.places[used, column]
+        weights[: len(used), : column + 1] = self.table[used, column:]
+        return offsets, weights
 
     def sum(self, field: Array, out: Array | None = None) -> Array:
         out = self.grid.zeros(len(field)) if out is None else out
-        given = field, *self._pairs, self.grid.inside
-        self.grid.on_spans(lambda spans: window_kernels.weighted_sum(*given, spans, out))
+        given = field, *self._quarter, self.grid.inside
+        self.grid.on_spans(
+            lambda spans: window_kernels.weighted_sum(*given, spans, out, _columns(get_ident()))
+        )
         return out
 
     def mean(self, field: Array) -> Array:
@@ -145,24 +161,30 @@ class Window:
 
     def median_and_range(self, field: Array) -> tuple[Array, Array]:
         """Return the median of the window's values, and their largest minus their smallest."""
-        return self._ranked(field, window_kernels.median_network(len(self.offsets)))
+        return self._ranked(field, len(self.offsets))
 
     def median(self, field: Array) -> Array:
         return self.median_and_range(field)[0]
 
     def range(self, field: Array) -> Array:
-        return self._ranked(field, window_kernels.median_network(1))[1]
+        return self._ranked(field, sorted_count=1)[1]
 
-    def _ranked(self, field: Array, swaps: Array) -> tuple[Array, Array]:
-        grid, rows = self.grid, len(self.offsets) + 3
-        given = field, self.steps, swaps, grid.inside
+    def _ranked(self, field: Array, sorted_count: int) -> tuple[Array, Array]:
+        grid = self.grid
+        given = field, self.steps, *window_kernels.median_network(sorted_count), grid.inside
         median, spread = grid.zeros(len(field)), grid.zeros(len(field))
         grid.on_spans(
             lambda spans: window_kernels.median_and_range(
-                *given, spans, median, spread, scratch(rows)
+                *given, spans, median, spread, window_kernels.ranking_scratch(len(self.offsets))
             )
         )
         return median, spread
+
+
+@lru_cache(32)
+def _columns(thread: int) -> Array:
+    """Keep each thread's scratch for sums: making it anew would add a tenth to their time."""
+    return scratch(2)
 
 
 @lru_cache

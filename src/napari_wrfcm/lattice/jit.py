@@ -2,6 +2,8 @@
 
 Inner loops count with unsigned indices, since numba cannot vectorise one that may be negative.
 Kernels take no slices and allocate nothing: either would double the time to compile them.
+No loop's first store picks between a new value and the one that is there: LLVM makes that a
+masked store, which takes AMD processors as long as the rest of the loop.
 """
 
 import ctypes
@@ -18,7 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 f32 = np.float32
 SPAN = 1024  # Pixels that a kernel takes at a time: its scratch rows stay in the L1 cache.
-LN2 = math.log(2)
+MOST_HALVINGS = f32(43)  # The cap keeps later products clear of denormals.
 LINE = 16  # floats in a line of the cache
 
 _FLAGS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -52,9 +54,11 @@ def scratch(rows: int) -> Array:
 @kernel
 def decay(t: np.float32) -> np.float32:
     """Return exp(-t) for t >= 0, in a form that vectorises, as libm's does not."""
-    t = min(t, f32(30))  # The cap keeps later products clear of denormals.
-    halvings = np.int32(t * f32(1 / LN2) + f32(0.5))
-    s = f32(halvings) * f32(LN2) - t
-    tail = f32(1 / 2) + s * f32(1 / 6) + s * s * (f32(1 / 24) + s * f32(1 / 120))
-    series = f32(1) + s + s * s * tail
-    return series * np.int32((127 - halvings) << 23).view(f32)  # the bits of 2 ** -halvings
+    power = t * f32(1 / math.log(2))
+    power = power if power < MOST_HALVINGS else MOST_HALVINGS
+    halvings = np.int32(power)
+    s = power - f32(halvings)
+    # The quartic nearest to 2 ** -s from 0 to 1, within 3e-6 of it
+    tail = f32(0.23945674) + s * (f32(-0.05322357) + s * f32(0.00683189))
+    series = f32(f32(1) + s * (f32(-0.69306357) + s * tail))
+    return np.int32(series.view(np.int32) - (halvings << 23)).view(f32)  # a lower exponent

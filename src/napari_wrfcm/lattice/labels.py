@@ -6,7 +6,6 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.jit import f32, kernel
 
 
 def strongest(scores: Array | Sequence[Array]) -> Array:
@@ -55,17 +54,11 @@ def class_means(values: Array, owner: Array, classes: int) -> Array:
 
 def agreement(grid: Grid, owner: Array) -> Array:
     """Return the share of each pixel's nearest neighbours that are of its own class."""
-    out = grid.zeros(1)[0]
-    _agreement(owner, grid.ring.steps, grid.inside, grid.spans, out)
-    out /= np.maximum(grid.ring.total, np.float32(1))
-    return np.asarray(out)
-
-
-@kernel
-def _agreement(owner: Array, offsets: Array, inside: Array, spans: Array, out: Array) -> None:
-    """out_j = the number of j's neighbours inside the mask whose owner is j's own."""
-    for s in range(len(spans)):
-        for n in range(len(offsets)):
-            step = offsets[n]
-            for j in range(spans[s, 0], spans[s, 1]):
-                out[j] += inside[j] * inside[j + step] * f32(owner[j] == owner[j + step])
+    is_inside = grid.inside > 0
+    marked = (owner + np.uint8(1)) * is_inside  # 0 is outside
+    reach = int(grid.ring.offsets.max())
+    own, alike = marked[reach:-reach], np.zeros(grid.size, np.uint8)
+    for offset in grid.ring.offsets.tolist():
+        alike[reach:-reach] += (own == marked[reach + offset :][: len(own)]).view(np.uint8)
+    alike *= is_inside
+    return np.asarray(alike / np.maximum(grid.ring.total, np.float32(1)))

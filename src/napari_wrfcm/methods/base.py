@@ -4,6 +4,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +40,12 @@ class Problem:
 
     def hold(self, prototypes: Array) -> Array:
         """Keep prototypes within ``max_shift`` of their start."""
-        return prototypes.clip(self.start - self.max_shift, self.start + self.max_shift)
+        low, high = self._limits
+        return np.asarray(np.minimum(np.maximum(prototypes, low), high))
+
+    @cached_property
+    def _limits(self) -> tuple[Array, Array]:
+        return self.start - self.max_shift, self.start + self.max_shift
 
 
 class Step(NamedTuple):

@@ -28,25 +28,25 @@ def update_memberships(
     peak = np.int32(0)  # A positive float's bits rank as it does, and their maximum vectorises.
     for s in range(len(spans)):
         at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
-        for j in range(size):
-            work[share, j] = 0
         for i in range(classes):
-            for channel in range(last):
-                level, earlier = v[i, channel], f32(channel > 0)
-                for j in range(size):
-                    term = level * (level * total[at + j] - f32(2) * moments[channel, at + j])
-                    work[partial, j] = earlier * work[partial, j] + term
-            square, twice = v[i, last] * v[i, last], f32(2) * v[i, last]
+            square, twice = f32(0), f32(0)
+            for channel in range(channels):
+                square, twice = square + v[i, channel] * v[i, channel], f32(2) * v[i, channel]
+                if channel < last:
+                    for j in range(size):
+                        before = work[partial, j] if channel else moments[channels, at + j]
+                        work[partial, j] = before - twice * moments[channel, at + j]
+            earlier = f32(i > 0)
             for j in range(size):
-                distance = moments[channels, at + j] + work[partial, j]
-                distance += square * total[at + j] - twice * moments[last, at + j]
+                before = work[partial, j] if last else moments[channels, at + j]
+                distance = before + square * total[at + j] - twice * moments[last, at + j]
                 work[i, j] = closeness = f32(1) / (distance if distance > NEAREST else NEAREST)
-                work[share, j] += closeness
+                work[share, j] = earlier * work[share, j] + closeness
         cost = f32(0)
         for j in range(size):
             work[share, j] = part = f32(total[at + j] > 0) / work[share, j]
             cost += part  # which is sum_i u^2 D
-        objective += float(cost)
+        objective += np.float64(cost)
         for i in range(classes):
             moved = mass = moment = f32(0)
             for j in range(size):
@@ -58,7 +58,7 @@ def update_memberships(
                 peak = bits if bits > peak else peak
                 mass += new * new * total[at + j]
                 moment += new * new * moments[last, at + j]
-            change += float(moved)
+            change += np.float64(moved)
             sums[i, last] += moment
             sums[i, channels] += mass
             for channel in range(last):
@@ -77,11 +77,12 @@ def mix_prototypes(u: Array, v: Array, spans: Array, out: Array) -> None:
         for channel in range(channels):
             for i in range(0, classes, 2):  # Two classes a pass saves loads and stores.
                 k = i + (i + 1 < classes)
-                a, b, is_pair, earlier = v[i, channel], v[k, channel], f32(k > i), f32(i > 0)
+                is_pair, earlier = f32(k > i), f32(i > 0)
+                a, b = v[i, channel], is_pair * v[k, channel]
                 for j in range(spans[s, 0], spans[s, 1]):
-                    p, q = u[i, j] * u[i, j], is_pair * u[k, j] * u[k, j]
+                    p, q = u[i, j] * u[i, j], u[k, j] * u[k, j]
                     out[channel, j] = earlier * out[channel, j] + a * p + b * q
-                    out[channels, j] = earlier * out[channels, j] + p + q
+                    out[channels, j] = earlier * out[channels, j] + p + is_pair * q
 
 
 @kernel
@@ -116,5 +117,5 @@ def update_weighted_residual(
                 square = r[channel, j] * r[channel, j]
                 trust[channel, j] = weight = total[j] * decay(rate * square)
                 cost += weight * square
-            fidelity += float(beta[channel] * cost)
+            fidelity += beta[channel] * cost
     return fidelity

@@ -10,6 +10,8 @@ from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods import cluster_kernels
 from napari_wrfcm.methods.base import Problem, Step
 
+INERTIA = 1e-30  # the mass of a prototype itself
+
 
 class Partition:
     """Memberships and prototypes, for any distance that is a weighted sum of squares."""
@@ -19,6 +21,7 @@ class Partition:
         self.m = m
         self.memberships = problem.grid.zeros(len(problem.start))
         self.prototypes = problem.start
+        self._levels = np.array(problem.start, np.float32, order="C")  # for the kernels
         self.mean_change = np.inf
         self._pixels = max(int(np.count_nonzero(problem.grid.mask)), 1)
         self._path = iter(problem.path)
@@ -36,7 +39,7 @@ class Partition:
             objective, change, largest = self._update_for_any_m(moments, total, sums)
         if (given := next(self._path, None)) is None:
             given = moved(self.problem, self.prototypes, sums[:, :-1], sums[:, -1])
-        self.prototypes = given
+        self.prototypes = self._levels[:] = given
         self.mean_change = change / self._pixels
         return Step(self.memberships, self.prototypes, None, objective, largest)
 
@@ -66,10 +69,6 @@ class Partition:
             float(step.max()),
         )
 
-    @property
-    def _levels(self) -> Array:
-        return np.ascontiguousarray(self.prototypes, np.float32)
-
 
 def fuzzy_c_means(problem: Problem, m: float, moments: Array, weight: float = 1) -> Iterator[Step]:
     """Iterate on data that stay the same, with the same total ``weight`` at every pixel."""
@@ -91,5 +90,4 @@ def fill_moments(x: Array, residual: Array, out: Array) -> None:
 
 def moved(problem: Problem, prototypes: Array, sums: Array, mass: Array) -> Array:
     """Return the weighted means. A class that has lost all its pixels stays where it was."""
-    mass = mass[:, None]
-    return problem.hold(np.divide(sums, mass, out=prototypes.astype(float), where=mass > 1e-30))
+    return problem.hold((sums + INERTIA * prototypes) / (mass[:, None] + INERTIA))

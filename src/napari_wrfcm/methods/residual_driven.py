@@ -47,7 +47,7 @@ def alternate(
         step = partition.update(window.sum(terms, sums), window.total)
         objective = step.objective + penalty
         penalty = fidelity(window.sum(partition.mix(terms), sums), residual, terms)
-        yield step._replace(residual=residual, objective=objective)
+        yield Step(step.memberships, step.prototypes, residual, objective, step.change)
 
 
 def weighted_l2(

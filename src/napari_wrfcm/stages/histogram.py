@@ -16,6 +16,7 @@ from napari_wrfcm.lattice.jit import kernel
 ONE_SIGMA = 0.68  # the share of a Gaussian within one standard deviation
 UNBOUNDED = 1e30  # Kernels may assume that nothing is infinite.
 MOST_STEPS = 100
+SETTLED = 1e-3  # in units of the noise
 BINS = {1: 512, 2: 48, 3: 24}  # per axis, by the number of axes
 
 
@@ -140,9 +141,10 @@ def _pool(
     """Add each pixel's values, then 1, then its weight, to the row of its cell."""
     channels = len(values)
     for p in range(len(weight)):
-        cell = 0
+        cell = np.intp(0)
         for axis in range(len(axes)):
-            cell = cell * bins + min(int((axes[axis, p] - low[axis]) / width), bins - 1)
+            step = np.intp((axes[axis, p] - low[axis]) / width)
+            cell = cell * bins + np.intp(step if step < bins else bins - 1)
         row = np.uintp(cell)
         for channel in range(channels):
             sums[row, channel] += values[channel, p]
@@ -172,20 +174,20 @@ def k_medians(
     restarts, classes, channels = runs.shape
     cells, known, square, least = len(counts), classes - draws.shape[1], 0, 1
     for run in range(restarts):
-        moved = UNBOUNDED
+        has_moved = True
         for step in range(known, classes + MOST_STEPS + 1):
             for p in range(cells):
                 owners[run, p], work[least, p] = 0, 1e18
             for i in range(step if step < classes else classes):
                 for channel in range(channels):
                     level, earlier = runs[run, i, channel], 1.0 * (channel > 0)
+                    unfinished = UNBOUNDED * (channel + 1 < channels)
                     for p in range(cells):
-                        gap = rows[channel, p] - level
-                        work[square, p] = earlier * work[square, p] + gap * gap
-                for p in range(cells):
-                    new, best = work[square, p], work[least, p]
-                    owners[run, p] += (new < best) * (i - owners[run, p])
-                    work[least, p] = new if new < best else best
+                        gap, best, owner = rows[channel, p] - level, work[least, p], owners[run, p]
+                        work[square, p] = new = earlier * work[square, p] + gap * gap
+                        is_nearer = new + unfinished < best
+                        owners[run, p] = i if is_nearer else owner
+                        work[least, p] = new if is_nearer else best
             if step < classes:
                 left, drawn, turn = 0.0, 0, run % len(odds)
                 for p in range(cells):
@@ -196,12 +198,12 @@ def k_medians(
                 for channel in range(channels):
                     runs[run, step, channel] = rows[channel, drawn]
                 continue
-            if moved < 1e-3 or step == classes + MOST_STEPS:
+            if not has_moved or step == classes + MOST_STEPS:
                 break
             for p in range(cells):
                 distance = math.sqrt(work[least, p])
                 work[least, p] = counts[p] * blur / (distance if distance > blur else blur)
-            moved = 0.0
+            has_moved = False
             for i in range(classes):
                 for channel in range(channels):
                     mass = moment = 0.0
@@ -209,6 +211,7 @@ def k_medians(
                         own = work[least, p] * (owners[run, p] == i)
                         mass, moment = mass + own, moment + own * rows[channel, p]
                     if mass > 0:
-                        mean = min(max(moment / mass, low[i, channel]), high[i, channel])
-                        moved = max(moved, abs(mean - runs[run, i, channel]))
+                        mean, lowest, highest = moment / mass, low[i, channel], high[i, channel]
+                        mean = lowest if mean < lowest else highest if mean > highest else mean
+                        has_moved |= abs(mean - runs[run, i, channel]) >= SETTLED
                         runs[run, i, channel] = mean

@@ -12,7 +12,7 @@ import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.cells import Cells
-from napari_wrfcm.lattice.jit import SPAN, f32, kernel
+from napari_wrfcm.lattice.jit import SPAN, f32, kernel, scratch
 from napari_wrfcm.stages.histogram import span
 from napari_wrfcm.stages.prepare.bias_field import BiasField
 
@@ -46,7 +46,8 @@ class FieldFit:
         weight = (plateau[used] - NEGLIGIBLE).astype(np.float32)
         terms = np.array(linear + squares)
         reach = max(span(levels) / 2, LEAST_REACH)
-        return cls(x.take(used, axis=1), weight, cell[used], cells, x.min(axis=1), reach, terms)
+        cell = cell[used].astype(np.uint32)
+        return cls(x.take(used, axis=1), weight, cell, cells, x.min(axis=1), reach, terms)
 
     def even(self, levels: Array) -> Shaded:
         """Return the levels under no field."""
@@ -121,7 +122,8 @@ class FieldFit:
         sums = np.zeros((len(self.x), *counts.shape))
         response = np.ascontiguousarray(1 + field.slope.T * (levels - field.top.T))
         reach = np.float32(self.reach if len(levels) > 1 else 1e9)
-        error = _pool(self.x, self.weight, self.cell, shifts, response, levels, reach, counts, sums)
+        given = self.x, self.weight, self.cell, shifts, response, levels, reach
+        error = _pool(*given, counts, sums, scratch(len(self.x) + 3))
         # A class without pixels stays where it was.
         means = (sums.sum(axis=2) + 1e-9 * levels.T) / (counts.sum(axis=1) + 1e-9)
         return counts, sums - means[..., None] * counts, means, error / float(self.weight.sum())
@@ -143,36 +145,44 @@ def _pool(
     reach: np.float32,
     counts: Array,
     sums: Array,
+    work: Array,
 ) -> float:
-    """Add each pixel to its cell, under the nearest shaded level. Returns the summed distance."""
-    seen, scratch = np.empty((len(x), SPAN), np.float32), np.empty((4, SPAN), np.float32)
-    square, least, nearest, mass = scratch[0], scratch[1], scratch[2], scratch[3]
-    error = 0.0
-    for start in range(0, len(cell), SPAN):
-        size, at, given = min(SPAN, len(cell) - start), cell[start:], weight[start:]
-        for channel in range(len(x)):
+    """Add each pixel to its cell, under the nearest shaded level. Returns the summed distance.
+
+    ``work`` is scratch, with a row for each channel and three more.
+    """
+    channels, pixels, error = len(x), len(cell), 0.0
+    square, least, nearest = channels, channels + 1, channels + 2
+    for start in range(0, pixels, SPAN):
+        at, size = np.uint64(start), np.uint64(SPAN if start + SPAN < pixels else pixels - start)
+        for channel in range(channels):
             for j in range(size):
-                seen[channel, j] = shifts[channel, np.uintp(at[j])]
-        for j in range(size):
-            least[j], nearest[j] = f32(1e30), f32(0)
+                work[channel, j], work[least, j] = shifts[channel, cell[at + j]], f32(1e30)
         for i in range(len(levels)):
-            for j in range(size):
-                square[j] = 0
-            for channel in range(len(x)):
-                value, shift = x[channel, start:], seen[channel]
-                level, gain = levels[i, channel], response[i, channel]
+            for channel in range(channels):
+                level, gain, number = levels[i, channel], response[i, channel], f32(i)
+                earlier, unfinished = f32(channel > 0), f32(1e30) * f32(channel + 1 < channels)
                 for j in range(size):
-                    square[j] += (value[j] - level - gain * shift[j]) ** 2
-            for j in range(size):
-                nearest[j] += f32(square[j] < least[j]) * (f32(i) - nearest[j])
-                least[j] = min(least[j], square[j])
+                    best, owner = work[least, j], work[nearest, j]
+                    gap = x[channel, at + j] - level - gain * work[channel, j]
+                    work[square, j] = new = earlier * work[square, j] + gap * gap
+                    is_nearer = new + unfinished < best
+                    work[nearest, j] = number if is_nearer else owner
+                    work[least, j] = new if is_nearer else best
+        misfit = f32(0)
         for j in range(size):
-            error += given[j] * min(np.sqrt(least[j]), reach)
-            mass[j] = given[j] / (f32(1) + min(least[j] / (reach * reach), f32(100)) ** 4)
-        for j in range(size):
-            counts[np.uintp(nearest[j]), np.uintp(at[j])] += mass[j]
-        for channel in range(len(x)):
-            value, total = x[channel, start:], sums[channel]
+            far = np.sqrt(work[least, j]) / reach
+            misfit += weight[at + j] * (far if far < f32(1) else f32(1))
+            work[least, j] = weight[at + j] / (f32(1) + (far if far < f32(10) else f32(10)) ** 8)
+        error += np.float64(misfit * reach)
+        for channel in range(channels):
             for j in range(size):
-                total[np.uintp(nearest[j]), np.uintp(at[j])] += mass[j] * value[j]
+                label, place, mass = (
+                    np.uint8(np.int32(work[nearest, j])),
+                    cell[at + j],
+                    work[least, j],
+                )
+                sums[channel, label, place] += mass * x[channel, at + j]
+                if not channel:
+                    counts[label, place] += mass
     return error

@@ -19,7 +19,7 @@ def thick_classes(grid: Grid, denoised: Array, levels: Array) -> Array:
     if not middle.any():
         return middle
     owner = nearest(denoised, levels)
-    plateau = np.where(_is_level(grid, denoised, owner, levels), owner, np.uint8(255))
+    plateau = np.where(_is_level(grid, denoised, owner, levels), owner, np.uint8(len(levels)))
     solidity = class_means(
         grid.pick(agreement(grid, plateau))[None], grid.pick(plateau), len(levels)
     )

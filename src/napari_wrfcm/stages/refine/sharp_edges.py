@@ -145,8 +145,8 @@ def _follow_neighbours(
         at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
         for i in range(classes):
             for j in range(size):
-                work[i, j] = merit = evidence[i, at + j] + pull[at + j] * votes[i, at + j]
                 before = work[best, j]
+                work[i, j] = merit = evidence[i, at + j] + pull[at + j] * votes[i, at + j]
                 work[best, j] = merit if (i == 0) | (merit > before) else before
         for i in range(classes):
             earlier = f32(i > 0)
