@@ -3,6 +3,7 @@ import pytest
 from panels import assert_shows, cells
 
 from napari_wrfcm import segment
+from napari_wrfcm._threads import thread_count
 from napari_wrfcm.plugin.widgets.segment import job
 
 
@@ -74,6 +75,25 @@ def test_the_next_slice_is_done_ahead_but_never_stale(viewer, widget, shows, qtb
     viewer.layers["mask"].data_setitem(np.nonzero(viewer.layers["mask"].data == 1), 0)
     viewer.dims.set_current_step(0, 24)
     shows(24)
+
+
+@pytest.mark.skipif(thread_count() < 2, reason="A second process needs a second core.")
+def test_a_second_process_works_ahead_until_the_panel_closes(
+    viewer, widget, shows, qtbot, monkeypatch
+):
+    shows(20)
+    helper, answers = widget.preview._helper, []
+    qtbot.waitUntil(lambda: helper.is_ready, timeout=120_000)
+    attempt = helper.attempt
+    monkeypatch.setattr(
+        helper, "attempt", lambda work: answers.append(attempt(work)) or answers[-1]
+    )
+    for z in (21, 22, 23):
+        viewer.dims.set_current_step(0, z)
+        shows(z)
+    np.testing.assert_array_equal(answers[1].labels, shows(23).data[23])
+    widget.stop()
+    assert not helper.close.alive
 
 
 def test_the_table_is_blank_while_scrolling_and_then_true(viewer, widget, shows, settle):

@@ -10,6 +10,7 @@ from napari.components import Dims
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
+from napari_wrfcm._helper import Helper
 from napari_wrfcm._types import Progress
 from napari_wrfcm.plugin.layers.classes import model_of
 from napari_wrfcm.plugin.layers.geometry import placement, shape_of
@@ -23,8 +24,9 @@ from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.widgets.inputs import PREVIEWING, Inputs
-from napari_wrfcm.plugin.widgets.segment.job import Outcome
+from napari_wrfcm.plugin.widgets.segment.job import Outcome, SegmentJob
 from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.warm_up import warm_up
 
 QUICK_PIXELS = 2**16
 QUICK_SECONDS = 0.15  # To wait for such a slice is quicker than to draw without it and then again.
@@ -55,6 +57,7 @@ class Preview:
         self._covered: list[Layer] = []
         self._is_quick = self._is_checking = False
         self._ahead: Ahead[Outcome] = Ahead()
+        self._helper: Helper | None = None  # Drawing holds the GIL, and would stall a thread.
         self._point = self._viewer.dims.point
         self._next: tuple[float, ...] | None = None  # where the same scroll again would lead
         self.scrolling = QTimer(panel.native)  # It runs until the user has come to rest.
@@ -90,7 +93,6 @@ class Preview:
             self._readout.quiet = not self._inputs.finds_brain
             self._readout.patience = QUICK_SECONDS * self._is_quick
             self._readout.check()
-            self._begin_next()
         finally:
             self._is_checking = False
 
@@ -98,23 +100,32 @@ class Preview:
         self.switch.value = False
         self.check()
 
+    def close(self) -> None:
+        self.stop()
+        if self._helper is not None:
+            self._helper.close()
+        self._helper = None
+
     def _scrolled(self) -> None:
         """Do not wait for the panel's check, so that napari draws a slice with its labels."""
         before, self._point, self._next = self._point, self._viewer.dims.point, None
         if self._is_quick and self._source is self._inputs.layer and not self._has_lost_a_layer():
-            self.check()
-            self.scrolling.start(REST_MILLISECONDS)
             if len(before) == len(self._point):
                 self._next = tuple(2 * np.array(self._point) - before)
+            self.check()
+            self.scrolling.start(REST_MILLISECONDS)
 
     def _begin_next(self) -> None:
-        """Use the time until the next scroll, once this slice has been drawn."""
+        """Segment the slice that is likely to follow, while this one is drawn."""
         point, self._next = self._next, None
         if point is None or not self.is_current or self._inputs.finds_brain:
             return
         dims = self._viewer.dims.model_copy(update={"point": point})
         with contextlib.suppress(ValueError):  # It may lie outside the image.
-            self._ahead.begin(self._slice_basis(dims), self._make_job(dims, self._model()))
+            job = self._make_job(dims, self._model())
+            if isinstance(job, SegmentJob):
+                job.helper = self._helper
+            self._ahead.begin(self._slice_basis(dims), job)
 
     def _has_lost_a_layer(self) -> bool:
         return any(
@@ -151,6 +162,7 @@ class Preview:
             return
         was_checking, self._is_checking = self._is_checking, True
         try:
+            self._begin_next()
             self._publish(outcome)
         finally:
             self._is_checking = was_checking
@@ -168,6 +180,8 @@ class Preview:
             for layer in self._covered:
                 layer.visible = False
         self._is_quick = math.prod(outcome.source.shape) <= QUICK_PIXELS
+        if self._is_quick and outcome.source.where and self._helper is None:
+            self._helper = Helper(warm_up)
 
     def _clear(self) -> None:
         self._ahead.drop()

@@ -121,7 +121,7 @@ class SegmentWidget(Panel):
 
     def stop(self) -> None:
         self.runner.cancel("Cancelled, since the panel was closed.")
-        self.preview.stop()
+        self.preview.close()
         self.summary.stop()
 
     def run(self) -> None:
