@@ -81,7 +81,7 @@ def segment(
     from napari_wrfcm.io.formats import Hints
     from napari_wrfcm.io.settings import Settings
     from napari_wrfcm.segmentation.class_model import load_model
-    from napari_wrfcm.segmentation.warm_up import compiling_ahead
+    from napari_wrfcm.segmentation.warm_up import compiling_ahead, start_without_blas
 
     settings = Settings.load(parameters) if parameters else Settings()
     flags = {
@@ -120,6 +120,7 @@ def segment(
     batch = Batch(found, folder, settings, masks, strokes, hints, extras, scheduler)
     batch.prepare()
     with compiling_ahead():
+        start_without_blas()
         if fit_together:
             with progress_bar() as progress:
                 batch = batch.fitted_together(progress)

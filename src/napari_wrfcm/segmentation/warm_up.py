@@ -1,10 +1,12 @@
 """Compile the kernels, or load them from the cache, before a user waits for them."""
 
 import functools
+import gc
+import importlib
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,19 @@ def warm_up() -> None:
     image = np.random.default_rng(0).normal(np.arange(16) // 8 * 5, size=(16, 16))
     for edges in ("gradual", "sharp"):
         segment(image, 2, edges=edges)
+
+
+def start_without_blas() -> None:
+    """Spare a process of our own the import of SciPy's BLAS, a fifth of a short run.
+
+    numba takes it if it is there, and no kernel of ours uses it.
+    """
+    modules: dict[str, Any] = sys.modules
+    if (blas := "scipy.linalg.cython_blas") not in modules:
+        modules[blas] = None  # Python then says that there is no such module.
+        with suppress(ImportError):  # Another numba is only slower to start.
+            importlib.import_module("numba.np.arraymath")
+        del modules[blas]
 
 
 @contextmanager
@@ -50,20 +65,22 @@ def _is_cold() -> bool:
 
 def _compile_later_stages() -> None:
     from napari_wrfcm.lattice.grid import Grid
-    from napari_wrfcm.lattice.labels import agreement, strongest
     from napari_wrfcm.methods.base import Problem
     from napari_wrfcm.methods.wrfcm import Wrfcm
+    from napari_wrfcm.stages.histogram import Histogram
     from napari_wrfcm.stages.prepare.noise import Noise
     from napari_wrfcm.stages.refine.cuts import memberships
     from napari_wrfcm.stages.refine.sharp_edges import GENTLE, SharpEdges
 
     grid, levels, one = Grid(np.ones((8, 8), bool), (1, 1)), np.array([[0.0], [1]]), np.ones(1)
+    Histogram.of(levels.T)
     problem = Problem(grid, grid.pack(np.eye(8)[None]), levels, 0 * one, 0 * one, one, one)
     step = Wrfcm(max_num_iter=1).solve(problem).last
-    agreement(grid, strongest(step.memberships))
     SharpEdges.fit(problem, step, Noise(one, 0 * one, 0 * one, 0 * one, one), GENTLE)
     memberships(grid, problem.x, levels, 0 * levels, 2)
 
 
 if __name__ == "__main__":
+    gc.disable()
+    start_without_blas()
     _compile_later_stages()

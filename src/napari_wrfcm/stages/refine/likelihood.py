@@ -1,10 +1,10 @@
 """How likely each value is under each flat class: a clipped Gaussian, plus impulses."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.stages.prepare.noise import Noise
@@ -12,6 +12,7 @@ from napari_wrfcm.stages.prepare.noise import Noise
 BINS = 256
 PRIOR_PIXELS = 50  # A class much smaller than this takes the pooled width of the noise.
 MIN_IMPULSE_RATE = 1e-6
+FARTHEST_TAIL = 30  # standard deviations. Beyond them a tail's mass would underflow.
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _fit(
     mean, width = mean[:, None], np.full((len(mean), 1), max(sigma, 0.25))
     impulses = np.full(BINS, max(rate, 1e-3) / BINS)
     for _ in range(12):
-        gaussian = (1 - impulses.sum()) * np.diff(scipy.special.ndtr((edges - mean) / width))
+        gaussian = (1 - impulses.sum()) * np.diff(_normal_cdf((edges - mean) / width))
         genuine = counts * gaussian / (gaussian + impulses)
         struck = (counts - genuine).sum(axis=0) / counts.sum()
         impulses[:] = max(struck[1:-1].mean(), MIN_IMPULSE_RATE / BINS)
@@ -88,8 +89,8 @@ def _fit(
         deviation = centres - mean
         square = deviation**2
         # The mean and the mean square of a Gaussian's tail, by the inverse Mills ratio.
-        cut = outward * (np.array(ends) - mean) / width
-        mills = np.exp(-(cut**2) / 2 - scipy.special.log_ndtr(-cut)) / np.sqrt(2 * np.pi)
+        cut = np.minimum(outward * (np.array(ends) - mean) / width, FARTHEST_TAIL)
+        mills = np.exp(-(cut**2) / 2) / (_normal_cdf(-cut) * np.sqrt(2 * np.pi))
         deviation[:, ends], square[:, ends] = outward * width * mills, width**2 * (1 + cut * mills)
         size = genuine.sum(axis=1, keepdims=True) + 1e-9
         scatter = (genuine * square).sum(axis=1, keepdims=True)
@@ -98,3 +99,9 @@ def _fit(
         pooled = scatter.sum() / size.sum()
         width = np.sqrt((scatter + PRIOR_PIXELS * pooled) / (size + PRIOR_PIXELS)).clip(0.25)
     return gaussian + impulses, mean[:, 0]
+
+
+def _normal_cdf(z: Array) -> Array:
+    """To import SciPy's would take a fifth of the command's time on a small image."""
+    tails = map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist())
+    return np.reshape(np.fromiter(tails, float, z.size) / 2, z.shape)
