@@ -31,7 +31,7 @@ class Run:
         source: Source,
         inputs: Sequence[Layer],
         fingerprints: Fingerprints,
-        class_basis: object = None,
+        class_basis: object,
     ) -> Self:
         channels = tuple(layer.unique_id for layer in source.layers)
         marks: dict[Hashable, tuple[str, Hashable]] = {

@@ -138,17 +138,14 @@ class Inputs:
     def basis(self) -> tuple[object, ...]:
         """Return all that a result depends on. Unlike ``settings``, it cannot fail."""
         layers = self.layer, self.mask.value, self.seeds.value, *self.more_channels.value
-        controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
-        values = [control.value for control in (*controls, self.method)]
-        return self._panel.fingerprints(*layers), values, self.options.state, self._rng, self.model
+        choices = self._choices(), self.options.state, self._rng, self.model
+        return self._panel.fingerprints(*layers), *choices
 
     def class_basis(self) -> tuple[object, ...]:
         """Return what decides which classes there are. An option or a mended mask hardly does."""
         layers, mask = (self.layer, self.seeds.value, *self.more_channels.value), self.mask.value
-        controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
-        values = [control.value for control in (*controls, self.method)]
         is_kept = self.kept is not None
-        return self._panel.fingerprints(*layers), mask and mask.unique_id, values, is_kept
+        return self._panel.fingerprints(*layers), mask and mask.unique_id, self._choices(), is_kept
 
     def apply(self, settings: Settings, origin: str = "") -> None:
         """Set the controls. What the settings leave open follows from the image."""
@@ -189,6 +186,10 @@ class Inputs:
         ]
         listed = ", ".join(choice for choice in choices if choice)
         self.reminder.say(listed and f"With {listed}.")
+
+    def _choices(self) -> list[object]:
+        controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
+        return [control.value for control in (*controls, self.method)]
 
     def _is_shaded(self) -> bool:
         if self.kept:

@@ -16,6 +16,7 @@ from napari_wrfcm.measures import ClassFigures, figures_over_time
 from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.geometry import shape_of
 from napari_wrfcm.plugin.layers.metadata import AXES, IS_PREVIEW, RECORD, RUN
+from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.units import ratio
 
 
@@ -109,24 +110,11 @@ class MeasuringJob:
         self._where *= shape_of(result) == run.shape[dropped:] or IS_PREVIEW in result.metadata
         part = whole.part(cuts) if cuts else whole
         self._pixel_size = part.pixel_size
-        if "store" in record and not self._stored_sizes:  # The image is not read again.
+        is_in_memory = isinstance(result.data, np.ndarray)
+        if is_in_memory or ("store" in record and not self._stored_sizes):
             self._labels = np.squeeze(part.data)
-        elif isinstance(result.data, np.ndarray):
-            self._labels = np.squeeze(part.data)
-            if source := run.source(layers):
-                if source.channel_axis is not None:
-                    box = (
-                        *box[: source.channel_axis],
-                        run.box[source.channel_axis],
-                        *box[source.channel_axis + 1 :],
-                    )
-                source = replace(source, box=box)
-                if source.shape == self._labels.shape:
-                    self._values = (
-                        np.moveaxis(source.image(), -1, 0)
-                        if source.has_channels
-                        else source.image()[None]
-                    )
+            if is_in_memory:  # A store's image is not read again.
+                self._values = _values_in(box, run, layers, self._labels.shape)
 
     def __call__(self, _: Progress) -> Measurement:
         figures = self._figures()
@@ -157,3 +145,15 @@ def _unit(size: float, unit: str, power: int, pixels: int) -> tuple[str, float]:
     millilitres = size * ratio(unit, "cm") ** 3
     is_body = unit in ("mm", "cm") and millilitres * pixels >= 1
     return ("Volume ml", millilitres) if is_body else (f"Volume {unit}³", size)
+
+
+def _values_in(box: Box, run: Run, layers: Sequence[Layer], shape: tuple[int, ...]) -> Any:
+    """Return a part of a run's image with its channels first, if it is still there."""
+    if (source := run.source(layers)) is None:
+        return None
+    if (axis := source.channel_axis) is not None:
+        box = (*box[:axis], run.box[axis], *box[axis + 1 :])
+    source = replace(source, box=box)
+    if source.shape != shape:
+        return None
+    return np.moveaxis(source.image(), -1, 0) if source.has_channels else source.image()[None]
