@@ -45,6 +45,13 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
+def check_version(found: object, known: int) -> None:
+    if isinstance(found, int) and found > known:
+        raise ValueError(f"its version is {found}, not {known}. Update napari-wrfcm.")
+    if found != known:
+        raise ValueError(f"its version must be the number {known}, not {json.dumps(found)}.")
+
+
 def write_json(path: AnyPath, content: dict[str, Any]) -> None:
     with replacing(path) as temporary:
         temporary.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")

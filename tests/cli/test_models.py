@@ -1,5 +1,6 @@
 """One model for a folder of images."""
 
+import json
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -52,6 +53,17 @@ def test_names_that_are_typed_in_later_reach_the_table():
     load_model("out/classes.json").named(list("wxyz")).save("out/classes.json")
     assert run("segment in -o out --fit-together --resume").count("done before") == 3
     assert [row["name"] for row in table("out/class_volumes.csv")] == list("wxyz") * 3
+
+
+@pytest.mark.parametrize("damaged", [{"format": "something"}, "text"])
+def test_a_record_with_damaged_classes_stops_no_other_file(damaged):
+    run("segment in -o out --fit-together")
+    record = json.loads(Path("out/a_record.json").read_text())
+    record["settings"]["model"] = damaged
+    Path("out/a_record.json").write_text(json.dumps(record))
+    said = run("segment in/c.tif -o out --overwrite --model out/classes.json")
+    assert "the labels of a.tif stand for other classes" in " ".join(said.split())
+    assert len(table("out/class_volumes.csv")) == 12
 
 
 @pytest.mark.parametrize("flags", ["-c 2", "-c 2 --fit-together"])

@@ -55,6 +55,7 @@ def test_loads_a_version_1_record(tmp_path):
         ("n_classes", "n_clases", "'n_clases'. Did you mean 'n_classes'"),
         ('"phi"', '"phy"', "'phy'. Did you mean 'phi'"),
         ('"version": 1', '"version": 2', "Update napari-wrfcm"),
+        ('"version": 1', '"version": "1"', 'must be the number 1, not "1"'),
         ("true", '"no"', "bias_correction must be true or false"),
         ("6.5", "6,5", "line 12"),
         ('"rng"', '"method"', "appears twice"),

@@ -197,6 +197,7 @@ def test_version_1_opens_and_is_what_is_saved(tmp_path):
     ("old", "new", "cause"),
     [
         ('"version": 1', '"version": 2', "Update napari-wrfcm"),
+        ('"version": 1', '"version": "1"', 'must be the number 1, not "1"'),
         ("wrfcm classes", "wrfcm parameters", "its format is"),
         ('"label": 2', '"label": 1', "once each"),
         ('"prototype": [20.0]', '"prototype": [20, 3]', "one value a channel"),

@@ -11,14 +11,14 @@ from napari_wrfcm._types import Progress
 from napari_wrfcm.cli.common import USER_ERRORS, Done, check_outputs, tell
 from napari_wrfcm.cli.companions import Companions
 from napari_wrfcm.cli.inputs import Input
-from napari_wrfcm.cli.results import Entry, ResultFolder, model_in
+from napari_wrfcm.cli.results import Entry, ResultFolder, was_given
 from napari_wrfcm.image import Image, remarks_of
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.images import is_volume, read_image, with_channels, write_image
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import Row, class_rows, write_csv
 from napari_wrfcm.measures import figures_over_time, sliceable
-from napari_wrfcm.segmentation.class_model import are_same, load_model, names_by_label
+from napari_wrfcm.segmentation.class_model import load_model, names_by_label
 from napari_wrfcm.segmentation.pooling import Pool
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
@@ -123,7 +123,7 @@ class Batch:
                 "file": record["source"],
                 "result": (path.parent / record["outputs"][0]).as_posix(),
             }
-            is_alike, doubts = are_same(model_in(record), model), record.get("warnings")
+            is_alike, doubts = was_given(record, model), record.get("warnings")
             others += [record["source"]] * (not is_alike)
             rows += [
                 about

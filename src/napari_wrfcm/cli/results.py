@@ -12,7 +12,7 @@ from napari_wrfcm._files import read_json, write_json
 from napari_wrfcm.cli.common import Done, check_outputs
 from napari_wrfcm.io.formats import Hints, is_zarr
 from napari_wrfcm.io.settings import RECORD, Settings, result_facts
-from napari_wrfcm.segmentation.class_model import ClassModel, from_json
+from napari_wrfcm.segmentation.class_model import ClassModel, are_same, from_json
 from napari_wrfcm.segmentation.result import Segmentation
 
 RECORD_ENDING = "_record.json"
@@ -70,7 +70,8 @@ class Entry:
             outputs=[output.name for output in self.outputs.values()],
         )
         self.earlier = read_record(self._path)
-        self.is_resumed = folder.resume and _work(self.earlier) == _work(self._job)
+        is_alike = _work(self.earlier) == _work(self._job)
+        self.is_resumed = folder.resume and is_alike and was_given(self.earlier, settings.model)
 
     @property
     def is_done(self) -> bool:
@@ -110,17 +111,18 @@ class Entry:
                 path.unlink()
 
 
-def model_in(record: Record) -> ClassModel | None:
-    """Return the classes that a run was given."""
+def was_given(record: Record, model: ClassModel | None) -> bool:
+    """Tell whether a run had these classes, by whatever names. Damaged ones are like no others."""
     content = record.get("settings", {}).get("model")
-    return from_json(content) if content else None
+    if isinstance(content, dict):
+        with contextlib.suppress(ValueError):
+            return are_same(from_json(content), model)
+    return content is None and model is None
 
 
 def _work(record: Record) -> object:
-    """Return what decides a result, which the classes' names do not."""
-    model = model_in(record)
-    unnamed = model and model.named([""] * len(model.classes))
-    return record.get("inputs"), record.get("settings", {}) | {"model": unnamed}
+    """Return what decides a result, besides the classes."""
+    return record.get("inputs"), record.get("settings", {}) | {"model": None}
 
 
 def read_record(path: Path) -> Record:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from napari_wrfcm._arrays import within
-from napari_wrfcm._files import AnyPath, read_json, write_json
+from napari_wrfcm._files import AnyPath, check_version, read_json, write_json
 from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image, spatial_axes
 from napari_wrfcm.methods.options import Option, unknown
@@ -120,8 +120,7 @@ class Settings:
             kind, number = content.pop("format", PARAMETERS), content.pop("version", VERSION)
             if kind not in (PARAMETERS, RECORD):
                 raise ValueError(f"its format is {kind!r}, not {PARAMETERS!r}.")
-            if number != VERSION:
-                raise ValueError(f"its version is {number!r}, not {VERSION}. Update napari-wrfcm.")
+            check_version(number, VERSION)
             if kind == RECORD:
                 if not isinstance(content.get("settings"), dict):
                     raise ValueError("it holds no settings.")

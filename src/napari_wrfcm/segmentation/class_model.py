@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from napari_wrfcm._files import AnyPath, read_json, write_json
+from napari_wrfcm._files import AnyPath, check_version, read_json, write_json
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.options import Option, unknown
 
@@ -151,8 +151,7 @@ def as_json(model: ClassModel) -> dict[str, Any]:
 def from_json(content: Mapping[str, Any]) -> ClassModel:
     if (kind := content.get("format")) != FORMAT:
         raise ValueError(f"its format is {kind!r}, not {FORMAT!r}. Save the classes of a result.")
-    if (number := content.get("version")) != VERSION:
-        raise ValueError(f"its version is {number!r}, not {VERSION}. Update napari-wrfcm.")
+    check_version(content.get("version"), VERSION)
     facts = _checked(content, _RULES, others=("format", "version", "classes"))
     model = ClassModel(classes=_read_classes(content["classes"]), **facts)
     if len(model.limits) != 2 or model.limits[0] >= model.limits[1]:
