@@ -9,7 +9,7 @@ from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
 PAUSES = {"Without a pause": 0, "After a pause of 0.1 s": 100}  # milliseconds
-ROUNDS = 3
+ROUNDS = 9
 
 
 def scroll(z, pause):

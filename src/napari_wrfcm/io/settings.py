@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -142,5 +143,6 @@ def result_facts(result: Segmentation) -> dict[str, Any]:
     }
 
 
+@cache
 def software() -> str:
     return f"napari-wrfcm {version('napari-wrfcm')}"

@@ -42,11 +42,11 @@ def image_of(layer: Layer, channel_axis: int | None = None) -> Image:
 
 def as_shown(layer: Layer, channel_axis: int | None = None) -> Image:
     """Describe a layer in the viewer's world. A result of one slice is described as its source."""
-    data, file = levels_of(layer)[0], file_of(layer)
+    data = levels_of(layer)[0]
     if _is_part(layer):
         data = np.broadcast_to(data, layer.metadata[WHOLE])
-    is_own = file is not None and AXES not in layer.metadata and file.grid == _grid(layer, file)
-    axes, assumed = _axes(layer, file if is_own else None, channel_axis)
+    own = _own_file(layer)
+    axes, assumed = _axes(layer, own, channel_axis)
     image = Image(
         data,
         axes,
@@ -56,11 +56,11 @@ def as_shown(layer: Layer, channel_axis: int | None = None) -> Image:
         class_names=names_of(layer) or None,
         assumed_axes=assumed,
     )
-    if file and is_own and axes.replace("c", "") == file.axes.replace("c", ""):
-        image = replace(image, valid=file.valid, notes=file.notes, is_rgb=file.is_rgb)
+    if own and axes.replace("c", "") == own.axes.replace("c", ""):
+        image = replace(image, valid=own.valid, notes=own.notes, is_rgb=own.is_rgb)
     if not getattr(layer, "rgb", False):
         return image
-    bands = file.data.shape[-1] if file and is_own and "c" in file.axes else 3
+    bands = own.data.shape[-1] if own and "c" in own.axes else 3
     if data.ndim == 3:
         return from_samples(image, has_alpha=data.shape[-1] > bands)
     return replace(image, data=data[..., :bands], is_rgb=bands == 3)  # Too many pixels to look at
@@ -157,6 +157,17 @@ def _is_part(layer: Layer) -> bool:
 def _grid(layer: Layer, file: Image) -> tuple[int, ...]:
     shape = shape_of(layer)
     return tuple(n for axis, n in enumerate(shape) if axis != file.axis("c"))
+
+
+def axes_of(layer: Layer) -> str:
+    """Return a letter for each axis of a layer's data."""
+    return _axes(layer, _own_file(layer), None)[0]
+
+
+def _own_file(layer: Layer) -> Image | None:
+    """Return a layer's file, if that still describes its axes."""
+    file = file_of(layer)
+    return file if file and AXES not in layer.metadata and file.grid == _grid(layer, file) else None
 
 
 def _space(layer: Layer, axes: str) -> Space:

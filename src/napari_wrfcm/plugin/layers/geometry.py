@@ -50,9 +50,8 @@ def placement(layer: Layer, box: Box | None = None, drop: int = 0, add: str = ""
 
     The first ``drop`` axes are left out, and an axis named ``add`` is put in front.
     """
-    own = Affine(
-        scale=layer.scale, translate=layer.translate, rotate=layer.rotate, shear=layer.shear
-    )
+    rotate, shear = layer.rotate, layer.shear  # napari works these out whenever they are read.
+    own = Affine(scale=layer.scale, translate=layer.translate, rotate=rotate, shear=shear)
     corner = np.zeros(layer.ndim) if box is None else [part.start for part in box]
     new = int(bool(add))
 
@@ -61,16 +60,16 @@ def placement(layer: Layer, box: Box | None = None, drop: int = 0, add: str = ""
         resized[new:, new:] = matrix[drop:, drop:]
         return resized
 
-    if np.ndim(layer.shear) == 1:  # napari keeps only the entries above the diagonal.
+    if np.ndim(shear) == 1:  # napari keeps only the entries above the diagonal.
         matrix = np.eye(layer.ndim)
-        matrix[np.triu_indices(layer.ndim, 1)] = layer.shear
+        matrix[np.triu_indices(layer.ndim, 1)] = shear
         shear = square(matrix)[np.triu_indices(layer.ndim - drop + new, 1)]
     else:
-        shear = square(layer.shear)
+        shear = square(shear)
     return {
         "scale": [*[1.0] * new, *layer.scale[drop:]],
         "translate": [*[0.0] * new, *own(corner)[drop:]],
-        "rotate": square(layer.rotate),
+        "rotate": square(rotate),
         "shear": shear,
         "affine": square(layer.affine.affine_matrix),
         "units": (*["pixel"] * new, *layer.units[drop:]),

@@ -12,7 +12,13 @@ from napari.layers import Layer
 from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image
 from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.plugin.layers.adapter import as_shown, box_in_whole, file_of, image_of, placed_on
+from napari_wrfcm.plugin.layers.adapter import (
+    axes_of,
+    box_in_whole,
+    file_of,
+    image_of,
+    placed_on,
+)
 from napari_wrfcm.plugin.layers.geometry import levels_of, placement, shape_of, slice_on_screen
 from napari_wrfcm.plugin.layers.metadata import AXES, FILE, OFFSET, WHOLE
 
@@ -211,4 +217,5 @@ def named_channel_axis(layer: Layer) -> int | None:
     if getattr(layer, "rgb", False) or layer.ndim < 3:
         return None
     labels = [label.lower() for label in layer.axis_labels]
-    return labels.index("c") if "c" in labels else as_shown(layer).axis("c")
+    letters = labels if "c" in labels else list(axes_of(layer))
+    return letters.index("c") if "c" in letters else None
