@@ -96,7 +96,8 @@ def test_kernels_that_were_compiled_ahead_are_the_ones_that_a_run_needs(tmp_path
         from napari_wrfcm.stages.refine.cuts import _closeness
         from napari_wrfcm.stages.refine.sharp_edges import _follow_neighbours
         assert warm_up._is_cold()
-        subprocess.run([sys.executable, "-m", warm_up.__name__], check=True)
+        code = f"import {warm_up.__name__} as w; w._compile_later_stages()"
+        subprocess.run([sys.executable, "-c", code], check=True)
         assert not warm_up._is_cold()
         warm_up.warm_up()
         for kernel in (_pool, update_memberships, _closeness, _follow_neighbours):

@@ -3,16 +3,15 @@
 import functools
 import gc
 import importlib
-import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_wrfcm._threads import thread_count
+from napari_wrfcm._helper import Helper
 from napari_wrfcm.methods import cluster_kernels
 
 
@@ -44,15 +43,8 @@ def compiling_ahead() -> Iterator[None]:
 
     It takes a second process, since numba compiles one function at a time.
     """
-    if thread_count() < 2 or not _is_cold():
+    with closing(Helper(_compile_later_stages)) if _is_cold() else nullcontext():
         yield
-        return
-    line, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
-    with subprocess.Popen(line, stdin=quiet, stdout=quiet, stderr=quiet) as helper:
-        try:
-            yield
-        finally:
-            helper.kill()
 
 
 def _is_cold() -> bool:
@@ -64,6 +56,10 @@ def _is_cold() -> bool:
 
 
 def _compile_later_stages() -> None:
+    """This is for a process that does nothing else."""
+    gc.disable()
+    start_without_blas()
+
     from napari_wrfcm.lattice.grid import Grid
     from napari_wrfcm.methods.base import Problem
     from napari_wrfcm.methods.wrfcm import Wrfcm
@@ -78,9 +74,3 @@ def _compile_later_stages() -> None:
     step = Wrfcm(max_num_iter=1).solve(problem).last
     SharpEdges.fit(problem, step, Noise(one, 0 * one, 0 * one, 0 * one, one), GENTLE)
     memberships(grid, problem.x, levels, 0 * levels, 2)
-
-
-if __name__ == "__main__":
-    gc.disable()
-    start_without_blas()
-    _compile_later_stages()

@@ -118,7 +118,7 @@ class Preview:
     def _begin_next(self) -> None:
         """Segment the slice that is likely to follow, while this one is drawn."""
         point, self._next = self._next, None
-        if point is None or not self.is_current or self._inputs.finds_brain:
+        if point is None or self._inputs.finds_brain:
             return
         dims = self._viewer.dims.model_copy(update={"point": point})
         with contextlib.suppress(ValueError):  # It may lie outside the image.
