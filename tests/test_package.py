@@ -79,31 +79,9 @@ def test_a_picture_loads_no_heavy_library(tmp_path):
         app(["segment", "a.png", "-o", "out", "-c", "2"], standalone_mode=False)
         assert "tifffile" in sys.modules
         assert not {"nibabel", "pandas", "scipy.ndimage", "dask", "skimage"} & set(sys.modules)
-        assert not {"scipy.special", "scipy.linalg"} & set(sys.modules)
-        import scipy.linalg.cython_blas  # It was hidden from numba alone.
+        assert "scipy.special" not in sys.modules
         """,
         cwd=tmp_path,
-    )
-
-
-def test_kernels_that_were_compiled_ahead_are_the_ones_that_a_run_needs(tmp_path):
-    python(
-        """
-        import subprocess, sys
-        from napari_wrfcm.segmentation import warm_up
-        from napari_wrfcm.methods.cluster_kernels import update_memberships
-        from napari_wrfcm.stages.histogram import _pool
-        from napari_wrfcm.stages.refine.cuts import _closeness
-        from napari_wrfcm.stages.refine.sharp_edges import _follow_neighbours
-        assert warm_up._is_cold()
-        code = f"import {warm_up.__name__} as w; w._compile_later_stages()"
-        subprocess.run([sys.executable, "-c", code], check=True)
-        assert not warm_up._is_cold()
-        warm_up.warm_up()
-        for kernel in (_pool, update_memberships, _closeness, _follow_neighbours):
-            assert kernel.stats.cache_hits and not kernel.stats.cache_misses
-        """,
-        NUMBA_CACHE_DIR=str(tmp_path),
     )
 
 

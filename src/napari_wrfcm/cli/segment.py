@@ -81,7 +81,6 @@ def segment(
     from napari_wrfcm.io.formats import Hints
     from napari_wrfcm.io.settings import Settings
     from napari_wrfcm.segmentation.class_model import load_model
-    from napari_wrfcm.segmentation.warm_up import compiling_ahead, start_without_blas
 
     settings = Settings.load(parameters) if parameters else Settings()
     flags = {
@@ -119,12 +118,10 @@ def segment(
     folder = ResultFolder(output, [*found, mask, seeds, model], resume, overwrite)
     batch = Batch(found, folder, settings, masks, strokes, hints, extras, scheduler)
     batch.prepare()
-    with compiling_ahead():
-        start_without_blas()
-        if fit_together:
-            with progress_bar() as progress:
-                batch = batch.fitted_together(progress)
-        run_each(list(found), batch.run, lambda _: batch.write_table(), batch.is_small)
+    if fit_together:
+        with progress_bar() as progress:
+            batch = batch.fitted_together(progress)
+    run_each(list(found), batch.run, lambda _: batch.write_table(), batch.is_small)
 
 
 def _name_and_value(text: str) -> tuple[str, object]:

@@ -3,8 +3,6 @@ import pytest
 from panels import assert_shows, cells
 
 from napari_wrfcm import segment
-from napari_wrfcm._threads import thread_count
-from napari_wrfcm.plugin.widgets.segment import job
 
 
 @pytest.fixture
@@ -57,43 +55,14 @@ def test_follows_the_view_the_settings_and_the_brush(viewer, widget, shows):
     assert len(viewer.layers) == 4
 
 
-def test_the_next_slice_is_done_ahead_but_never_stale(viewer, widget, shows, qtbot, monkeypatch):
+def test_a_mask_that_is_edited_amid_scrolling_counts(viewer, shows):
     shows(20)
-    done = []
-
-    def counted(image, **arguments):
-        result = segment(image, **arguments)
-        done.append(next(z for z, one in enumerate(viewer.layers[0].data) if (one == image).all()))
-        return result
-
-    monkeypatch.setattr(job, "segment", counted)
     for z in (21, 22, 23):
         viewer.dims.set_current_step(0, z)
         shows(z)
-        qtbot.waitUntil(lambda z=z: z + 1 in done)
-    assert done == [21, 22, 23, 24]
     viewer.layers["mask"].data_setitem(np.nonzero(viewer.layers["mask"].data == 1), 0)
     viewer.dims.set_current_step(0, 24)
     shows(24)
-
-
-@pytest.mark.skipif(thread_count() < 2, reason="A second process needs a second core.")
-def test_a_second_process_works_ahead_until_the_panel_closes(
-    viewer, widget, shows, qtbot, monkeypatch
-):
-    shows(20)
-    helper, answers = widget.preview._helper, []
-    qtbot.waitUntil(lambda: helper.is_ready, timeout=120_000)
-    attempt = helper.attempt
-    monkeypatch.setattr(
-        helper, "attempt", lambda work: answers.append(attempt(work)) or answers[-1]
-    )
-    for z in (21, 22, 23):
-        viewer.dims.set_current_step(0, z)
-        shows(z)
-    np.testing.assert_array_equal(answers[1].labels, shows(23).data[23])
-    widget.stop()
-    assert not helper.close.alive
 
 
 def test_the_table_is_blank_while_scrolling_and_then_true(viewer, widget, shows, settle):

@@ -42,13 +42,6 @@ class Job(threading.Thread):
         except Exception as error:
             self.error = error
 
-    def outcome(self) -> Any:
-        """Wait for the result."""
-        self.join()
-        if self.error is not None:
-            raise self.error
-        return self.result
-
     def _report(self, stage: str, done: float) -> None:
         if self.cancelled:
             raise CancelledError

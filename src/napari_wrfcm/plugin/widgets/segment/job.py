@@ -2,13 +2,11 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Layer
 
-from napari_wrfcm._helper import Helper
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.settings import Settings, result_facts
@@ -70,8 +68,6 @@ class Solution(NamedTuple):
 class SegmentJob:
     """Reads the layers when it is made, and segments when it is called."""
 
-    helper: Helper | None = None  # A job that is given one segments there, if it can.
-
     def __init__(
         self,
         source: Source,
@@ -98,10 +94,7 @@ class SegmentJob:
         return Outcome(self.source, outputs)
 
     def solve(self, progress: Progress) -> Solution:
-        work = partial(segment, self.source.part.data, **self.arguments)
-        is_lazy = any(hasattr(one, "dask") for one in (*work.args, *work.keywords.values()))
-        result = self.helper.attempt(work) if self.helper and not is_lazy else None
-        result = result or work(progress=progress)
+        result = segment(self.source.part.data, **self.arguments, progress=progress)
         return Solution([result], Diagnostics.of(result))
 
     def _output(self, role: str, levels: list[Segmentation], diagnostics: Diagnostics) -> Output:

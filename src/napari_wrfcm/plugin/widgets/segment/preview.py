@@ -6,11 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 from magicgui.widgets import CheckBox
-from napari.components import Dims
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
-from napari_wrfcm._helper import Helper
 from napari_wrfcm._types import Progress
 from napari_wrfcm.plugin.layers.classes import model_of
 from napari_wrfcm.plugin.layers.geometry import placement, shape_of
@@ -18,15 +16,13 @@ from napari_wrfcm.plugin.layers.metadata import ERRORS, IS_PREVIEW, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import Output, publish, read_only, withdraw
 from napari_wrfcm.plugin.layers.runs import results_of
 from napari_wrfcm.plugin.layers.slicing import in_background
-from napari_wrfcm.plugin.toolkit.ahead import Ahead
 from napari_wrfcm.plugin.toolkit.fingerprints import view_of
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.widgets.inputs import PREVIEWING, Inputs
-from napari_wrfcm.plugin.widgets.segment.job import Outcome, SegmentJob
+from napari_wrfcm.plugin.widgets.segment.job import Outcome
 from napari_wrfcm.segmentation.class_model import ClassModel
-from napari_wrfcm.segmentation.warm_up import warm_up
 
 QUICK_PIXELS = 2**16
 QUICK_SECONDS = 0.15  # To wait for such a slice is quicker than to draw without it and then again.
@@ -40,7 +36,7 @@ class Preview:
         self,
         panel: Panel,
         inputs: Inputs,
-        make_job: Callable[[Dims, ClassModel | None], Callable[[Progress], Outcome]],
+        make_job: Callable[[ClassModel | None], Callable[[Progress], Outcome]],
         slice_axis: Callable[[], int | None],
     ) -> None:
         self.switch = panel.keep(
@@ -56,10 +52,6 @@ class Preview:
         self._plane = np.zeros(0, np.uint8)  # which the layer repeats
         self._covered: list[Layer] = []
         self._is_quick = self._is_checking = False
-        self._ahead: Ahead[Outcome] = Ahead()
-        self._helper: Helper | None = None  # Drawing holds the GIL, and would stall a thread.
-        self._point = self._viewer.dims.point
-        self._next: tuple[float, ...] | None = None  # where the same scroll again would lead
         self.scrolling = QTimer(panel.native)  # It runs until the user has come to rest.
         self.scrolling.setSingleShot(True)
         self.scrolling.timeout.connect(panel.check_soon)
@@ -100,32 +92,11 @@ class Preview:
         self.switch.value = False
         self.check()
 
-    def close(self) -> None:
-        self.stop()
-        if self._helper is not None:
-            self._helper.close()
-        self._helper = None
-
     def _scrolled(self) -> None:
         """Do not wait for the panel's check, so that napari draws a slice with its labels."""
-        before, self._point, self._next = self._point, self._viewer.dims.point, None
         if self._is_quick and self._source is self._inputs.layer and not self._has_lost_a_layer():
-            if len(before) == len(self._point):
-                self._next = tuple(2 * np.array(self._point) - before)
             self.check()
             self.scrolling.start(REST_MILLISECONDS)
-
-    def _begin_next(self) -> None:
-        """Segment the slice that is likely to follow, while this one is drawn."""
-        point, self._next = self._next, None
-        if point is None or self._inputs.finds_brain:
-            return
-        dims = self._viewer.dims.model_copy(update={"point": point})
-        with contextlib.suppress(ValueError):  # It may lie outside the image.
-            job = self._make_job(dims, self._model())
-            if isinstance(job, SegmentJob):
-                job.helper = self._helper
-            self._ahead.begin(self._slice_basis(dims), job)
 
     def _has_lost_a_layer(self) -> bool:
         return any(
@@ -136,19 +107,17 @@ class Preview:
         if not self.switch.value:
             return None
         if not self._inputs.finds_brain:
-            return self._slice_basis(self._viewer.dims)
+            dims = self._viewer.dims
+            return self._inputs.basis(), self._model(), view_of(dims), dims.ndisplay
         with contextlib.suppress(ValueError):
             return self._inputs.basis(), self._slice_axis()
         return self._inputs.basis()
-
-    def _slice_basis(self, dims: Dims) -> object:
-        return self._inputs.basis(), self._model(), view_of(dims), dims.ndisplay
 
     def _model(self) -> ClassModel | None:
         return model_of(volume) if (volume := self.volume) else None
 
     def _job(self) -> Callable[[Progress], Outcome]:
-        job = self._ahead.take(self._basis()) or self._make_job(self._viewer.dims, self._model())
+        job = self._make_job(self._model())
         if self._viewer.dims.ndisplay == 3 and not self._inputs.finds_brain:
             raise ValueError("The preview is of one slice. Go back to the 2-D view, or press Run.")
         return job
@@ -162,7 +131,6 @@ class Preview:
             return
         was_checking, self._is_checking = self._is_checking, True
         try:
-            self._begin_next()
             self._publish(outcome)
         finally:
             self._is_checking = was_checking
@@ -180,11 +148,8 @@ class Preview:
             for layer in self._covered:
                 layer.visible = False
         self._is_quick = math.prod(outcome.source.shape) <= QUICK_PIXELS
-        if self._is_quick and outcome.source.where and self._helper is None:
-            self._helper = Helper(warm_up)
 
     def _clear(self) -> None:
-        self._ahead.drop()
         withdraw(self._viewer, self.layer)
         for layer in self._covered:
             layer.visible = True

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
-from napari.components import Dims
 from napari.layers import Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
@@ -121,7 +120,7 @@ class SegmentWidget(Panel):
 
     def stop(self) -> None:
         self.runner.cancel("Cancelled, since the panel was closed.")
-        self.preview.close()
+        self.preview.stop()
         self.summary.stop()
 
     def run(self) -> None:
@@ -140,8 +139,8 @@ class SegmentWidget(Panel):
             roles += [BRAIN_MASK] * (self.mask.value is None)
         self._started, self._in_use = time.perf_counter(), self.inputs.layers
         self.fingerprints.look_again()
-        view, roles = self.viewer.dims if self.scope.value == SLICE else None, [*roles, LABELS]
-        self.runner.start(lambda: self._job(view, roles, destination=destination), self._show)
+        on_screen, roles = self.scope.value == SLICE, [*roles, LABELS]
+        self.runner.start(lambda: self._job(on_screen, roles, destination=destination), self._show)
 
     def paint_seeds(self) -> None:
         def hand_over() -> None:
@@ -183,12 +182,12 @@ class SegmentWidget(Panel):
 
     def _job(
         self,
-        view: Dims | None,
+        on_screen: bool,
         roles: list[str],
         model: ClassModel | None = None,
         destination: Destination | None = None,
     ) -> SegmentJob | BrainJob:
-        source = self._source().on_screen(view) if view else self._source()
+        source = self._source().on_screen(self.viewer.dims) if on_screen else self._source()
         run = Run.of(source, self.inputs.layers, self.fingerprints, self.inputs.class_basis())
         settings = self.settings().overridden(model=model)
         arguments = source, run, settings, self.mask.value, self.seeds.value, roles
@@ -198,8 +197,8 @@ class SegmentWidget(Panel):
             return StoringJob(*arguments, destination=destination)
         return (LazyJob if is_huge(source) else SegmentJob)(*arguments)
 
-    def _preview_job(self, view: Dims, model: ClassModel | None) -> SegmentJob | BrainJob:
-        return self._job(None if self.inputs.finds_brain else view, [PREVIEW], model)
+    def _preview_job(self, model: ClassModel | None) -> SegmentJob | BrainJob:
+        return self._job(not self.inputs.finds_brain, [PREVIEW], model)
 
     def _show(self, outcome: Outcome) -> None:
         if outcome.source.layer not in self.viewer.layers:
