@@ -1,14 +1,26 @@
+import napari
 import pytest
+from napari.settings import get_settings
 from panels import is_working
+from windowless import WindowlessViewer
 
 from napari_wrfcm.segmentation.warm_up import warm_up
 
 
 @pytest.fixture
-def viewer(make_napari_viewer, npe2pm):
+def viewer(request, qtbot, npe2pm, monkeypatch):
+    """napari's own window for a test that is marked ``window``, and else only its model."""
     npe2pm.register("napari-wrfcm")
     warm_up()
-    return make_napari_viewer(show=True)
+    if request.node.get_closest_marker("window"):
+        yield request.getfixturevalue("make_napari_viewer")(show=True)
+        return
+    viewer = WindowlessViewer()
+    monkeypatch.setattr(napari, "current_viewer", lambda: viewer)
+    yield viewer
+    viewer.close()
+    qtbot.wait(1)  # Qt deletes the panels.
+    get_settings().reset()
 
 
 @pytest.fixture

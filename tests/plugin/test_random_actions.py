@@ -214,7 +214,7 @@ def check_scores(viewer, scoring):
     return True
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.window), 1, 2, 3])
 def test_every_figure_is_true(viewer, dock, settle, seed):
     user, checked = User(viewer, dock, np.random.default_rng(seed)), []
     user.run()

@@ -11,6 +11,7 @@ from napari_wrfcm import read_volume
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
 
+@pytest.mark.window
 def test_the_tutorial_gives_its_figures(viewer, dock, run, settle, tmp_path):
     viewer.open_sample("napari-wrfcm", "brain")
 

@@ -7,6 +7,8 @@ import pytest
 from napari_wrfcm.phantoms import brain_phantom
 from napari_wrfcm.plugin.demo import show_demo
 
+pytestmark = pytest.mark.window
+
 
 @pytest.fixture(params=["generated", pytest.param("brainweb", marks=pytest.mark.public_data)])
 def files(request, tmp_path):

@@ -100,6 +100,7 @@ def test_a_dicom_folder_opens_as_its_series(viewer, tmp_path):
     assert layers[0].scale.tolist() == [3, 2, 1]
 
 
+@pytest.mark.window
 def test_the_save_dialog_needs_no_ending_and_keeps_the_affine(viewer, tmp_path, monkeypatch):
     affine = np.array([[5, 0, 0, 1], [0, 1.6, -1.2, 2], [0, 1.2, 1.6, 3], [0, 0, 0, 1]])
     layer = viewer.add_labels(TRUTH, affine=affine)

@@ -65,6 +65,7 @@ def test_a_layer_of_no_file_comes_back_where_it_was(viewer, brain, tmp_path, ndi
     np.testing.assert_allclose(again.extent.world[:, -ndim:], layer.extent.world)
 
 
+@pytest.mark.window
 def test_every_public_file_opens_or_is_refused_with_a_remedy(viewer, public_data):
     refused = {}
     for path in sorted([*public_data.glob("formats/*"), *public_data.glob("brainweb-files/*")]):

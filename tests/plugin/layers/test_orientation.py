@@ -38,6 +38,7 @@ def assert_letters_are_true(viewer):
         assert pair[int(offset > 0)] in "SAR"
 
 
+@pytest.mark.window
 def test_rolling_shows_all_three_planes_upright(viewer, scan):
     sliders = []
     for _ in range(6):
@@ -48,6 +49,7 @@ def test_rolling_shows_all_three_planes_upright(viewer, scan):
     assert sliders == [0, 2, 1] * 2
 
 
+@pytest.mark.window
 def test_the_letters_stay_true_when_the_user_transposes_or_flips(viewer, scan):
     for _ in range(3):
         viewer.dims.transpose()

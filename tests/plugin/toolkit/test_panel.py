@@ -24,6 +24,7 @@ def panels(viewer, dock, run):
     return panels
 
 
+@pytest.mark.window
 def test_panels_are_tabs_in_the_order_of_the_work_and_need_no_scrolling(panels, dock, qtbot):
     window = panels["Segment"].native.window()
     bars = window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly)
@@ -40,6 +41,7 @@ def test_panels_are_tabs_in_the_order_of_the_work_and_need_no_scrolling(panels, 
             assert not re.search(r"[a-z]_[a-z]|prototype|SDS", label.text())
 
 
+@pytest.mark.window
 def test_the_wheel_scrolls_the_panel_and_changes_no_value(panels, dock, viewer, qtbot):
     def values():
         return {key: value for key, value in panels["Segment"].memory.items()}  # noqa: C416
@@ -70,6 +72,7 @@ def test_the_wheel_scrolls_the_panel_and_changes_no_value(panels, dock, viewer, 
     assert values() == before
 
 
+@pytest.mark.window
 def test_settings_outlive_the_dock(viewer, dock, flat):
     first, _ = viewer.add_image(flat[0]), viewer.add_image(flat[0])
     widget = dock("Segment")

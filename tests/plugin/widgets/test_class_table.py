@@ -27,6 +27,7 @@ def click(qtbot, table, row, column, modifier=Qt.KeyboardModifier.NoModifier):
 
 
 @pytest.mark.parametrize("ndisplay", [2, 3])
+@pytest.mark.window
 def test_the_background_is_see_through(viewer, widget, ndisplay):
     viewer.dims.ndisplay, viewer.layers["a"].visible = ndisplay, False
     viewer.reset_view()
@@ -106,6 +107,7 @@ def test_merging_can_be_undone(viewer, widget, qtbot, settle):
     np.testing.assert_array_equal(labels.data, before)
 
 
+@pytest.mark.window
 def test_side_by_side_and_back(viewer, widget, settle):
     viewer.add_points([[0, 0, 0]])
     viewer.scene.camera.zoom *= 2

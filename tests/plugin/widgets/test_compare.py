@@ -34,6 +34,7 @@ def test_a_grid_and_a_sweep(viewer, widget, run, flat, tmp_path):
 
 
 @pytest.mark.parametrize("way", ["button", "grid", "tab", "close"])
+@pytest.mark.window
 def test_leaving_puts_the_layers_back(viewer, widget, dock, run, settle, way):
     before = looks(viewer)
     run(widget)
@@ -91,6 +92,7 @@ def test_a_truth_belongs_to_its_image(viewer, dock, flat):
     assert widget.truth.value is truth
 
 
+@pytest.mark.window
 def test_layers_are_freed_in_the_context_of_the_canvas(viewer, widget, run, flat, qtbot):
     canvas, contexts = widget.native.window().findChild(QOpenGLWidget), []
     run(widget)
@@ -103,6 +105,7 @@ def test_layers_are_freed_in_the_context_of_the_canvas(viewer, widget, run, flat
     qtbot.wait(100)
 
 
+@pytest.mark.window
 def test_a_window_that_hides_keeps_its_grid(viewer, widget, run, settle):
     run(widget)
     before = looks(viewer)

@@ -40,6 +40,7 @@ def write(widget, settle, tmp_path):
 
 
 @pytest.mark.parametrize("pyramid", [False, True])
+@pytest.mark.window
 def test_a_huge_lazy_layer_gives_a_lazy_result(viewer, dock, run, brain, pyramid):
     data = da.from_array(brain[0], 20)
     viewer.add_image([data, data[::2, ::2, ::2]] if pyramid else data)
@@ -55,6 +56,7 @@ def test_a_huge_lazy_layer_gives_a_lazy_result(viewer, dock, run, brain, pyramid
     viewer.layers.clear()
 
 
+@pytest.mark.window
 def test_the_window_never_waits_for_a_chunk(viewer, widget, run, qtbot, monkeypatch):
     may_solve, solve, waited_in_vain = threading.Event(), lazy.solve_tile, []
 

@@ -37,6 +37,7 @@ def shows(widget, viewer, brain, qtbot):
     return shows
 
 
+@pytest.mark.window
 def test_follows_the_view_the_settings_and_the_brush(viewer, widget, shows):
     layer = shows(20)
     for z in range(21, 27):
@@ -110,6 +111,7 @@ def test_deleting_it_or_its_source_ends_it(viewer, widget, shows, qtbot, name):
     assert "a preview" not in viewer.layers
 
 
+@pytest.mark.window
 def test_closing_the_panel_ends_it(viewer, widget, shows, qtbot):
     shows(20)
     viewer.window.remove_dock_widget(widget.native)

@@ -55,6 +55,7 @@ def test_warnings_are_shown_until_the_result_is_sound(viewer, dock, run, flat):
     assert not widget.summary.warnings.native.isVisible()
 
 
+@pytest.mark.window
 def test_outputs_sit_on_their_source(viewer, dock, run, brain):
     image = viewer.add_image(brain[0], name="a", **PLACE)
     widget = dock("Segment")
@@ -123,6 +124,7 @@ def test_layers_as_channels(viewer, dock, run, brain):
     np.testing.assert_array_equal(viewer.layers[-1].data, expected.labels)
 
 
+@pytest.mark.window
 def test_rgba_is_clustered_in_lab_where_it_is_opaque(viewer, dock, run):
     image, truth = colour_phantom(64)
     viewer.add_image(np.dstack([add_noise(image, gaussian=9), np.uint8(255) * (truth > 1)]))
@@ -240,6 +242,7 @@ def test_an_unexpected_error_is_shown_and_frees_the_button(
 
 
 @pytest.mark.parametrize("how", ["cancel", "delete", "close"])
+@pytest.mark.window
 def test_a_run_can_be_stopped(viewer, dock, flat, held, qtbot, how):
     viewer.add_image(flat[0])
     widget, (started, ended) = dock("Segment"), held
