@@ -35,6 +35,18 @@ def anatomy():
 
 def save_head(path, levels=T1, *, step=(2.5, 2.5, 2.5), turn=(0, 0, 0), size=0.9, stripped=False):
     """Scan the head, turned by a rotation vector in degrees. Return it, and its tissues' shares."""
+    shares, affine = _voxel_shares(step, turn, size)
+    gain = np.linspace(0.9, 1.1, shares.shape[2])[:, None]
+    image = add_noise(np.float32(np.tensordot(levels, shares, 1) * gain), rician=5)
+    if stripped:
+        image *= tissues_of(shares[1:4]) > 0
+    nib.save(nib.Nifti1Image(image.T, affine), path)
+    return read_volume(path), shares[1:4]
+
+
+@cache
+def _voxel_shares(step, turn, size):
+    """Return each label's share of each voxel, and the affine. Every contrast has the same."""
     shape = (np.array([220, 240, 260]) / step).astype(int)
     affine = from_matvec(np.diag(step), -(shape - 1) * np.array(step) / 2)
     to_head = Rotation.from_rotvec(turn, degrees=True).as_matrix() / size
@@ -46,12 +58,8 @@ def save_head(path, levels=T1, *, step=(2.5, 2.5, 2.5), turn=(0, 0, 0), size=0.9
         labels = _labels_at(places)
         counts += labels == np.arange(6).reshape(6, 1, 1, 1)
     shares = counts / 8
-    gain = np.linspace(0.9, 1.1, shape[1])[:, None]
-    image = add_noise(np.float32(np.tensordot(levels, shares, 1) * gain), rician=5)
-    if stripped:
-        image *= tissues_of(shares[1:4]) > 0
-    nib.save(nib.Nifti1Image(image.T, affine), path)
-    return read_volume(path), shares[1:4]
+    shares.flags.writeable = False
+    return shares, affine
 
 
 def _labels_at(places):
