@@ -41,7 +41,6 @@ def test_panels_are_tabs_in_the_order_of_the_work_and_need_no_scrolling(panels, 
             assert not re.search(r"[a-z]_[a-z]|prototype|SDS", label.text())
 
 
-@pytest.mark.window
 def test_the_wheel_scrolls_the_panel_and_changes_no_value(panels, dock, viewer, qtbot):
     def values():
         return {key: value for key, value in panels["Segment"].memory.items()}  # noqa: C416

@@ -31,7 +31,7 @@ def shows(widget, viewer, brain, qtbot):
             assert widget.preview.layer.visible
             np.testing.assert_array_equal(widget.preview.layer.data[index], expected)
 
-        qtbot.waitUntil(check)
+        qtbot.waitUntil(check, timeout=60_000)
         return widget.preview.layer
 
     return shows

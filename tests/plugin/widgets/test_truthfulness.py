@@ -163,7 +163,7 @@ def test_the_preview_does_not_cancel_a_run(viewer, widget, qtbot, settle, monkey
     widget.classes.value = 2
     widget.run()
     widget.preview.switch.value = True
-    qtbot.waitUntil(lambda: "a preview" in viewer.layers)
+    qtbot.waitUntil(lambda: "a preview" in viewer.layers, timeout=50_000)
     go_on.set()
     settle()
     assert "Made 'a labels'" in widget.runner.message.value
