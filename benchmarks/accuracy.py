@@ -86,7 +86,7 @@ def score(name, image, truth, arguments):
 def nearest_start(self, problem, progress=None):
     """Stand in for the whole WRFCM iteration: each pixel's nearest start, and no residual."""
     u = one_hot(nearest(problem.x, problem.start), len(problem.start)) * problem.grid.inside
-    return Solution(Step(u, problem.start, 0 * problem.x, 0, 0), [0], [0], converged=True, path=[])
+    return Solution(Step(u, problem.start, 0 * problem.x, 0, 0), [0], [0], converged=True)
 
 
 print_header("Case", "wrfcm", *(f"without {stage}" for stage in (*WITHOUT, "WRFCM")))

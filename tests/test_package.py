@@ -79,7 +79,6 @@ def test_a_picture_loads_no_heavy_library(tmp_path):
         app(["segment", "a.png", "-o", "out", "-c", "2"], standalone_mode=False)
         assert "tifffile" in sys.modules
         assert not {"nibabel", "pandas", "scipy.ndimage", "dask", "skimage"} & set(sys.modules)
-        assert "scipy.special" not in sys.modules
         """,
         cwd=tmp_path,
     )

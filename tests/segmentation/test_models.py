@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from napari_wrfcm import add_noise, load_model, open_segmentation, segment, segment_chunked
 from napari_wrfcm.phantoms import flat_phantom
@@ -42,6 +43,20 @@ VERSION_1 = {
     "has_outliers": False,
     "strays": 0.0,
 }
+VERSION_2 = {
+    "format": "napari-wrfcm classes",
+    "version": 2,
+    "classes": [
+        {"mode" if key == "peak" else key: value for key, value in one.items()}
+        for one in VERSION_1["classes"]
+    ],
+    "axes": [],
+    "color_space": "native",
+    "limits": [0.0, 255.0],
+    "bias_correction": False,
+    "edges": "sharp",
+    "unlike_share": 0.0,
+}
 
 
 def picture(classes=(0, 1, 2, 3), levels=LEVELS, noise="gaussian"):
@@ -71,7 +86,7 @@ def test_its_own_image_gets_the_same_labels(brain):
     image, truth = brain
     first = segment(image, 3, mask=truth > 0, bias_correction=True)
     again = segment(image, model=first.model, mask=truth > 0)
-    assert np.mean((again.labels == first.labels)[truth > 0]) > 0.99
+    np.testing.assert_array_equal(again.labels, first.labels)
     assert again.bias_field is not None
     assert segment(image, model=first.model, bias_correction=False).bias_field is None
 
@@ -83,7 +98,7 @@ def test_the_noise_is_measured_anew(model):
     assert np.mean(result.labels == truth) > 0.97
 
 
-def test_bias_correction_measures_the_shading_and_the_gain(model):
+def test_bias_correction_measures_the_field_and_the_gain(model):
     image, truth = picture((1, 1, 2, 2))
     gain = 0.85 * np.linspace(0.75, 1.25, 128) * np.ones((128, 1))
     result = segment(image * gain, model=model, bias_correction=True)
@@ -184,20 +199,49 @@ def test_saving_keeps_everything(model, tmp_path):
         model.named(["a"])
 
 
-def test_version_1_opens_and_is_what_is_saved(tmp_path):
+def test_version_1_opens_and_is_saved_as_version_2(tmp_path):
     (path := tmp_path / "classes.json").write_text(json.dumps(VERSION_1), "utf-16")
     model = load_model(path)
     image, truth = picture((0, 0, 2, 2))
     assert np.mean(segment(image, model=model).labels == np.where(truth == 1, 2, 1)) > 0.995
     model.save(path)
-    assert (json.loads(path.read_text()), model.names) == (VERSION_1, ("grain", "=pore ü"))
+    assert (json.loads(path.read_text()), model.names) == (VERSION_2, ("grain", "=pore ü"))
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_spreads_of_version_1_place_the_boundary_as_they_did(rng, channels):
+    content = copy.deepcopy(VERSION_1) | {"edges": "gradual"}
+    for one, spread in zip(content["classes"], (30.0, 10.0), strict=True):
+        one |= {key: one[key] * channels for key in ("prototype", "peak", "width")}
+        one["spread"] = [spread] * channels
+    ramp = np.tile(np.arange(200.0), (40, 1))
+    image = rng.normal(ramp, 0.3, (channels, *ramp.shape))
+    labels = segment(image, model=content, channel_axis=0).labels
+    assert (labels == 2).sum(axis=1).mean() == pytest.approx(20 + (165 - 20) / 4, abs=1)
+
+
+def test_a_class_that_is_absent_does_not_line_the_edges_of_the_others(model):
+    truth = np.take([0, 0, 3, 3], TRUTH)
+    blurred = add_noise(ndimage.gaussian_filter(LEVELS[truth] * 1.0, 1), gaussian=8)
+    assert np.isin(segment(blurred, model=model).labels, [2, 3]).mean() < 0.002
+
+
+def test_padding_beyond_float32_squares_does_not_merge_the_classes():
+    image = picture()[0].astype(np.float32)
+    image[:2] = np.finfo(np.float32).min
+    first = segment(image, 4)
+    assert np.mean(first.labels[2:] == picture()[1][2:]) > 0.995
+    np.testing.assert_array_equal(segment(image, model=first.model).labels, first.labels)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "Update napari-wrfcm"),
-        ('"version": 1', '"version": "1"', 'must be the number 1, not "1"'),
+        ('"version": 2', '"version": 3', "Update napari-wrfcm"),
+        ('"version": 2', '"version": "2"', 'must be the number 2, not "2"'),
+        ('"axes": []', '"axes": [1]', "list of lists"),
+        ('"axes": []', '"axes": [[0]]', "not all be zero"),
+        ('"axes": []', '"axes": [[1], [2]]', "one value an axis"),
         ("wrfcm classes", "wrfcm parameters", "its format is"),
         ('"label": 2', '"label": 1', "once each"),
         ('"prototype": [20.0]', '"prototype": [20, 3]', "one value a channel"),
@@ -207,7 +251,7 @@ def test_version_1_opens_and_is_what_is_saved(tmp_path):
     ],
 )
 def test_a_mistake_in_the_file_is_named(tmp_path, old, new, cause):
-    (path := tmp_path / "classes.json").write_text(json.dumps(VERSION_1).replace(old, new))
+    (path := tmp_path / "classes.json").write_text(json.dumps(VERSION_2).replace(old, new))
     with pytest.raises(ValueError, match=f"classes.json.*{cause}"):
         load_model(path)
 
@@ -215,10 +259,10 @@ def test_a_mistake_in_the_file_is_named(tmp_path, old, new, cause):
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3)
 
 
-@settings(max_examples=300)
+@settings(max_examples=600)
 @given(st.data())
 def test_any_value_in_a_model_works_or_raises_value_error(data):
-    content = copy.deepcopy(VERSION_1)
+    content = copy.deepcopy(data.draw(st.sampled_from([VERSION_1, VERSION_2 | {"axes": [[2.0]]}])))
     part = data.draw(st.sampled_from([content, *content["classes"]]))
     part[data.draw(st.sampled_from(list(part)))] = data.draw(
         SCALARS | st.lists(SCALARS, max_size=2)

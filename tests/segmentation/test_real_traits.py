@@ -29,13 +29,13 @@ def with_vessels(brain, rng):
 
 
 @pytest.mark.parametrize(("blur", "sigma"), [(1, 2), (1, 10), (2, 5), (3, 2)])
-def test_a_blurred_edge_has_no_rim(rng, blur, sigma):
+def test_a_blurred_edge_gets_no_middle_class(rng, blur, sigma):
     truth = 1 + 2 * (np.hypot(X - 160, Y - 128) < 60) + (X < 40)
     labels = segment(blurred(rng, truth, (30, 130, 230), blur, sigma), 3).labels
     assert np.count_nonzero(labels[:, 60:] == 2) < 10
 
 
-def test_edges_take_no_class_from_a_small_plateau(rng):
+def test_edges_take_no_class_from_a_small_flat_one(rng):
     truth = np.where(np.hypot(X - 60, Y - 60) < 14, 3, 1 + blobs(rng, 6, 0.5))
     result = segment(blurred(rng, truth, (30, 180, 225), 1.5, 4), 3)
     assert result.prototypes[:, 0] == pytest.approx([30, 180, 225], abs=3)
@@ -85,11 +85,44 @@ def test_dim_objects_are_kept_among_bright_ones(unequal):
     assert (segment(image, 2).labels == 2)[discs].mean() > 0.98
 
 
-def test_seeds_teach_the_spread_of_a_dark_class(unequal):
+@pytest.mark.parametrize("is_seeded", [False, True])
+def test_a_dark_class_has_its_spread_too(unequal, is_seeded):
     image, discs = unequal
-    seeds = np.where(discs, 1, 2) * ((X % 64 == 32) & (Y % 32 == 0))
-    unseeded, seeded = (segment(-image, 2, seeds=s).labels == 1 for s in (None, seeds))
-    assert unseeded[discs].mean() < 0.9 < 0.98 < seeded[discs].mean()
+    seeds = np.where(discs, 1, 2) * ((X % 64 == 32) & (Y % 32 == 0)) * is_seeded
+    assert (segment(-image, 2, seeds=seeds).labels == 1)[discs].mean() > 0.98
+
+
+def test_hue_is_told_from_shade_without_a_colour_space(rng):
+    truth, light = (
+        blobs(rng, 12, 0.4),
+        0.6 + 0.4 * ndimage.gaussian_filter(blobs(rng, 3, 0.5) * 1.0, 1),
+    )
+    image = rng.normal(
+        np.array([[170, 190, 120], [200, 170, 120]])[1 * truth] * light[..., None], 3
+    )
+    assert evaluate(segment(image, 2, channel_axis=-1).labels, truth).sa > 0.99
+
+
+def test_an_upsampled_band_does_not_outweigh_the_others(rng):
+    truth = blobs(rng, 6, 0.3)
+    bands = [rng.normal(40 * truth, 8), ndimage.zoom(rng.normal(0, 10, (32, 32)), 8)]
+    assert evaluate(segment(np.stack(bands), 2, channel_axis=0).labels, truth).sa > 0.99
+
+
+def test_a_faint_textured_phase_beside_a_rare_bright_one(rng):
+    truth = np.where(blobs(rng, 3, 0.005), 3, 1 + blobs(rng, 20, 0.3))
+    texture = 45 * ndimage.gaussian_filter(rng.normal(size=X.shape), 1.5) * (truth == 2)
+    labels = segment((blurred(rng, truth, (2, 50, 255), 1, 2) + texture).clip(0), 3).labels
+    assert evaluate(labels, truth).class_sds.min() > 0.85
+
+
+@pytest.mark.parametrize("offset", [0, 1000])
+def test_the_corrected_image_is_even_whatever_the_offset(rng, offset):
+    truth = 1 * blobs(rng, 6, 0.5) + blobs(rng, 6, 0.5)
+    clean = offset + (50 + 100 * truth) * np.linspace(0.7, 1.3, 256)
+    result = segment(rng.normal(clean, 3), 3, bias_correction=True)
+    assert np.std(result.corrected - 100 * truth) < 4.5
+    assert np.mean(result.corrected - 100 * truth) == pytest.approx(offset + 50, abs=3)
 
 
 def test_an_even_image_gets_no_field():
@@ -97,6 +130,7 @@ def test_an_even_image_gets_no_field():
     image = add_noise(clean, rician=8)
     result = segment(image, 3, mask=truth, bias_correction=True)
     assert (result.bias_field == 1).all()
+    np.testing.assert_array_equal(result.corrected, image)
     np.testing.assert_array_equal(result.labels, segment(image, 3, mask=truth).labels)
 
 

@@ -10,7 +10,7 @@ import pytest
 from napari_wrfcm import segment
 from napari_wrfcm.segmentation import tiling
 
-ARRAYS = "memberships", "denoised", "residual", "bias_field"
+ARRAYS = "memberships", "denoised", "residual", "bias_field", "corrected"
 
 
 @pytest.fixture(params=["in one piece", "in tiles"])

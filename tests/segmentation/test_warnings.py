@@ -23,23 +23,40 @@ def test_an_empty_class(rng):
     assert "Class 3 is empty" in said(rng.normal(HALVES, 5), 3, init=[0, 100, 500])
 
 
-def test_a_tiny_class(rng):
-    image = rng.normal(HALVES + 200 * (np.hypot(X - 90, Y - 60) < 4), 5)
-    assert "Class 3 is tiny" in said(image, 3)
+def test_a_tiny_class_with_clear_edges_is_sound(rng):
+    assert not said(rng.normal(HALVES + 200 * (np.hypot(X - 90, Y - 60) < 4), 5), 3)
 
 
-def test_one_class_too_many(rng):
-    assert "hardly apart" in said(rng.normal(HALVES, 5), 3)
-    assert "only the edges" in said(rng.normal(ndimage.gaussian_filter(HALVES, 3), 2), 3)
+@pytest.mark.parametrize(("blur", "sigma"), [(0, 5), (3, 2)], ids=["noise", "edges"])
+def test_one_class_too_many(rng, blur, sigma):
+    warning = said(rng.normal(ndimage.gaussian_filter(HALVES, blur), sigma), 3)
+    assert "hardly apart" in warning
+    assert "fewer classes" in warning
 
 
-def test_nothing_but_noise(rng):
-    assert "Classes 1 and 2 are hardly apart" in said(rng.normal(size=X.shape), 2)
+def test_nothing_but_noise_gets_advice_that_fits_the_call(rng):
+    image = rng.normal(size=X.shape)
+    assert "Classes 1 and 2 are hardly apart" in (plain := said(image, 2))
+    assert "fewer" not in plain
+    assert "bias" in plain
+    assert "bias" not in said(image, 2, bias_correction=True)
+    assert "more seeds" in said(image, 2, seeds=image < -2)
+
+
+def test_a_close_second_is_named_and_offered(rng):
+    """Of three even stripes in two classes, either outer one may stand alone."""
+    stripes = X * 3 // 128
+    image = rng.normal(100 * stripes, 8)
+    result = segment(image, 2)
+    other = segment(image, model=result.alternatives[0])
+    assert {one.labels[0, 64] for one in (result, other)} == {1, 2}
+    assert "Another split" in " ".join(result.warnings)
+    assert other.alternatives == segment(rng.normal(HALVES, 10), 2).alternatives == []
 
 
 def test_padding_as_a_class_or_within_one(rng):
     image = rng.normal(100 + HALVES, 5) * (Y >= 32)
-    assert "Class 1 is a plateau of the constant value 0" in said(image, 3)
+    assert "Class 1 is a region of the constant value 0" in said(image, 3)
     assert "value 0, 25% of the pixels, was taken for padding and added to class 1" in said(
         image, 2
     )

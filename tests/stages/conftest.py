@@ -4,7 +4,9 @@ import pytest
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.wrfcm import Wrfcm
-from napari_wrfcm.stages.prepare.noise import Noise
+from napari_wrfcm.stages.histogram import Histogram, flatness
+from napari_wrfcm.stages.noise import Noise
+from napari_wrfcm.stages.smoothing import smooth
 
 
 @pytest.fixture
@@ -29,8 +31,8 @@ def noise_of():
 def problem_of(grid):
     """Pose a plane, in units of its noise, for clustering."""
 
-    def pose(image, *levels):
-        one, start = np.ones(1), np.array(levels, float)[:, None]
+    def pose(image, *prototypes):
+        one, start = np.ones(1), np.array(prototypes, float)[:, None]
         return Problem(grid, grid.pack(image[None]), start, 0 * start + 1, 0 * one, one, one)
 
     return pose
@@ -40,8 +42,21 @@ def problem_of(grid):
 def clustered(problem_of):
     """Return a plane's problem, and WRFCM's last step on it."""
 
-    def cluster(image, *levels):
-        problem = problem_of(image, *levels)
+    def cluster(image, *prototypes):
+        problem = problem_of(image, *prototypes)
         return problem, Wrfcm(phi=250, xi=0, max_num_iter=5).solve(problem).last
 
     return cluster
+
+
+@pytest.fixture
+def histogram_of(grid):
+    """Smooth a plane, in units of its noise, and pool it."""
+
+    def pool(image):
+        x = grid.pack(image[None])
+        x = smooth(grid, x, x, passes=2)
+        slope = grid.pick(grid.ring.range(x))
+        return Histogram.of(grid.pick(x), slope, flatness(slope), np.ones((1, 1)))
+
+    return pool

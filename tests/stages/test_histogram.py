@@ -1,21 +1,52 @@
 import numpy as np
 import pytest
+from scipy import ndimage
+from sklearn.cluster import KMeans
 
-from napari_wrfcm.stages.histogram import Histogram, quantile
-
-
-def test_a_long_tail_does_not_pull_a_median(rng):
-    histogram = Histogram.of(np.r_[rng.normal(size=900), np.full(100, 50)][None])
-    start, free = np.zeros((1, 1)), np.array(np.inf)
-    assert histogram.medians(start, free)[0, 0] == pytest.approx(0, abs=0.3)
+from napari_wrfcm.stages.histogram import Histogram, flatness, quantiles
 
 
-def test_each_class_has_its_share_and_deviation(rng):
-    histogram = Histogram.of(np.r_[rng.normal(0, 1, 9000), rng.normal(40, 4, 3000)][None])
-    centres = np.array([[0.0], [40]])
-    assert histogram.shares(centres) == pytest.approx([0.75, 0.25])
-    assert histogram.deviations(centres)[:, 0] == pytest.approx([1, 4], rel=0.1)
+def pooled(values):
+    ones = np.ones(values.shape, np.float32)
+    return Histogram.of(np.float32(values), ones, ones[0], np.eye(len(values)))
 
 
-def test_a_quantile_follows_the_weights():
-    assert quantile(np.array([[3, 1, 2], [7, 9, 8]]), np.array([8, 1, 1]), 0.5).tolist() == [3, 7]
+def test_an_edge_is_not_flat(rng, grid, halves):
+    image = rng.normal(ndimage.gaussian_filter(20.0 * halves, 2), 0.1)
+    weights = flatness(grid.pick(grid.ring.range(grid.pack(image[None])))).reshape(64, 64)
+    assert weights[:, 30:34].max() < 0.01 * weights[:, :20].mean()
+
+
+@pytest.mark.parametrize("channels", [1, 2, 5])
+def test_k_means_agrees_with_scikit_learn(rng, channels):
+    centres = 20 * np.arange(4)[:, None] + rng.uniform(0, 5, (4, channels))
+    values = rng.normal(centres[rng.integers(4, size=8000)], 2)
+    histogram = pooled(values.T)
+    found, expected = (
+        histogram.k_means(histogram.counts, 4, 0),
+        KMeans(4, random_state=0).fit(values),
+    )
+    np.testing.assert_allclose(np.sort(found, 0), np.sort(expected.cluster_centers_, 0), atol=0.05)
+
+
+def test_a_fixed_prototype_stays(rng):
+    histogram = pooled(rng.normal(np.repeat([0, 30], 500))[None])
+    found = histogram.k_means(histogram.counts, 2, 0, fixed=np.array([[25.0]]))
+    assert found[:, 0] == pytest.approx([25, 0], abs=0.2)
+
+
+def test_the_order_of_the_pixels_does_not_matter(rng):
+    values = rng.normal(0, 9, (3, 999))
+    np.testing.assert_allclose(pooled(values).points, pooled(values[:, ::-1]).points, atol=1e-9)
+
+
+def test_outliers_leave_the_rest_its_bins(rng):
+    histogram = pooled(np.r_[rng.uniform(0, 100, 9990), np.full(10, 1e4)][None])
+    assert len(histogram.counts) > 15
+    assert histogram.points.max() == 1e4
+
+
+def test_quantiles_follow_the_weights():
+    values = np.c_[[3.0, 1, 2]]
+    assert quantiles(values, np.ones(3), [0.5]).item() == 2
+    assert quantiles(values, np.array([9.0, 1, 1]), [0.5]).item() == 3

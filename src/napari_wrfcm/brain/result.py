@@ -31,6 +31,5 @@ class BrainSegmentation(Segmentation):
 
     fractions: Array = field(repr=False)
     mask: Array = field(repr=False)
-    corrected: Array = field(repr=False)
     volumes: dict[str, float]
     likeness: float

@@ -67,11 +67,11 @@ def label_tissues(
     model = result.model and result.model.named(TISSUES)
     # Unlike dataclasses.replace, this leaves the memberships deferred.
     shared: dict[str, Any] = vars(result) | {"warnings": warnings, "model": model}
+    shared |= {"corrected": corrected, "alternatives": []}
     return BrainSegmentation(
         **shared,
         fractions=fractions,
         mask=brain,
-        corrected=corrected,
         volumes=dict(zip(TISSUES.values(), millilitres.tolist(), strict=True)),
         likeness=registration.likeness,
     )

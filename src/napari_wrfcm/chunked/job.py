@@ -24,11 +24,10 @@ from napari_wrfcm.image import Image, Space
 from napari_wrfcm.io.formats.ome_zarr import LABELS
 from napari_wrfcm.io.settings import software
 from napari_wrfcm.lattice.boxes import Box, split
-from napari_wrfcm.segmentation.doubts import doubts
-from napari_wrfcm.segmentation.learning import class_model
 from napari_wrfcm.segmentation.request import DEFAULT_CLASSES
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.tiling import solve_patch, with_halo
+from napari_wrfcm.segmentation.warnings import warnings_of
 
 POLL_SECONDS = 0.1
 
@@ -95,8 +94,8 @@ def write_plan(
     else:
         sizes = _run_on_cluster(writer, tiles, advance, scheduler)
     totals = np.sum(sizes, axis=0).tolist()
-    warnings = doubts(plan.model, plan.scene, totals)
-    stores.finish(path, image, totals, warnings, class_model(plan.model))
+    warnings = warnings_of(plan.segmenter, plan.scene, totals)
+    stores.finish(path, image, totals, warnings, plan.segmenter.model)
     return stores.open_segmentation(path)
 
 
@@ -109,21 +108,21 @@ class _ChunkWriter:
 
     def __call__(self, tile: Box) -> list[int]:
         """Write a chunk, unless it was done before from the same pixels. Returns class sizes."""
-        model, scene = self.plan.model, self.plan.scene
-        patch = scene.crop(outer := with_halo(tile, scene, model.halo))
+        segmenter, scene = self.plan.segmenter, self.plan.scene
+        patch = scene.crop(outer := with_halo(tile, scene, segmenter.adapted.halo))
         digest = _digest(patch)
         note = self.work / "done" / "-".join(str(part.start) for part in tile)
         if note.exists() and (earlier := json.loads(note.read_text()))["input"] == digest:
             return list(earlier["sizes"])
         note.unlink(missing_ok=True)
 
-        outputs = solve_patch(model, patch, outer, tile)
+        outputs = solve_patch(segmenter, patch, outer, tile)
         zarr.open_array(self.work / LABELS / "0", mode="r+")[tile] = outputs.labels[0]
         region = _with_channels(self.plan, tile, slice(None))
         zarr.open_array(self.work / "residual", mode="r+")[region] = scene.like_image(
             outputs.residual
         )
-        sizes = class_sizes(outputs.labels, len(model.numbers))
+        sizes = class_sizes(outputs.labels, len(segmenter.model.classes))
         with replacing(note) as temporary:
             temporary.write_text(json.dumps({"input": digest, "sizes": sizes}))
         return sizes
@@ -184,7 +183,7 @@ def _digest(patch: Scene) -> str:
 
 def _described(plan: Plan) -> Image:
     """Describe an array by the arguments that came with it."""
-    data, given = plan.scene.like_image(plan.scene.channels), plan.model.arguments
+    data, given = plan.scene.like_image(plan.scene.channels), plan.segmenter.parameters
     named = {
         given[f"{n}_axis"] % data.ndim: n[0]
         for n in ("time", "channel")
@@ -196,15 +195,15 @@ def _described(plan: Plan) -> Image:
 
 
 def _facts(plan: Plan) -> dict[str, Any]:
-    model = plan.model
+    segmenter, diagnostics = plan.segmenter, plan.segmenter.adapted.diagnostics
     return {
         "software": software(),
         "shape": list(plan.scene.shape),
         "chunks": list(plan.chunk),
-        "parameters": model.parameters,
-        "prototypes": model.class_values[np.argsort(model.numbers)].tolist(),
-        "n_iter": len(model.change),
-        "converged": model.converged,
+        "parameters": segmenter.parameters,
+        "prototypes": segmenter.model.prototypes.tolist(),
+        "n_iter": len(diagnostics.change),
+        "converged": diagnostics.converged,
     }
 
 

@@ -11,18 +11,17 @@ from napari_wrfcm._arrays import take
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.io.formats.ome_zarr import lazily
 from napari_wrfcm.lattice.boxes import tile_shape
-from napari_wrfcm.segmentation.fitting import fit_model
-from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Scene, channels_first
+from napari_wrfcm.segmentation.segmenter import Segmenter
 
 CHUNK_PIXELS = 2**20
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    model: Model
+    segmenter: Segmenter
     scene: Scene
     chunk: tuple[int, ...]
 
@@ -37,10 +36,11 @@ class Plan:
                 "Use that, or segment a part that fits in memory."
             )
         progress("Sampling", 0)
-        model, scene = fit_model(request, progress).model, request.scene
+        segmenter, scene = Segmenter.of(request, progress), request.scene
         stored = getattr(scene.channels, "chunksize", (1, *[1] * len(scene.shape)))[1:]
         pixels = CHUNK_PIXELS // len(scene.channels)
-        return cls(model, scene, tile_shape(scene.box, scene.halos(model.halo), pixels, stored))
+        halos = scene.halos(segmenter.adapted.halo)
+        return cls(segmenter, scene, tile_shape(scene.box, halos, pixels, stored))
 
     def overview(self, image: LazyArray) -> Self:
         """Return a plan for a shrunken copy of the image, to show while zoomed out."""

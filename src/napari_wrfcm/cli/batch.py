@@ -123,13 +123,13 @@ class Batch:
                 "file": record["source"],
                 "result": (path.parent / record["outputs"][0]).as_posix(),
             }
-            is_alike, doubts = was_given(record, model), record.get("warnings")
+            is_alike, warnings = was_given(record, model), record.get("warnings")
             others += [record["source"]] * (not is_alike)
             rows += [
                 about
                 | row
                 | ({"name": model.names[row["label"] - 1]} if model and is_alike else {})
-                | ({"warnings": " ".join(doubts)} if doubts else {})
+                | ({"warnings": " ".join(warnings)} if warnings else {})
                 for row in record.get("classes", ())
             ]
         if rows:
@@ -181,7 +181,4 @@ def _output(role: str, image: Image, result: Segmentation) -> Image:
         return replace(image.with_labels(result.labels), class_names=names_by_label(result.model))
     if role == "memberships":
         return image.with_data(result.memberships, "c" + image.axes.replace("c", ""))
-    if role == "corrected":
-        gain = result.bias_field
-        return image.with_data(image.data if gain is None else image.data / gain)
     return image.with_data(getattr(result, role))

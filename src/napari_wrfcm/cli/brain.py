@@ -33,7 +33,7 @@ def brain(
     mask: Masks = None,
     parameters: Parameters = None,
     bias_correction: Annotated[
-        bool | None, Option(help="Remove smooth shading. On by default.")
+        bool | None, Option(help="Remove the bias field. On by default.")
     ] = None,
     slice_axis: SliceAxis = None,
     raw_shape: RawShape = None,

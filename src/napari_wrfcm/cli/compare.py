@@ -50,7 +50,7 @@ def compare(
     from napari_wrfcm.io.images import in_memory, read_image
     from napari_wrfcm.io.labels import as_mask, read_labels
     from napari_wrfcm.io.placement import placed
-    from napari_wrfcm.io.settings import Settings
+    from napari_wrfcm.io.settings import Settings, usual_color_space
     from napari_wrfcm.io.tables import write_csv
     from napari_wrfcm.io.truths import scorable, with_gaps
 
@@ -82,6 +82,7 @@ def compare(
         tell(scored.notes)
     tell(remarks_of(whole, inside))
     data = in_memory(source)
+    settings = settings.overridden(color_space=usual_color_space(names, is_rgb=source.is_rgb))
     arguments = settings.arguments(source, inside and inside.data.reshape(source.grid))
     with progress_bar() as progress:
         trials = list(comparison.compare(data, runs, arguments, true, progress))

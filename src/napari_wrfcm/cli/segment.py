@@ -46,10 +46,11 @@ def segment(
         Option("--set", metavar="NAME=VALUE", help="An option of the method: see `methods`."),
     ] = None,
     bias_correction: Annotated[
-        bool | None, Option(help="Remove smooth shading. By default on for MRI formats.")
+        bool | None, Option(help="Remove the bias field. By default on for MRI formats.")
     ] = None,
     color_space: Annotated[
-        str | None, Option(metavar="native|lab", help="By default lab for RGB pictures.")
+        str | None,
+        Option(metavar="native|lab", help="By default native; with other methods, lab for RGB."),
     ] = None,
     slice_axis: SliceAxis = None,
     channel_axis: Annotated[
@@ -61,7 +62,7 @@ def segment(
     ] = False,
     denoised: Annotated[bool, Option("--denoised", help="Write the image without noise.")] = False,
     corrected: Annotated[
-        bool, Option("--corrected", help="Write the image without shading.")
+        bool, Option("--corrected", help="Write the image without its bias field.")
     ] = False,
     recursive: Recursive = False,
     stack: Stack = False,

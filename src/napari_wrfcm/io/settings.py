@@ -13,7 +13,7 @@ from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image, spatial_axes
 from napari_wrfcm.methods.options import Option, unknown
 from napari_wrfcm.segmentation.class_model import COLOR_SPACES, ClassModel, as_json, as_model
-from napari_wrfcm.segmentation.registry import configure
+from napari_wrfcm.segmentation.registry import DEFAULT, configure
 from napari_wrfcm.segmentation.request import check_class_count
 from napari_wrfcm.segmentation.result import Segmentation
 
@@ -83,9 +83,9 @@ class Settings:
             raise ValueError("These settings are for brain tissues. Use the brain command.")
         spatial, spacing = spatial_axes(image.axes), image.space.spacing
         sliced = self.slice_axis is not None and len(spatial) > 2
-        color_space = self.color_space or ("lab" if image.is_rgb else "native")
+        color_space = self.color_space or usual_color_space([self.method], is_rgb=image.is_rgb)
         is_sized = any(image.space.units) or (spacing != 1).any()
-        is_shaded = self.model.bias_correction if self.model else image.is_mri
+        has_bias = self.model.bias_correction if self.model else image.is_mri
         return {
             "n_classes": self.n_classes,
             "model": self.model,
@@ -96,7 +96,7 @@ class Settings:
             "slice_axis": spatial[self.slice_axis or 0] if sliced else None,
             "spacing": tuple(spacing.tolist()) if is_sized else None,
             "color_space": color_space if "c" in image.axes else "native",
-            "bias_correction": is_shaded if self.bias_correction is None else self.bias_correction,
+            "bias_correction": has_bias if self.bias_correction is None else self.bias_correction,
             "rng": self.rng,
             **self.options,
         }
@@ -133,6 +133,11 @@ class Settings:
             return cls(**content)
         except ValueError as error:
             raise ValueError(f"Cannot use {path.name}: {error}") from error
+
+
+def usual_color_space(methods: list[str], *, is_rgb: bool) -> str:
+    """The default method finds the directions of colour itself. The others need CIELAB's."""
+    return "lab" if is_rgb and set(methods) != {DEFAULT} else "native"
 
 
 def result_facts(result: Segmentation) -> dict[str, Any]:

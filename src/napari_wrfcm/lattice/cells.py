@@ -34,6 +34,11 @@ class Cells:
                 return cls(box, tuple(int(count) for count in counts))
             side *= 1.05
 
+    @property
+    def side(self) -> float:
+        """The width of a cell in pixels, along the axis where it has the most."""
+        return float(np.max(np.divide([at.stop - at.start for at in self.box], self.shape)))
+
     def index(self, positions: tuple[Array, ...]) -> Array:
         """Return the flat index of the cell of each pixel of a lattice."""
         nearest = [np.rint(axis).astype(int) for axis in self._coordinates(positions)]

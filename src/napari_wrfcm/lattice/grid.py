@@ -36,8 +36,8 @@ class Grid:
         self.spacing = spacing
         self._pads = [0 if step is None else reach for step in spacing]
         self._padded = tuple(n + 2 * pad for n, pad in zip(mask.shape, self._pads, strict=True))
-        self._strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
-        self._margin = BLOCK * (int(self._strides @ self._pads) // BLOCK + 2)
+        self.strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
+        self._margin = BLOCK * (int(self.strides @ self._pads) // BLOCK + 2)
         self.size = BLOCK * (math.prod(self._padded) // BLOCK) + 2 * self._margin
         self._body = slice(self._margin, self._margin + math.prod(self._padded))
         self._core = [slice(pad, pad + n) for n, pad in zip(mask.shape, self._pads, strict=True)]
@@ -79,13 +79,19 @@ class Grid:
         """Return ``(rows, pixels)``: a field's values inside the mask."""
         return field.take(self.index, axis=-1)
 
+    def place(self, owner: Array, outside: int = 0) -> Array:
+        """Undo ``pick`` for the class of each pixel."""
+        field = np.full(self.size, outside, np.uint8)
+        field[self.index] = owner
+        return field
+
     def window(self, weigh: Callable[[Array], Array], centre: float, reach: int = 1) -> "Window":
         """Weigh neighbours by their distance, in units of the smallest spacing."""
         steps, distance = _neighbours(self.spacing, reach)
         weights = np.where(distance == 0, centre, weigh(distance)).astype(np.float32)
         weights *= weights > 1e-6
         shape = -1, 1 if self.spacing[-1] is None else 2 * reach + 1
-        return Window(self, (steps @ self._strides).reshape(shape), weights.reshape(shape))
+        return Window(self, (steps @ self.strides).reshape(shape), weights.reshape(shape))
 
     def paper_window(self, size: int, neighbour_weight: float = 1, centre: float = 1) -> "Window":
         """Return the paper's window, k = 1 / (1 + distance)."""

@@ -43,15 +43,6 @@ def one_hot(owner: Array, classes: int) -> Array:
     return np.asarray(owner == np.arange(classes, dtype=np.uint8)[:, None])
 
 
-def class_means(values: Array, owner: Array, classes: int) -> Array:
-    """Return the mean of ``(channels, pixels)`` in each class, or 0 in an empty one."""
-    means = np.zeros((classes, len(values)))
-    for i in range(classes):
-        members = values.compress(owner == i, axis=1)
-        means[i] = members.sum(axis=1, dtype=float) / max(members.shape[1], 1)
-    return means
-
-
 def agreement(grid: Grid, owner: Array) -> Array:
     """Return the share of each pixel's nearest neighbours that are of its own class."""
     is_inside = grid.inside > 0

@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,8 +28,7 @@ class Problem:
     centre: Array  # (channels,): x * unit + centre is on the paper's scale of 0..255
     unit: Array  # (channels,)
     std: Array  # (channels,): of the whole image, on the paper's scale
-    far: float = np.inf  # A pixel this far from every prototype is an outlier.
-    path: Sequence[Array] = ()  # If given, the prototypes after each iteration
+    outlier_threshold: float = np.inf  # the distance from every prototype
 
     @property
     def floor(self) -> Array:
@@ -63,7 +62,6 @@ class Solution(NamedTuple):
     objective: list[float]
     change: list[float]
     converged: bool
-    path: list[Array]  # the prototypes after each iteration
 
 
 def fuzziness_option() -> Any:
@@ -94,15 +92,13 @@ class Method(Options, ABC):
     def solve(self, problem: Problem, progress: Progress = silent) -> Solution:
         objective: list[float] = []
         change: list[float] = []
-        path: list[Array] = []
         for step in itertools.islice(self.steps(problem), self.max_num_iter):
             objective.append(step.objective)
             change.append(step.change)
-            path.append(step.prototypes)
             progress("Clustering", len(change) / self.max_num_iter)
             if step.change < self.tol:
                 break
-        return Solution(step, objective, change, step.change < self.tol, path)
+        return Solution(step, objective, change, step.change < self.tol)
 
 
 @dataclass(frozen=True, kw_only=True)

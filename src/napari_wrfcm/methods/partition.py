@@ -21,10 +21,9 @@ class Partition:
         self.m = m
         self.memberships = problem.grid.zeros(len(problem.start))
         self.prototypes = problem.start
-        self._levels = np.array(problem.start, np.float32, order="C")  # for the kernels
+        self._v = np.array(problem.start, np.float32, order="C")  # for the kernels
         self.mean_change = np.inf
         self._pixels = max(int(np.count_nonzero(problem.grid.mask)), 1)
-        self._path = iter(problem.path)
         self._work = scratch(len(problem.start) + 2)
 
     def update(self, moments: Array, total: Array) -> Step:
@@ -33,27 +32,26 @@ class Partition:
         if self.m == 2:
             spans, u = self.problem.grid.spans, self.memberships
             objective, change, largest = cluster_kernels.update_memberships(
-                moments, total, self._levels, spans, u, sums, self._work
+                moments, total, self._v, spans, u, sums, self._work
             )
         else:
             objective, change, largest = self._update_for_any_m(moments, total, sums)
-        if (given := next(self._path, None)) is None:
-            given = moved(self.problem, self.prototypes, sums[:, :-1], sums[:, -1])
-        self.prototypes = self._levels[:] = given
+        self.prototypes = moved(self.problem, self.prototypes, sums[:, :-1], sums[:, -1])
+        self._v[:] = self.prototypes
         self.mean_change = change / self._pixels
         return Step(self.memberships, self.prototypes, None, objective, largest)
 
     def mix(self, out: Array) -> Array:
         """Fill a field with sum u^m v per channel, then sum u^m."""
         roots = self.memberships if self.m == 2 else self.memberships ** np.float32(self.m / 2)
-        cluster_kernels.mix_prototypes(roots, self._levels, self.problem.grid.spans, out)
+        cluster_kernels.mix_prototypes(roots, self._v, self.problem.grid.spans, out)
         return out
 
     def _update_for_any_m(
         self, moments: Array, total: Array, sums: Array
     ) -> tuple[float, float, float]:
         """Do what the kernel does. NumPy's powers are vectorised, and numba's are not."""
-        v = self._levels
+        v = self._v
         distance = np.square(v).sum(axis=1)[:, None] * total - 2 * weighted_rows(v, moments[:-1])
         distance = np.maximum(distance + moments[-1], cluster_kernels.NEAREST)
         u = (distance.min(axis=0) / distance) ** np.float32(1 / (self.m - 1))

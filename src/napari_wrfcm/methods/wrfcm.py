@@ -35,9 +35,10 @@ class Wrfcm(WindowedMethod):
 
 
 def _outlying(problem: Problem) -> Array | None:
-    """Begin with the outliers let go. From r = 0, that takes longer than the labels to settle."""
-    if problem.far == np.inf:
+    """Begin with the outliers rejected. From r = 0, that takes longer than labels to settle."""
+    if problem.outlier_threshold == np.inf:
         return None
     residual = from_nearest(problem.x, problem.start.astype(np.float32))
-    residual *= problem.grid.inside * (np.square(residual).sum(axis=0) > problem.far**2)
+    square = np.square(residual).sum(axis=0)
+    residual *= problem.grid.inside * (square > problem.outlier_threshold**2)
     return np.asarray(residual)

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
-from napari_wrfcm.segmentation.fitting import fit_model
 from napari_wrfcm.segmentation.published import run_as_published
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import DEFAULT_CLASSES, Request
 from napari_wrfcm.segmentation.result import Segmentation
+from napari_wrfcm.segmentation.segmenter import Segmenter
 from napari_wrfcm.segmentation.tiling import apply_in_tiles
 
 
@@ -50,7 +50,7 @@ def segment(
         that out.
     model : ClassModel, optional
         The classes of another result, which keep their values, numbers and colour space. Only
-        the noise and the shading are measured. A warning says if the image is unlike them.
+        the noise and the bias field are measured. A warning says if the image is unlike them.
     method : str
         A name in ``METHODS``.
     mask : ([Z,] Y, X) array, optional
@@ -58,7 +58,7 @@ def segment(
     channel_axis : int, optional
         The axis of ``image`` that holds its channels.
     color_space : "native" or "lab"
-        "lab" clusters an RGB image in CIELAB, which suits photographs.
+        "lab" clusters an RGB image in CIELAB. It is seldom needed.
     slice_axis : int, optional
         An axis of ``image`` that windows do not cross. The slices along it share their
         prototypes, so a label means the same in each. By default a volume is segmented in 3-D.
@@ -68,14 +68,14 @@ def segment(
     spacing : sequence of float, optional
         The pixel size along each spatial axis. Farther neighbours count for less.
     bias_correction : bool, optional
-        Fit and remove shading, as MRI and unevenly lit pictures have, if there is any. It is
+        Fit and remove a bias field, as MRI and unevenly lit pictures have, if there is any. It is
         off by default, unless the ``model`` was made with it.
     seeds : ([Z,] Y, X) array, optional
         Painted labels from 1 to ``n_classes``, with 0 for unpainted. Each fixes its class's
         prototype and number, and shows its spread. Classes without seeds are found as usual.
     priors : (n_classes, [Z,] Y, X) array, optional
         A probability map for each class, in any common scale. Each fixes its class's prototype
-        and number, and tips the pixels that are in doubt.
+        and number, and decides the pixels that are in doubt.
     prior_weight : float
         Memberships are multiplied by the priors to this power. With 0 the image alone decides.
     init : (n_classes, channels) array, optional
@@ -127,4 +127,4 @@ def segment(
     progress = progress or silent
     if request.method != DEFAULT:
         return run_as_published(request, progress)
-    return apply_in_tiles(fit_model(request, progress), request.scene, progress)
+    return apply_in_tiles(Segmenter.of(request, progress), request.scene, progress)

@@ -11,10 +11,9 @@ from napari_wrfcm._files import AnyPath, check_version, read_json, write_json
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.options import Option, unknown
 
-FORMAT, VERSION = "napari-wrfcm classes", 1
+FORMAT, VERSION = "napari-wrfcm classes", 2
 MOST_CLASSES = 255  # Labels are uint8.
 COLOR_SPACES = ("native", "lab")
-EDGES = ("sharp", "gradual", "unknown")
 
 _VALUES = Option(None, "", per_channel=True, above=-1e38, below=1e38)
 _SIZES = Option(None, "", per_channel=True, at_least=0, below=1e38)
@@ -22,7 +21,7 @@ _FLAG = Option(None, "", kind=bool)
 _CLASS_RULES = {
     "prototype": _VALUES,
     "spread": _SIZES,
-    "peak": _VALUES,
+    "mode": _VALUES,
     "width": _SIZES,
     "is_thick": _FLAG,
     "is_constant": _FLAG,
@@ -31,20 +30,19 @@ _RULES = {
     "color_space": Option(None, "", kind=str, choices=COLOR_SPACES),
     "limits": _VALUES,
     "bias_correction": _FLAG,
-    "edges": Option(None, "", kind=str, choices=EDGES),
-    "has_outliers": _FLAG,
-    "strays": Option(None, "", at_least=0, at_most=1),
+    "edges": Option(None, "", kind=str, choices=("sharp", "gradual", "unknown")),
+    "unlike_share": Option(None, "", at_least=0, at_most=1),
 }
 
 
 class LearntClass(NamedTuple):
     name: str
-    prototype: tuple[float, ...]  # in each channel, as are the next three
-    spread: tuple[float, ...]  # beyond the noise, which places the cuts
-    peak: tuple[float, ...]  # of its plateaus, with which another image's are compared
-    width: tuple[float, ...]  # of that peak
-    is_thick: bool  # so that its rims are false
-    is_constant: bool  # as a noise-free background is
+    prototype: tuple[float, ...]  # in each channel
+    spread: tuple[float, ...]  # along each of the model's axes. It places the boundaries.
+    mode: tuple[float, ...]  # of its flat pixels, with which another image's are compared
+    width: tuple[float, ...]  # of that mode
+    is_thick: bool  # so that a thin layer of it, between two others, is only their mixture
+    is_constant: bool  # as padding is
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,12 +60,12 @@ class ClassModel:
     """
 
     classes: tuple[LearntClass, ...] = field(repr=False)
+    axes: tuple[tuple[float, ...], ...] = field(repr=False)  # Without any, each channel is one.
     color_space: str
     limits: tuple[float, ...] = field(repr=False)  # CIELAB's black and white
     bias_correction: bool
     edges: str
-    has_outliers: bool = field(repr=False)
-    strays: float = field(repr=False)  # the share of its own image that was unlike every class
+    unlike_share: float = field(repr=False)  # of its own image's flat pixels: unlike every class
 
     @property
     def prototypes(self) -> Array:
@@ -145,20 +143,51 @@ def as_json(model: ClassModel) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in content.items()}
 
     classes = [{"label": i, **listed(one._asdict())} for i, one in enumerate(model.classes, 1)]
-    return {"format": FORMAT, "version": VERSION, **listed(vars(model)), "classes": classes}
+    tables = {"classes": classes, "axes": list(map(list, model.axes))}
+    return {"format": FORMAT, "version": VERSION, **listed(vars(model)), **tables}
 
 
 def from_json(content: Mapping[str, Any]) -> ClassModel:
     if (kind := content.get("format")) != FORMAT:
         raise ValueError(f"its format is {kind!r}, not {FORMAT!r}. Save the classes of a result.")
+    if content.get("version") == 1:
+        content = _from_version_1(content)
     check_version(content.get("version"), VERSION)
-    facts = _checked(content, _RULES, others=("format", "version", "classes"))
-    model = ClassModel(classes=_read_classes(content["classes"]), **facts)
+    facts = _checked(content, _RULES, others=("format", "version", "classes", "axes"))
+    classes = _read_classes(content["classes"])
+    model = ClassModel(classes=classes, axes=_read_axes(content["axes"], classes), **facts)
     if len(model.limits) != 2 or model.limits[0] >= model.limits[1]:
         raise ValueError("limits must be a low value and a high one.")
     if model.color_space == "lab" and len(model.classes[0].prototype) != 3:
         raise ValueError("its color_space is 'lab', which needs 3 channels.")
     return model
+
+
+def _from_version_1(content: Mapping[str, Any]) -> dict[str, Any]:
+    """It had no axes, and other names for two keys."""
+
+    def renamed(part: Any, old: str, new: str, **added: Any) -> Any:
+        if not isinstance(part, Mapping):
+            return part
+        return added | {new if key == old else key: value for key, value in part.items()}
+
+    content = renamed(content, "strays", "unlike_share", axes=[]) | {"version": 2}
+    if isinstance(classes := content.get("classes"), list):
+        content["classes"] = [renamed(one, "peak", "mode") for one in classes]
+    return {key: value for key, value in content.items() if key != "has_outliers"}
+
+
+def _read_axes(rows: object, classes: Sequence[LearntClass]) -> tuple[tuple[float, ...], ...]:
+    channels = len(classes[0].prototype)
+    if not isinstance(rows, list) or any(
+        np.shape(_VALUES.check("axes", r)) != (channels,) for r in rows
+    ):
+        raise ValueError("axes must be a list of lists, each with one value a channel.")
+    if rows and not np.any(rows):
+        raise ValueError("its axes must not all be zero.")
+    if any(len(one.spread) != (len(rows) or channels) for one in classes):
+        raise ValueError(f"each spread needs one value {'an axis' if rows else 'a channel'}.")
+    return tuple(_VALUES.check("axes", row) for row in rows)
 
 
 def _read_classes(entries: object) -> tuple[LearntClass, ...]:
@@ -170,7 +199,7 @@ def _read_classes(entries: object) -> tuple[LearntClass, ...]:
         raise ValueError(f"its labels must be 1 to {len(entries)}, once each, not {labels}.")
     if not all(isinstance(entry["name"], str) for entry in entries):
         raise ValueError("each name must be text, in quotes.")
-    if len({len(v) for one in found for v in one.values() if isinstance(v, tuple)}) > 1:
+    if len({len(one[key]) for one in found for key in ("prototype", "mode", "width")}) > 1:
         raise ValueError("its classes' lists differ in length. Each needs one value a channel.")
     if sum(one["is_constant"] for one in found) > 1:
         raise ValueError("only one class can be constant.")

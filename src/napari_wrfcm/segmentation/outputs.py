@@ -1,4 +1,4 @@
-"""From the clustering's fields back to the user's arrays, in the user's units and numbering."""
+"""From the clustering's fields back to the user's arrays, in the user's units."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,34 +10,30 @@ import numpy as np
 from napari_wrfcm._arrays import class_sizes
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import strongest
-from napari_wrfcm.segmentation.doubts import doubts
-from napari_wrfcm.segmentation.learning import class_model
-from napari_wrfcm.segmentation.model import Model
+from napari_wrfcm.segmentation.predict import Prediction
 from napari_wrfcm.segmentation.result import Deferred, Segmentation
 from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.segmentation.segmenter import Segmenter, float_type
+from napari_wrfcm.segmentation.warnings import warnings_of
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
     """A patch's fields, which give each output of its core on request, as ``(rows, *shape)``."""
 
-    model: Model
+    segmenter: Segmenter
     patch: Scene
     core: Box
-    grid: Grid
-    u: Array
-    denoised_field: Array
+    prediction: Prediction
 
     @cached_property
     def labels(self) -> Array:
-        start, numbers, mask = self.model.start, self.model.numbers, self.patch.mask[self.core]
-        order = np.argsort(numbers[start.clustered])  # A tie goes to the lower label.
-        owner = strongest([self.grid.unpack(self.u)[i, *self.core] for i in order])
-        labels = numbers[start.clustered][order].take(owner) * self.grid.mask[self.core]
-        if start.background_class is not None:
-            labels += numbers[start.background_class] * (mask & ~self.grid.mask[self.core])
+        (grid, u, _), adapted = self.prediction, self.segmenter.adapted
+        mask, clustered = self.patch.mask[self.core], grid.mask[self.core]
+        labels = adapted.classes.labels.take(strongest(grid.unpack(u)[:, *self.core])) * clustered
+        if adapted.padding_label:
+            labels[mask & ~clustered] = adapted.padding_label
         if self.patch.seeds is not None:
             seeds = self.patch.seeds[self.core]
             np.copyto(labels, seeds, casting="unsafe", where=mask & (seeds > 0))
@@ -45,33 +41,29 @@ class Solved:
 
     @property
     def memberships(self) -> Array:
-        start, numbers, mask = self.model.start, self.model.numbers, self.patch.mask[self.core]
-        memberships = np.zeros((len(numbers), *mask.shape), np.float32)
-        memberships[numbers[start.clustered] - 1] = self.grid.unpack(self.u)[:, *self.core]
-        if start.background_class is not None:
-            memberships[numbers[start.background_class] - 1] += mask & ~self.grid.mask[self.core]
-        if self.patch.seeds is not None:
-            painted = mask & (self.patch.seeds[self.core] > 0)
-            memberships[:, painted] = (
-                self.labels[:, painted] == np.arange(1, len(numbers) + 1)[:, None]
-            )
+        (grid, u, _), classes = self.prediction, len(self.segmenter.model.classes)
+        memberships = np.zeros((classes, *self.labels.shape[1:]), np.float32)
+        memberships[self.segmenter.adapted.classes.labels - 1] = grid.unpack(u)[:, *self.core]
+        seeds = 0 if self.patch.seeds is None else self.patch.seeds[self.core]
+        certain = self.patch.mask[self.core] & (~grid.mask[self.core] | (seeds > 0))
+        memberships[:, certain] = self.labels[:, certain] == np.arange(1, classes + 1)[:, None]
         return memberships
 
     @cached_property
     def denoised(self) -> Array:
-        model, grid, field = self.model, self.grid, self.denoised_field
-        if model.bias:  # The shading is not noise.
-            field = model.bias.restore(grid, field, self.patch.positions)
+        (grid, _, field), preparation = self.prediction, self.segmenter.adapted.preparation
+        estimate = grid.unpack(field)[:, *self.core]
+        if bias := preparation.bias:  # The bias field is not noise.
+            positions = zip(self.patch.positions, self.core, strict=True)
+            estimate = bias.restore(estimate, bias.on_lattice(tuple(p[c] for p, c in positions)))
         image = self.patch.channels[:, *self.core].astype(float_type(self.patch.channels))
-        estimate = model.calibration.to_image(grid.unpack(field)[:, *self.core])
-        np.copyto(image, estimate, where=grid.mask[self.core])
+        np.copyto(image, preparation.calibration.to_image(estimate), where=grid.mask[self.core])
         return np.asarray(image)
 
     @property
     def residual(self) -> Array:
-        return _residual(
-            self.patch.channels[:, *self.core], self.denoised, self.grid.mask[self.core]
-        )
+        inside = self.prediction.grid.mask[self.core]
+        return _residual(self.patch.channels[:, *self.core], self.denoised, inside)
 
 
 class Outputs(NamedTuple):
@@ -82,22 +74,18 @@ class Outputs(NamedTuple):
     residual: Callable[[], LazyArray]
     denoised: Callable[[], LazyArray]
     bias_field: Callable[[], LazyArray]
-
-
-def float_type(image: Array) -> np.dtype[Any]:
-    """Return the smallest float type that holds the image's values."""
-    return np.result_type(image.dtype, np.float32)
+    corrected: Callable[[], LazyArray]
 
 
 def whole_result(solved: Solved) -> Segmentation:
     """Return the result of an image that was solved in one piece."""
     solved = replace(solved, patch=solved.patch.copy())
     later = (lambda: solved.denoised), (lambda: solved.memberships)
-    return result_in_memory(solved.model, solved.patch, solved.labels.copy(), *later)
+    return result_in_memory(solved.segmenter, solved.patch, solved.labels.copy(), *later)
 
 
 def result_in_memory(
-    model: Model,
+    segmenter: Segmenter,
     scene: Scene,
     labels: Array,
     denoised: Callable[[], Array],
@@ -110,33 +98,36 @@ def result_in_memory(
         image = denoised()
         return _residual(scene.channels, image, scene.mask), image
 
-    gain = partial(model.bias_field, scene.positions)
-    outputs = Outputs(labels, memberships, lambda: parts()[0], lambda: parts()[1], gain)
-    return as_result(model, scene, outputs, class_sizes(labels, len(model.numbers)))
+    bias = partial(segmenter.bias_field, scene.positions), partial(segmenter.corrected, scene)
+    outputs = Outputs(labels, memberships, lambda: parts()[0], lambda: parts()[1], *bias)
+    return as_result(segmenter, scene, outputs, class_sizes(labels, len(segmenter.model.classes)))
 
 
 def as_result(
-    model: Model, scene: Scene, outputs: Outputs, sizes: list[int] | None = None
+    segmenter: Segmenter, scene: Scene, outputs: Outputs, sizes: list[int] | None = None
 ) -> Segmentation:
     def like_image(planes: Callable[[], LazyArray]) -> Deferred:
         return Deferred(lambda: scene.like_image(planes()))
 
+    diagnostics, has_field = segmenter.adapted.diagnostics, segmenter.parameters["bias_correction"]
     on_request: dict[str, Any] = {
         "memberships": Deferred(outputs.memberships),
         "residual": like_image(outputs.residual),
         "denoised": like_image(outputs.denoised),
-        "bias_field": like_image(outputs.bias_field) if model.bias else None,
-        "warnings": Deferred(lambda: doubts(model, scene, sizes)),
-        "model": Deferred(lambda: class_model(model)),
+        "bias_field": like_image(outputs.bias_field) if has_field else None,
+        "corrected": like_image(outputs.corrected),
     }
     return Segmentation(
         labels=outputs.labels[0],
-        prototypes=model.class_values[np.argsort(model.numbers)],
-        n_iter=len(model.change),
-        converged=model.converged,
-        objective=np.array(model.objective),
-        membership_change=np.array(model.change),
-        parameters=model.parameters,
+        prototypes=segmenter.model.prototypes,
+        n_iter=len(diagnostics.change),
+        converged=diagnostics.converged,
+        objective=np.array(diagnostics.objective),
+        membership_change=np.array(diagnostics.change),
+        parameters=dict(segmenter.parameters),
+        warnings=warnings_of(segmenter, scene, sizes),
+        model=segmenter.model,
+        alternatives=[candidate.model for candidate in segmenter.ranking[1:]],
         **on_request,
     )
 

@@ -1,20 +1,18 @@
 """Fit one set of classes to several images, on their samples laid side by side."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
-from napari_wrfcm.segmentation.fitting import fit_model
-from napari_wrfcm.segmentation.learning import class_model
-from napari_wrfcm.segmentation.model import Model
 from napari_wrfcm.segmentation.published import run_as_published
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import SAMPLE_PIXELS, Sample, check_sample, lattice_of
-from napari_wrfcm.stages.histogram import gaps
+from napari_wrfcm.segmentation.segmenter import Segmenter
 
 POOLED_PIXELS = 4 * SAMPLE_PIXELS
 LEAST_PIXELS = 2**13  # of each image
@@ -43,23 +41,23 @@ class Pool:
         if not self._members:
             raise ValueError("No image could be read, so there are no classes to fit.")
         samples = [sample for _, sample in self._members]
-        has_shading = any(request.bias_correction for request, _ in self._members)
-        if has_shading:
-            samples = self._evened(progress)
+        has_bias = any(request.bias_correction for request, _ in self._members)
+        if has_bias:
+            samples = self._corrected(progress)
         pooled = _side_by_side(samples)
         request = replace(self._members[0][0], scene=pooled.scene, bias_correction=False)
         check_sample(request, pooled)
         model: ClassModel | None
         if request.method == DEFAULT:
-            model = class_model(fit_model(request, progress, sample=pooled).model)
+            model = Segmenter.of(request, progress, pooled).model
         else:
             model = run_as_published(request, progress, pooled).model
         assert model
-        return replace(model, bias_correction=has_shading)
+        return replace(model, bias_correction=has_bias)
 
-    def _evened(self, progress: Progress) -> list[Sample]:
-        """Remove each image's shading, and make it as bright as the clearest one."""
-        # One iteration is enough, since the shading is known before it.
+    def _corrected(self, progress: Progress) -> list[Sample]:
+        """Remove each image's bias field, and make it as bright as the one that scores best."""
+        # One iteration is enough, since the field is known before it.
         members = [
             (replace(request, method=DEFAULT, options={"max_num_iter": 1}), sample)
             for request, sample in self._members
@@ -67,50 +65,36 @@ class Pool:
         alone = []
         for done, (request, sample) in enumerate(members):
             progress("Finding the classes", done / len(members))
-            try:
+            with suppress(ValueError):  # It may have too few values for classes of its own.
                 check_sample(request, sample)
-            except ValueError:  # It has too few values for classes of its own.
-                continue
-            alone.append(fit_model(request, silent, sample=sample).model)
+                alone.append(Segmenter.of(request, silent, sample).ranking[0])
         if not alone:
             return [sample for _, sample in members]
-        reference, evened = class_model(max(alone, key=_clarity)), []
+        reference, corrected = max(alone, key=lambda one: one.score).model, []
         for done, (request, sample) in enumerate(members):
             progress("Fitting the bias field", done / len(members))
             given = replace(request, model=reference, n_classes=len(reference.classes))
-            evened.append(_without_shading(sample, fit_model(given, silent, sample=sample).model))
-        return evened
+            corrected.append(_without_bias(sample, Segmenter.of(given, silent, sample)))
+        return corrected
 
 
-def _kind(sample: Sample, is_evened: bool) -> str:
+def _kind(sample: Sample, is_corrected: bool) -> str:
     """Under one set of classes, 16-bit images would leave all 8-bit ones in the darkest."""
     channels, dtype = len(sample.scene.channels), sample.scene.channels.dtype
     kind = f"{len(sample.scene.shape)} axes and {channels} channel{'s' * (channels > 1)}"
     depth = "floats" if dtype.kind == "f" else "8 bits" if dtype.itemsize == 1 else "over 8 bits"
-    return kind if is_evened else f"{kind} of {depth}"
+    return kind if is_corrected else f"{kind} of {depth}"
 
 
-def _clarity(model: Model) -> float:
-    """An image that lacks a class splits another in two, which then lie close together."""
-    return float(
-        gaps(model.class_values).min() / np.linalg.norm(np.ptp(model.class_values, axis=0))
-    )
-
-
-def _without_shading(sample: Sample, model: Model) -> Sample:
+def _without_bias(sample: Sample, segmenter: Segmenter) -> Sample:
     scene, painted = sample.scene, sample.painted
-    if (gain := model.bias_field(scene.positions)) is None:
-        return sample
-    even = scene.channels / gain
-    if model.background:  # It must stay one value.
-        is_blank = (np.moveaxis(scene.channels, 0, -1) == model.background.value).all(axis=-1)
-        even[:, is_blank] = scene.channels[:, is_blank]
     pairs = zip(scene.positions, painted.positions, strict=True)
     nearest = [axis.searchsorted(at).clip(0, len(axis) - 1) for axis, at in pairs]
-    painted = replace(
-        painted, channels=painted.channels / np.array([plane[*nearest] for plane in gain])
+    gain = np.array([plane[*nearest] for plane in segmenter.bias_field(scene.positions)])
+    return sample._replace(
+        scene=replace(scene, channels=segmenter.corrected(scene)),
+        painted=replace(painted, channels=painted.channels / gain),
     )
-    return sample._replace(scene=replace(scene, channels=even), painted=painted)
 
 
 def _side_by_side(samples: Sequence[Sample]) -> Sample:

@@ -1,114 +1,164 @@
-"""The sample after the stages that come before any class is known."""
+"""What is measured in an image before any class is known. ``fit`` and ``adapt`` both begin here."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from napari_wrfcm._arrays import masked_pixels
 from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.lattice.cells import Cells
 from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.lattice.labels import agreement
+from napari_wrfcm.methods.base import Problem
+from napari_wrfcm.methods.options import per_channel
 from napari_wrfcm.segmentation.options import DefaultOptions
+from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.scene import Scene
-from napari_wrfcm.stages.prepare.background import Background, foreground
-from napari_wrfcm.stages.prepare.bias_field import BiasField
-from napari_wrfcm.stages.prepare.calibration import Calibration
-from napari_wrfcm.stages.prepare.hot_pixels import repair_hot_pixels
-from napari_wrfcm.stages.prepare.noise import Noise, measure_noise, remove_impulses
-from napari_wrfcm.stages.prepare.plateaus import plateau_weights, slopes
-from napari_wrfcm.stages.prepare.shading import fit_bias
-from napari_wrfcm.stages.prepare.smoothing import smooth, smooth_again
-from napari_wrfcm.stages.prepare.units import Units, robust_limits
+from napari_wrfcm.stages.bias_field import BiasField, FlatPixels
+from napari_wrfcm.stages.histogram import Histogram, distances, flatness
+from napari_wrfcm.stages.noise import Noise, measure_noise
+from napari_wrfcm.stages.outliers import remove_impulses, repair_hot_pixels
+from napari_wrfcm.stages.padding import Padding, find_padding, foreground
+from napari_wrfcm.stages.smoothing import smooth, usual_passes
+from napari_wrfcm.stages.units import Calibration, Units, robust_limits
+
+GROUND = 0.95  # of the flat pixels
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prepared:
-    """Fields are in calibrated units."""
+class Preparation:
+    """The way from any part of the image to the field that is clustered."""
 
-    sample: Scene
-    background: Background | None
-    grid: Grid  # without the background
-    limits: tuple[Array, Array]  # the range, in the image's units
-    rgb_noise: Noise | None
+    padding: Padding | None
+    hot_pixels: bool
+    rgb_noise: Noise | None  # Impulses must go before CIELAB spreads them over the channels.
     calibration: Calibration
-    noise: Noise
+    noise: Noise  # in calibrated units
+    std: Array  # of each channel, on the paper's scale
+    bias: BiasField | None = None  # None if there is none to remove
+
+    def apply(self, patch: Scene, reach: int) -> tuple[Grid, Array]:
+        grid = Grid(foreground(patch.channels, patch.mask, self.padding), patch.spacing, reach)
+        units = self.calibration.units
+        x = _stretched(grid, patch, units, hot_pixels=self.hot_pixels)
+        if self.rgb_noise:
+            x = units.convert(remove_impulses(grid, x, self.rgb_noise))
+        x = self.calibration.standardize(x)
+        if self.bias:
+            x = self.bias.remove(x, grid.pack(self.bias.on_lattice(patch.positions)))
+        return grid, x * grid.inside
+
+    def problem(
+        self, grid: Grid, x: Array, prototypes: Array, outlier_threshold: float = np.inf
+    ) -> Problem:
+        """Pose a field for WRFCM, with its prototypes fixed."""
+        centre, scale, fixed = self.calibration.centre, self.calibration.scale, np.zeros(1)
+        return Problem(grid, x, prototypes, fixed, centre, scale, self.std, outlier_threshold)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A sample's fields, in calibrated units."""
+
+    sample: Sample
+    preparation: Preparation
+    grid: Grid  # without the padding
     x: Array
     repaired: Array  # without impulses
     smoothed: Array
-    flattened: Array  # smoothed further
-    slope: Array  # (channels, pixels)
-    plateau: Array  # the weight of each pixel
+    slope: Array  # (channels, pixels): the range of each pixel's smoothed neighbours
+    flatness: Array  # (pixels,)
 
     @classmethod
-    def of(
-        cls,
-        sample: Scene,
-        background: Background | None,
-        options: DefaultOptions,
-        classes: int | None,
-        units: Units | None,
-    ) -> Self:
+    def of(cls, sample: Sample, options: DefaultOptions, units: Units | None = None) -> Self:
         """``units`` maps the image onto the paper's scale; by default its robust range does."""
-        image, reach = sample.channels, max(options.window or 5, 5) // 2
-        grid = Grid(
-            foreground(image, sample.mask, background), sample.spacing, reach, thread_count()
-        )
-        pixels = sample.pixels if sample.lab else masked_pixels(image, grid.mask)
-        units = units or Units.between(*robust_limits(pixels), joint=sample.lab, lab=sample.lab)
-        x = grid.pack(units.stretch(image))
-
-        # Hot pixels
-        if options.hot_pixels:
-            x = repair_hot_pixels(grid, x)
-
-        # Noise. Impulses must go before CIELAB spreads them over the channels.
-        rgb_noise = measure_noise(grid, x, classes or 0) if units.lab else None
-        if rgb_noise:
+        scene, padding = sample.scene, None
+        if options.background:
+            padding = find_padding(scene.channels, scene.mask, scene.spacing)
+        mask, reach = foreground(scene.channels, scene.mask, padding), (options.window or 5) // 2
+        grid = Grid(mask, scene.spacing, max(reach, 2), thread_count())
+        if units is None:
+            limits = robust_limits(masked_pixels(scene.channels, scene.mask if scene.lab else mask))
+            units = Units.between(*limits, joint=scene.lab, lab=scene.lab)
+        x = _stretched(grid, scene, units, hot_pixels=options.hot_pixels)
+        if rgb_noise := measure_noise(grid, x) if units.lab else None:
             x = units.convert(remove_impulses(grid, x, rgb_noise)) * grid.inside
-        noise = measure_noise(grid, x, classes or 0).overridden(options, units.step)
-        calibration = Calibration.of(units, noise)
-        noise = noise.in_units(calibration.centre, calibration.scale)
-        x = calibration.standardize(x) * grid.inside
-        repaired = remove_impulses(grid, x, noise)
-        smoothed = smooth(grid, repaired, repaired)
 
-        # Plateaus. The less noise is left, the smaller the class that stands out.
-        flattened = smooth_again(grid, smoothed, passes=2 * options.rare_classes, tolerance=1)
-        slope = slopes(grid, flattened)
-        return cls(
-            sample=sample,
-            background=background,
-            grid=grid,
-            limits=(pixels.min(axis=1), pixels.max(axis=1)),
+        noise = measure_noise(grid, x)
+        if options.sigma is not None:
+            noise = replace(noise, sigma=per_channel("sigma", options.sigma, len(x)) / units.step)
+        if options.impulse_rate is not None:
+            noise = noise.with_rate(per_channel("impulse_rate", options.impulse_rate, len(x)))
+        calibration = Calibration.of(units, noise.sigma, noise.low, noise.high)
+        x = calibration.standardize(x) * grid.inside
+        preparation = Preparation(
+            padding=padding,
+            hot_pixels=options.hot_pixels,
             rgb_noise=rgb_noise,
             calibration=calibration,
-            noise=noise,
-            x=x,
-            repaired=repaired,
-            smoothed=smoothed,
-            flattened=flattened,
-            slope=slope,
-            plateau=plateau_weights(slope),
+            noise=noise.in_units(calibration.centre, calibration.scale),
+            std=np.maximum(grid.pick(x).std(axis=1, dtype=float), 1) * calibration.scale,
         )
+        repaired = remove_impulses(grid, x, preparation.noise)
+        smoothed = smooth(grid, repaired, repaired, usual_passes(grid))
+        slope = grid.pick(grid.ring.range(smoothed))
+        return cls(sample, preparation, grid, x, repaired, smoothed, slope, flatness(slope))
+
+    def histogram(self, axes: Array) -> Histogram:
+        return Histogram.of(self.grid.pick(self.smoothed), self.slope, self.flatness, axes)
+
+    def bias_corrected(self, modes: Array, axes: Array) -> Self:
+        """Fit one field from the modes of the classes, and one from a single class.
+
+        The second is for thin marks on a ground, where a stain can be darker than ink elsewhere.
+        But it absorbs any wide object. So it must leave one ground and the same contrast, and its
+        boundaries must follow the image's edges better.
+        """
+        starts = self._without(self._flat_pixels.fit(modes)), self._flattened
+        (edges, span, _), (new_edges, new_span, ground) = (
+            one._split(len(modes), axes) for one in starts
+        )
+        merit = new_edges * min(new_span, span) * min(ground / GROUND, 1)
+        return starts[int(merit > edges * span)]
+
+    def _split(self, classes: int, axes: Array) -> tuple[float, float, float]:
+        """Run k-means, and return how its boundaries correlate with the slope, the range of its
+        classes, and the largest one's share of the flat pixels.
+        """
+        histogram, slope = self.histogram(axes), self.slope.sum(axis=0)
+        prototypes = histogram.k_means(histogram.counts, classes, seed=0)
+        owner = histogram.owners(prototypes)
+        on_edge = self.grid.pick(agreement(self.grid, self.grid.place(owner[histogram.index]))) < 1
+        covariance = ((slope - slope.mean()) * on_edge).mean(dtype=float)
+        flat = np.bincount(owner, histogram.flat_counts)
+        correlation = covariance / (slope.std() * on_edge.std() + 1e-30)
+        return correlation, distances(prototypes).max(), flat.max() / flat.sum()
 
     @cached_property
-    def values(self) -> Array:
-        """The flattened ``(channels, pixels)``."""
-        return self.grid.pick(self.flattened)
+    def _flattened(self) -> Self:
+        flat = self._flat_pixels
+        return self._without(flat.fit(flat.x.mean(axis=1)[None]))
 
-    def shading(self, box: Box, levels: Array, kept: Array) -> BiasField:
-        """Fit a field over a box to the ``kept`` pixels, which lie around some levels."""
-        cells = Cells.over(box, self.sample.spacing)
-        cell = cells.index(self.sample.positions)[self.grid.mask]
-        values = self.values.compress(kept, axis=1)
-        return fit_bias(values, self.plateau[kept], cells, cell[kept], levels)
+    @cached_property
+    def _flat_pixels(self) -> FlatPixels:
+        scene = self.sample.scene
+        cells = Cells.over(self.sample.box, scene.spacing)
+        cell = cells.index(scene.positions)[self.grid.mask]
+        return FlatPixels.of(self.grid.pick(self.smoothed), self.flatness, cells, cell)
 
-    def without(self, bias: BiasField) -> Self:
-        if bias.is_even:
+    def _without(self, bias: BiasField) -> Self:
+        if bias.is_zero:
             return self
-        grid, positions = self.grid, self.sample.positions
-        x, flattened = (bias.correct(grid, field, positions) for field in (self.x, self.flattened))
-        repaired = remove_impulses(grid, x, self.noise)
-        return replace(self, x=x, repaired=repaired, flattened=flattened)
+        grid, preparation = self.grid, replace(self.preparation, bias=bias)
+        shift = grid.pack(bias.on_lattice(self.sample.scene.positions))
+        x, smoothed = (bias.remove(one, shift) * grid.inside for one in (self.x, self.smoothed))
+        repaired = remove_impulses(grid, x, preparation.noise)
+        return replace(self, preparation=preparation, x=x, repaired=repaired, smoothed=smoothed)
+
+
+def _stretched(grid: Grid, patch: Scene, units: Units, *, hot_pixels: bool) -> Array:
+    x = grid.pack(units.stretch(patch.channels))
+    return repair_hot_pixels(grid, x) if hot_pixels else x

@@ -8,55 +8,68 @@ import numpy as np
 from napari_wrfcm._types import Progress
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods.base import Method, Problem
-from napari_wrfcm.segmentation.fitting import fit_model
 from napari_wrfcm.segmentation.outputs import Solved, whole_result
+from napari_wrfcm.segmentation.predict import Prediction, prior_of
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
-from napari_wrfcm.segmentation.sampling import Sample
+from napari_wrfcm.segmentation.sampling import Sample, draw_sample
 from napari_wrfcm.segmentation.scene import Scene
-from napari_wrfcm.stages.classes.priors import tipped
-from napari_wrfcm.stages.prepare.units import WHITE, Units
-
-SKIPPED = ("background", "hot_pixels", "outliers", "refine")
-START_ONLY = dict.fromkeys(SKIPPED, False) | {"max_num_iter": 1}
+from napari_wrfcm.segmentation.segmenter import Segmenter
+from napari_wrfcm.stages.guidance import number_classes, weighted_by_prior
+from napari_wrfcm.stages.units import WHITE, Units
 
 
 def run_as_published(
     request: Request, progress: Progress, sample: Sample | None = None
 ) -> Segmentation:
     method = cast(Method, configure(request.method, request.options))
-    image = request.scene.crop(request.scene.box)
+    image, sample = request.scene.crop(request.scene.box), sample or draw_sample(request)
     units = _paper_units(image, is_8_bit=request.scene.channels.dtype == np.uint8)
-    model = fit_model(replace(request, options=START_ONLY), progress, units, sample).model
-    start, calibration = model.start, model.calibration
-    if request.init is not None and not len(start.known.numbers):
-        start = replace(start, prototypes=calibration.from_image(request.init.T).T.astype(float))
+    skipped = dict.fromkeys(("background", "hot_pixels"), False)
+    start_only = skipped | {"edges": "gradual", "blend": 1, "max_num_iter": 1}
+    segmenter = Segmenter.of(replace(request, options=start_only), progress, sample, units)
+    model, adapted = segmenter.model, segmenter.adapted
+    calibration, labels, start = adapted.preparation.calibration, *adapted.classes[:2]
+    known = labels if request.model else np.unique(sample.painted.seeds)
+    if image.priors is not None:
+        known = labels
+    if request.init is not None and not len(known):
+        start = calibration.from_image(request.init.T).T.astype(float)
 
-    grid, x = model.prepare(image, method.reach)
+    grid, x = adapted.preparation.apply(image, method.reach)
     scale = calibration.scale.astype(np.float32)[:, None]
     x *= scale  # Back from units of the noise, since the published parameters are for 0..255.
-    prototypes, std = start.prototypes * calibration.scale, grid.pick(x).std(axis=1, dtype=float)
-    problem = Problem(
-        grid, x, prototypes, start.max_shift, calibration.centre, np.ones(len(x)), std
+    max_shift, std = (
+        np.where(np.isin(labels, known), 0, np.inf),
+        grid.pick(x).std(axis=1, dtype=float),
     )
-    step, objective, change, converged, _ = method.solve(problem, progress)
-
-    model = replace(
-        model,
-        start=start,
-        levels=step.prototypes / calibration.scale,
-        objective=objective,
-        change=change,
-        converged=bool(converged),
-        options=asdict(method),
+    given = grid, x, start * calibration.scale, max_shift[:, None], calibration.centre
+    step, objective, change, converged = method.solve(
+        Problem(*given, np.ones(len(x)), std), progress
     )
     if step.residual is None:
         denoised = weighted_rows(step.prototypes.T, step.memberships)
     else:
         denoised = x - step.residual
-    u = tipped(step.memberships, model.prior(grid, image))
-    return whole_result(Solved(model, image, image.box, grid, u, denoised / scale))
+    u = weighted_by_prior(step.memberships, prior_of(grid, image, labels, request.prior_weight))
+
+    if not request.model:  # The prototypes have moved, perhaps past one another.
+        values = calibration.to_image(step.prototypes.T / scale).T
+        order = np.argsort(max_shift, kind="stable")
+        order = order[
+            np.argsort(number_classes(values[order].mean(axis=1), labels[max_shift == 0]))
+        ]
+        moved = (model.classes[i]._replace(prototype=tuple(values[i].tolist())) for i in order)
+        model, u = replace(model, classes=tuple(moved), edges="unknown"), u[order]
+    diagnostics = adapted.diagnostics._replace(
+        objective=objective, change=change, converged=bool(converged), outlier_fraction=0
+    )
+    parameters = request.arguments | {"n_classes": len(labels)}
+    parameters |= {name: np.asarray(one).tolist() for name, one in asdict(method).items()}
+    adapted = replace(adapted, diagnostics=diagnostics)
+    segmenter = Segmenter(model, adapted, segmenter.ranking[:1], segmenter.box, parameters)
+    return whole_result(Solved(segmenter, image, image.box, Prediction(grid, u, denoised / scale)))
 
 
 def _paper_units(image: Scene, *, is_8_bit: bool) -> Units:

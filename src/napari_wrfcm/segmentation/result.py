@@ -32,7 +32,11 @@ class Segmentation:
     denoised : the image's shape
         ``image - residual``.
     bias_field : float32, the image's shape, or None
-        With ``bias_correction``, the gain: ``image / bias_field`` is the corrected image.
+        With ``bias_correction``, the gain of the brightest class. Unless the camera has an offset,
+        ``image / bias_field`` is the corrected image.
+    corrected : the image's shape
+        The image without its bias field, in its own units, whatever the camera's offset. Pixels
+        that were not clustered stay as they are, and so do all without ``bias_correction``.
     n_iter, converged
         How many iterations the clustering took, and whether it then met ``tol``.
     objective, membership_change : (n_iter,)
@@ -44,6 +48,8 @@ class Segmentation:
         What is doubtful about the result, in plain sentences. Empty if nothing is.
     model : ClassModel
         The classes, to save or to give to ``segment`` with another image.
+    alternatives : list of ClassModel
+        Other ways to split the image, the best first: ``segment(image, model=alternative)``.
     """
 
     labels: Array = field(repr=False)
@@ -52,6 +58,7 @@ class Segmentation:
     residual: Array = field(repr=False)
     denoised: Array = field(repr=False)
     bias_field: Array | None = field(repr=False)
+    corrected: Array = field(default=None, repr=False)  # type: ignore[arg-type]
     n_iter: int
     converged: bool
     objective: Array = field(repr=False)
@@ -59,6 +66,7 @@ class Segmentation:
     parameters: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
     model: ClassModel | None = field(default=None, repr=False)
+    alternatives: list[ClassModel] = field(default_factory=list, repr=False)
 
     if not TYPE_CHECKING:  # It would let any misspelt attribute pass.
 

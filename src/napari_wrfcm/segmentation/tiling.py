@@ -8,50 +8,45 @@ import numpy as np
 from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.lattice.boxes import Box, split, tile_shape
-from napari_wrfcm.segmentation.fitting import Fit
-from napari_wrfcm.segmentation.model import Model
-from napari_wrfcm.segmentation.outputs import (
-    Solved,
-    float_type,
-    result_in_memory,
-    whole_result,
-)
+from napari_wrfcm.segmentation.outputs import Solved, result_in_memory, whole_result
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.segmentation.segmenter import Segmenter, float_type
 
 TILE_PIXELS = 2**19
 
 
-def apply_in_tiles(fit: Fit, scene: Scene, progress: Progress) -> Segmentation:
+def apply_in_tiles(segmenter: Segmenter, scene: Scene, progress: Progress) -> Segmentation:
     """Memberships are most of a large result, and few ask for them: it solves them on request."""
-    model = fit.model
-    if all(map(np.array_equal, fit.sample.positions, scene.positions)):  # It is half solved.
-        whole = scene.crop(scene.box)
-        fields = model.refine(whole, fit.problem, fit.step, fit.averaged)
-        return whole_result(Solved(model, whole, whole.box, *fields))
-    del fit  # Its fields would raise the peak of memory.
     if np.prod(scene.shape) <= TILE_PIXELS:
-        return whole_result(solve_tile(model, scene, scene.box, progress))
+        return whole_result(solve_tile(segmenter, scene, scene.box, progress))
 
     labels = np.zeros((1, *scene.shape), np.uint8)
     denoised = np.array(scene.channels, float_type(scene.channels))
-    _solve_on_threads(model, scene, progress, labels=labels, denoised=denoised)
+    _solve_on_threads(segmenter, scene, progress, labels=labels, denoised=denoised)
     own = replace(scene, mask=labels[0] > 0).copy()
 
     def memberships() -> Array:
-        u = np.zeros((len(model.numbers), *own.shape), np.float32)
-        _solve_on_threads(model, own, silent, memberships=u)
+        u = np.zeros((len(segmenter.model.classes), *own.shape), np.float32)
+        _solve_on_threads(segmenter, own, silent, memberships=u)
         return u
 
-    return result_in_memory(model, own, labels, lambda: denoised, memberships)
+    return result_in_memory(segmenter, own, labels, lambda: denoised, memberships)
 
 
-def _solve_on_threads(model: Model, scene: Scene, progress: Progress, **outputs: Array) -> None:
+def _solve_on_threads(
+    segmenter: Segmenter, scene: Scene, progress: Progress, **outputs: Array
+) -> None:
     """Fill arrays with the outputs of those names."""
-    tiles = list(split(model.box, tile_shape(model.box, scene.halos(model.halo), TILE_PIXELS)))
+    tiles = list(
+        split(
+            segmenter.box,
+            tile_shape(segmenter.box, scene.halos(segmenter.adapted.halo), TILE_PIXELS),
+        )
+    )
 
     def fill(tile: Box) -> None:
-        solved = solve_tile(model, scene, tile)
+        solved = solve_tile(segmenter, scene, tile)
         for name, whole in outputs.items():
             whole[:, *tile] = getattr(solved, name)
 
@@ -63,17 +58,19 @@ def _solve_on_threads(model: Model, scene: Scene, progress: Progress, **outputs:
         pool.shutdown(cancel_futures=True)
 
 
-def solve_tile(model: Model, scene: Scene, tile: Box, progress: Progress = silent) -> Solved:
+def solve_tile(
+    segmenter: Segmenter, scene: Scene, tile: Box, progress: Progress = silent
+) -> Solved:
     """Solve a tile with a margin around it, so that it joins its neighbours without a seam."""
-    outer = with_halo(tile, scene, model.halo)
-    return solve_patch(model, scene.crop(outer), outer, tile, progress)
+    outer = with_halo(tile, scene, segmenter.adapted.halo)
+    return solve_patch(segmenter, scene.crop(outer), outer, tile, progress)
 
 
 def solve_patch(
-    model: Model, patch: Scene, outer: Box, tile: Box, progress: Progress = silent
+    segmenter: Segmenter, patch: Scene, outer: Box, tile: Box, progress: Progress = silent
 ) -> Solved:
     core = [slice(t.start - o.start, t.stop - o.start) for t, o in zip(tile, outer, strict=True)]
-    return Solved(model, patch, tuple(core), *model.apply(patch, progress))
+    return Solved(segmenter, patch, tuple(core), segmenter.predict(patch, progress))
 
 
 def with_halo(tile: Box, scene: Scene, halo: int) -> Box:

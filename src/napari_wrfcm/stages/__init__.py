@@ -1,5 +1,7 @@
-"""What the default method adds to the paper: arrays in, arrays out.
+"""The steps of the default method: arrays in, arrays out. docs/method.md has their equations.
 
-They run in the order ``prepare``, ``classes``, ``tuning``, then WRFCM itself, then ``refine``.
-``segmentation/model.py`` calls them, and each declares its own options.
+Measuring an image:  padding, units, noise, outliers, smoothing, bias_field
+Finding its classes: histogram, guidance, partitions, score, modes
+Labelling it:        tuning, WRFCM itself, edges, and then boundaries and partial_volume if the
+                     edges are gradual, or likelihood and potts if they are sharp
 """

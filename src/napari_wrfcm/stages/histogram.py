@@ -1,217 +1,153 @@
-"""Pixel values pooled into cells, so that a search costs the same for any image.
+"""Pixel values pooled into bins, so that a search costs the same for any image.
 
-The cells do not depend on the order of the pixels, so flipping an image changes nothing.
+The bins do not depend on the order of the pixels, so mirroring an image changes nothing.
 """
 
-import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.jit import kernel
+from napari_wrfcm.lattice.labels import weighted_rows
 
+BINS = {1: 400, 2: 48, 3: 32}  # per axis, by the number of axes
+FLAT = 0.3  # the share of the pixels that count as flat in any image
 ONE_SIGMA = 0.68  # the share of a Gaussian within one standard deviation
-UNBOUNDED = 1e30  # Kernels may assume that nothing is infinite.
-MOST_STEPS = 100
-SETTLED = 1e-3  # in units of the noise
-BINS = {1: 512, 2: 48, 3: 24}  # per axis, by the number of axes
+
+
+def flatness(slope: Array) -> Array:
+    """Weigh each pixel by ``(channels, pixels)`` of slopes: near 1 in a flat region, 0 on an edge.
+
+    Flat pixels are pure, and the others may be mixtures.
+    """
+    steepness = np.sqrt(np.einsum("lj,lj->j", slope, slope))
+    rank = int(FLAT * len(steepness))
+    usual = max(np.partition(steepness, rank)[rank], np.float32(0.05))  # Less is round-off.
+    return np.asarray(1 / (1 + np.square(np.minimum(steepness / usual, 1e4))))
 
 
 @dataclass(frozen=True)
 class Histogram:
-    points: Array  # (cells, channels): the mean of the pixels in each occupied cell
+    """The occupied bins. Each holds the means over its pixels."""
+
+    axes: Array  # (axes, channels): the directions in which classes are told apart
+    values: Array  # (bins, channels)
+    points: Array  # (bins, axes): the values along the axes
+    slopes: Array  # along the first axis, at most
     counts: Array
-    plateaus: Array  # the pixels' plateau weights, summed
-    width: float  # of a cell
+    flat_counts: Array  # weighted by flatness
+    index: Array  # each pixel's bin
 
     @classmethod
-    def of(cls, values: Array, plateau: Array | None = None) -> Self:
-        """Pool ``(channels, pixels)``. Many channels are binned along three principal axes."""
-        axes = values
-        if len(values) > 3:
-            axes = np.linalg.eigh(np.cov(values, bias=True))[1][:, -3:].T @ values
-        bins = BINS[len(axes)]
-        low = axes.min(axis=1)
-        width = max(float((axes.max(axis=1) - low).max()), 1e-3) / (bins - 0.5)
-        weight = np.ones(values.shape[1], np.float32) if plateau is None else plateau
-        sums = np.zeros((bins ** len(axes), len(values) + 2))
-        values, weight, axes = (np.ascontiguousarray(a, np.float32) for a in (values, weight, axes))
-        _pool(values, weight, axes, low.astype(np.float32), width, bins, sums)
-        sums = sums[sums[:, -2] > 0]
-        return cls(sums[:, :-2] / sums[:, -2:-1], sums[:, -2].copy(), sums[:, -1].copy(), width)
+    def of(cls, values: Array, slope: Array, weight: Array, axes: Array) -> Self:
+        """Pool ``(channels, pixels)`` with their slopes and flatness, along three axes at most."""
+        along = weighted_rows(axes[:3], values)
+        along -= along.mean(axis=1, keepdims=True)
+        # Bins widen in the far tails, or a few outliers would leave the rest in one.
+        along = np.arcsinh(along / (10 * np.abs(along).mean(axis=1, keepdims=True) + 1))
+        along -= along.min(axis=1, keepdims=True)
+        bins = BINS[len(along)]
+        steps = (along * ((bins - 1) / np.maximum(along.max(), 1e-9)) + 0.5).astype(np.intp)
+        index = np.ravel_multi_index(tuple(steps), (bins,) * len(along))
+        counts = np.bincount(index)
+        index, counts = (np.cumsum(counts > 0) - 1).take(index), counts[counts > 0].astype(float)
+        means = np.transpose([np.bincount(index, row) / counts for row in values])
+        slopes = np.bincount(index, weighted_rows(np.abs(axes[:1]), slope)[0]) / counts
+        return cls(axes, means, means @ axes.T, slopes, counts, np.bincount(index, weight), index)
 
-    @cached_property
-    def rows(self) -> Array:
-        """The points as ``(channels, cells)``, which kernels can vectorise."""
-        return np.ascontiguousarray(self.points.T)
+    @property
+    def flattest(self) -> Array:
+        """The counts, weighted by the square of their flatness."""
+        return np.asarray(self.flat_counts**2 / self.counts)
 
-    def of_plateaus(self) -> "Histogram":
-        return replace(self, counts=self.plateaus)
+    def owners(self, prototypes: Array) -> Array:
+        """Return the nearest of ``(classes, axes)`` to each bin."""
+        nearness = prototypes @ self.points.T - np.square(prototypes).sum(axis=1)[:, None] / 2
+        return np.asarray(nearness.argmax(axis=0))
 
-    def part(self, cells: Array) -> "Histogram":
-        return Histogram(self.points[cells], self.counts[cells], self.plateaus[cells], self.width)
+    def in_channels(self, prototypes: Array, owner: Array) -> Array:
+        """Return ``(classes, channels)``. What the axes do not show is each class's mean."""
+        members = (owner == np.arange(len(prototypes))[:, None]) * self.counts + 1e-30
+        means = members @ self.values / members.sum(axis=1, keepdims=True)
+        return np.asarray(means + (prototypes - means @ self.axes.T) @ np.linalg.pinv(self.axes).T)
 
-    def with_point(self, point: Array, count: float) -> "Histogram":
-        counts, plateaus = np.append(self.counts, count), np.append(self.plateaus, count)
-        return Histogram(np.vstack([self.points, point]), counts, plateaus, self.width)
+    def k_means(self, weights: Array, classes: int, seed: int, fixed: Array | None = None) -> Array:
+        """Return the best run. Its first prototypes are the ``fixed`` ones."""
+        return np.asarray(self.k_means_runs(weights, classes, seed, fixed)[0])
 
-    def owners(self, centres: Array) -> Array:
-        return np.asarray(self._squares(centres).argmin(axis=0))
-
-    def shares(self, centres: Array) -> Array:
-        """Return the share of the pixels that is nearest to each centre."""
-        return np.bincount(self.owners(centres), self.counts / self.counts.sum(), len(centres))
-
-    def flatness(self, centres: Array) -> Array:
-        """Return each class's mean plateau weight, relative to that of all pixels."""
-        return self.of_plateaus().shares(centres) / np.maximum(self.shares(centres), 1e-12)
-
-    def scatter(self, centres: Array) -> float:
-        """Return the root-mean-square distance to the nearest centre."""
-        square = self._squares(centres).min(axis=0)
-        return float(np.sqrt((square * self.counts).sum() / self.counts.sum()))
-
-    def misfit(self, centres: Array) -> float:
-        """Return the mean distance to the nearest centre."""
-        distance = np.sqrt(self._squares(centres).min(axis=0))
-        return float((distance * self.counts).sum() / self.counts.sum())
-
-    def deviations(self, centres: Array) -> Array:
-        """Return each class's robust standard deviation about its centre, in each channel."""
-        owner, deviations = self.owners(centres), np.zeros(centres.shape)
-        for i in np.unique(owner):
-            members = self.part(owner == i)
-            distance = np.abs(members.points - centres[i]).T
-            deviations[i] = quantile(distance, members.counts, ONE_SIGMA)
-        return deviations
-
-    def medians(self, start: Array, max_shift: Array) -> Array:
-        """Run k-medians, keeping each centre within ``max_shift`` of its start.
-
-        Unlike means, medians are not drawn off by mixed pixels or long tails.
-        """
-        runs, counts = np.array([start], float, order="C"), self.counts
-        low, high = np.array([runs[0] - max_shift, runs[0] + max_shift]).clip(-UNBOUNDED, UNBOUNDED)
-        owners, work, none = (
-            np.empty((1, len(counts))),
-            np.zeros((2, len(counts))),
-            np.empty((1, 0)),
-        )
-        k_medians(self.rows, counts, none, none, low, high, self.width, runs, owners, work)
-        return np.asarray(runs[0])
-
-    def _squares(self, centres: Array) -> Array:
-        """Return the square distance from each centre to each point."""
-        gaps = self.rows - centres[..., None]
-        return np.asarray(np.einsum("ilp,ilp->ip", gaps, gaps))
+    def k_means_runs(self, weights: Array, classes: int, seed: int, fixed: Array | None) -> Array:
+        """Return ``(runs, classes, axes)``, from the least sum of squares to the largest."""
+        fixed = self.points[:0] if fixed is None else fixed
+        runs = np.zeros((6, classes, self.points.shape[1]))
+        runs[:, : len(fixed)] = fixed
+        draws = np.random.default_rng(seed).random((len(runs), classes - len(fixed)))
+        costs, sums = np.zeros(len(runs)), np.zeros((classes, runs.shape[2] + 1))
+        points, work = np.ascontiguousarray(self.points), np.zeros(len(weights))
+        _k_means(points, weights, draws, runs, costs, sums, work)
+        return np.asarray(runs[np.argsort(costs, kind="stable")])
 
 
-def quantile(values: Array, weights: Array, share: float) -> Array:
-    """Return a weighted quantile of each row. NumPy's own takes six times as long on few items."""
-    order = np.argsort(values, axis=1)
-    below = np.cumsum(weights[order], axis=1, dtype=float)
-    rank = (below >= share * below[:, -1:]).argmax(axis=1)
-    rows = np.arange(len(values))
-    return np.asarray(values[rows, order[rows, rank]])
+def quantiles(values: Array, weights: Array, shares: Array | list[float]) -> Array:
+    """Return weighted quantiles of ``(items, columns)``. They move smoothly with the weights."""
+    found = np.empty((len(shares), values.shape[1]))
+    for column, order in enumerate(np.argsort(values, axis=0).T):
+        mass = weights[order]
+        below = np.cumsum(mass, dtype=float)
+        # Each item holds the middle half of its weight, so that a large one keeps its own value.
+        places = (below[:, None] - mass[:, None] * [0.75, 0.25]).ravel()
+        at = np.multiply(shares, below[-1])
+        found[:, column] = np.interp(at, places, values[order, column].repeat(2))
+    return found
 
 
-def distances(centres: Array) -> Array:
-    return np.asarray(np.sqrt(np.square(centres - centres[:, None]).sum(axis=2)))
+def distances(prototypes: Array) -> Array:
+    return np.asarray(np.sqrt(np.square(prototypes - prototypes[:, None]).sum(axis=2)))
 
 
-def span(centres: Array) -> float:
-    """Return the distance between the two centres that lie farthest apart."""
-    return float(distances(centres).max())
-
-
-def gaps(centres: Array) -> Array:
-    """Return the distance from each centre to the nearest other one."""
-    distance = distances(centres)
+def gaps(prototypes: Array) -> Array:
+    """Return the distance from each prototype to the nearest other one."""
+    distance = distances(prototypes)
     np.fill_diagonal(distance, np.inf)
     return np.asarray(distance.min(axis=1))
 
 
 @kernel
-def _pool(
-    values: Array, weight: Array, axes: Array, low: Array, width: float, bins: int, sums: Array
+def _k_means(
+    points: Array, weights: Array, draws: Array, runs: Array, costs: Array, sums: Array, work: Array
 ) -> None:
-    """Add each pixel's values, then 1, then its weight, to the row of its cell."""
-    channels = len(values)
-    for p in range(len(weight)):
-        cell = np.intp(0)
-        for axis in range(len(axes)):
-            step = np.intp((axes[axis, p] - low[axis]) / width)
-            cell = cell * bins + np.intp(step if step < bins else bins - 1)
-        row = np.uintp(cell)
-        for channel in range(channels):
-            sums[row, channel] += values[channel, p]
-        sums[row, channels] += 1
-        sums[row, channels + 1] += weight[p]
-
-
-@kernel
-def k_medians(
-    rows: Array,
-    counts: Array,
-    odds: Array,
-    draws: Array,
-    low: Array,
-    high: Array,
-    blur: float,
-    runs: Array,
-    owners: Array,
-    work: Array,
-) -> None:
-    """Move each run's centres to the spatial medians of their points, within low..high (Weiszfeld).
-
-    Distances under ``blur`` count as equal, so an unbounded ``blur`` gives k-means. For each of a
-    run's ``draws``, one of its last centres is first drawn far from those before it, as k-means++
-    does. The runs take turns with the rows of ``odds``.
-    """
-    restarts, classes, channels = runs.shape
-    cells, known, square, least = len(counts), classes - draws.shape[1], 0, 1
+    """Draw each run's last prototypes as k-means++ does, and move them by Lloyd's iteration."""
+    restarts, classes, axes = runs.shape
+    fixed = classes - draws.shape[1]
     for run in range(restarts):
-        has_moved = True
-        for step in range(known, classes + MOST_STEPS + 1):
-            for p in range(cells):
-                owners[run, p], work[least, p] = 0, 1e18
-            for i in range(step if step < classes else classes):
-                for channel in range(channels):
-                    level, earlier = runs[run, i, channel], 1.0 * (channel > 0)
-                    unfinished = UNBOUNDED * (channel + 1 < channels)
-                    for p in range(cells):
-                        gap, best, owner = rows[channel, p] - level, work[least, p], owners[run, p]
-                        work[square, p] = new = earlier * work[square, p] + gap * gap
-                        is_nearer = new + unfinished < best
-                        owners[run, p] = i if is_nearer else owner
-                        work[least, p] = new if is_nearer else best
-            if step < classes:
-                left, drawn, turn = 0.0, 0, run % len(odds)
-                for p in range(cells):
-                    left += draws[run, step - known] * odds[turn, p] * work[least, p]
-                while drawn < cells - 1 and left > odds[turn, drawn] * work[least, drawn]:
-                    left -= odds[turn, drawn] * work[least, drawn]
-                    drawn += 1
-                for channel in range(channels):
-                    runs[run, step, channel] = rows[channel, drawn]
-                continue
-            if not has_moved or step == classes + MOST_STEPS:
-                break
-            for p in range(cells):
-                distance = math.sqrt(work[least, p])
-                work[least, p] = counts[p] * blur / (distance if distance > blur else blur)
-            has_moved = False
+        for step in range(fixed, classes + 100):
+            cost = 0.0
             for i in range(classes):
-                for channel in range(channels):
-                    mass = moment = 0.0
-                    for p in range(cells):
-                        own = work[least, p] * (owners[run, p] == i)
-                        mass, moment = mass + own, moment + own * rows[channel, p]
-                    if mass > 0:
-                        mean, lowest, highest = moment / mass, low[i, channel], high[i, channel]
-                        mean = lowest if mean < lowest else highest if mean > highest else mean
-                        has_moved |= abs(mean - runs[run, i, channel]) >= SETTLED
-                        runs[run, i, channel] = mean
+                for axis in range(axes + 1):
+                    sums[i, axis] = 0
+            for p in range(len(points)):
+                least, owner = 1e18, 0
+                for i in range(min(step, classes)):
+                    square = 0.0
+                    for axis in range(axes):
+                        square += (points[p, axis] - runs[run, i, axis]) ** 2
+                    if square < least or i == 0:
+                        least, owner = square, i
+                work[p] = cost = cost + weights[p] * least
+                sums[owner, axes] += weights[p]
+                for axis in range(axes):
+                    sums[owner, axis] += weights[p] * points[p, axis]
+            if step < classes:
+                drawn = 0
+                while drawn < len(points) - 1 and work[drawn] <= draws[run, step - fixed] * cost:
+                    drawn += 1
+                for axis in range(axes):
+                    runs[run, step, axis] = points[drawn, axis]
+                continue
+            if step > classes and cost > (1 - 1e-6) * costs[run]:
+                break
+            costs[run] = cost
+            for i in range(fixed, classes):
+                for axis in range(axes * (sums[i, axes] > 0)):
+                    runs[run, i, axis] = sums[i, axis] / sums[i, axes]

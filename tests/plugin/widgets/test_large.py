@@ -173,5 +173,5 @@ def test_a_series_has_figures_once_it_is_written(viewer, widget, run, write, set
 def test_a_colour_picture_in_memory_is_written_too(viewer, widget, write, tmp_path):
     image, _ = viewer.open_sample("napari-wrfcm", "colour")
     assert "Made" in write()
-    expected = segment(image.data, channel_axis=-1, color_space="lab").labels
+    expected = segment(image.data, channel_axis=-1).labels
     assert (open_segmentation(tmp_path / "out.zarr").labels[:] == expected).mean() > 0.999

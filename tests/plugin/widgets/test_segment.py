@@ -125,14 +125,14 @@ def test_layers_as_channels(viewer, dock, run, brain):
 
 
 @pytest.mark.window
-def test_rgba_is_clustered_in_lab_where_it_is_opaque(viewer, dock, run):
+def test_rgba_is_clustered_where_it_is_opaque(viewer, dock, run):
     image, truth = colour_phantom(64)
     viewer.add_image(np.dstack([add_noise(image, gaussian=9), np.uint8(255) * (truth > 1)]))
     widget = dock("Segment")
     widget.extras["denoised"].value = True
     run(widget)
     assert viewer.dims.ndim == 2
-    assert viewer.layers[-1].metadata["wrfcm"]["parameters"]["color_space"] == "lab"
+    assert viewer.layers[-1].metadata["wrfcm"]["parameters"]["color_space"] == "native"
     viewer.layers[0].visible = viewer.layers[-1].visible = False
     screen = viewer.screenshot(flash=False)[..., :3].astype(int)
     assert (np.abs(screen - image[truth == 2][0]).max(axis=-1) < 6).mean() > 0.03

@@ -13,6 +13,7 @@ ROLE = "wrfcm_role"
 MADE_FROM = "wrfcm_made_from"  # the unique id of its source
 RUN = "wrfcm_run"  # the Run that made it
 MODEL = "wrfcm_model"  # the ClassModel of labels. Its names are in the features.
+SPLITS = "wrfcm_splits"  # the models that the fit ranked, and the index of the one that is shown
 DIAGNOSTICS = "wrfcm_diagnostics"
 RECORD = "wrfcm"
 

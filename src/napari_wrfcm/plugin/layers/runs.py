@@ -23,7 +23,7 @@ class Run:
     box: Box
     where: str
     inputs: dict[Hashable, tuple[str, Hashable]]  # the name and the fingerprint of each
-    class_basis: object  # what decides its classes
+    class_key: object  # what decides its classes
 
     @classmethod
     def of(
@@ -31,16 +31,14 @@ class Run:
         source: Source,
         inputs: Sequence[Layer],
         fingerprints: Fingerprints,
-        class_basis: object,
+        class_key: object,
     ) -> Self:
         channels = tuple(layer.unique_id for layer in source.layers)
         marks: dict[Hashable, tuple[str, Hashable]] = {
             layer.unique_id: (layer.name, fingerprints(layer)) for layer in inputs
         }
         shape = shape_of(source.layer)
-        return cls(
-            channels, source.channel_axis, shape, source.box, source.where, marks, class_basis
-        )
+        return cls(channels, source.channel_axis, shape, source.box, source.where, marks, class_key)
 
     def source(self, layers: Sequence[Layer]) -> Source | None:
         """Return what was segmented, if it is still there."""

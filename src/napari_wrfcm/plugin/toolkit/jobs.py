@@ -34,6 +34,9 @@ class Job(threading.Thread):
         self.result: Any = None
         self.error: Exception | None = None
 
+    def cancel(self) -> None:
+        self.cancelled = True
+
     def run(self) -> None:
         try:
             self.result = self.work(self._report)
@@ -87,7 +90,7 @@ class Runner(Container[Any]):
             return
         self._deliver, self._failed = deliver, failed
         self._links = [
-            (signal, signal.connect(lambda *_: setattr(job, "cancelled", True)))
+            (signal, signal.connect(job.cancel))
             for signal in (self.native.destroyed, QCoreApplication.instance().aboutToQuit)
         ]
         if not quiet:
@@ -104,7 +107,7 @@ class Runner(Container[Any]):
 
     def cancel(self, message: str | None = None) -> None:
         if self._job is not None:
-            self._job.cancelled = True
+            self._job.cancel()
             self._finish()
             if message:
                 self.say(message)

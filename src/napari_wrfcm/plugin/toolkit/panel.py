@@ -77,7 +77,8 @@ class Panel(Container[Any]):
         pass_wheel_on(column)
 
         self._is_laid_out = True
-        self.native.destroyed.connect(lambda: setattr(self, "_is_laid_out", False))
+        # Not a lambda: the collector may empty that before it destroys the widget, which crashes.
+        self.native.destroyed.connect(self._destroyed)
         layers, dims = self.viewer.layers, self.viewer.dims
         self.memory.changed.connect(self.reset_choices)
         for name in ("inserted", "removed", "reordered", "renamed"):
@@ -85,6 +86,9 @@ class Panel(Container[Any]):
         for event in (layers.events, layers.selection.events, dims.events):
             event.connect(self.check_soon)
         self.reset_choices()
+
+    def _destroyed(self) -> None:
+        self._is_laid_out = False
 
     def reset_choices(self, *_: Any) -> None:
         """Show the memory and the layers in the controls."""

@@ -16,7 +16,7 @@ PATIENCE = 0.05  # seconds
 class Readout(Generic[T]):
     """Shows a value only for as long as what it was computed from stays the same.
 
-    ``basis`` describes all that the value depends on, or is None if there is nothing to show.
+    ``cache_key`` describes all that the value depends on, or is None if there is nothing to show.
     ``prepare`` reads the layers and returns the work for a thread. ``show`` gets the value, or
     None while there is none.
     """
@@ -24,23 +24,23 @@ class Readout(Generic[T]):
     def __init__(
         self,
         runner: Runner,
-        basis: Callable[[], object],
+        cache_key: Callable[[], object],
         prepare: Callable[[], Callable[[Progress], T]],
         show: Callable[[T | None], None],
     ) -> None:
         self.value: T | None = None
         self.quiet, self.patience = True, PATIENCE
-        self._runner, self._basis, self._prepare, self._show = runner, basis, prepare, show
+        self._runner, self._cache_key, self._prepare, self._show = runner, cache_key, prepare, show
         self._computed_from: object = None
 
     def check(self, *, force: bool = False) -> None:
-        basis = self._basis()
-        if basis == self._computed_from and not force:
+        cache_key = self._cache_key()
+        if cache_key == self._computed_from and not force:
             return
-        self._computed_from, self.value = basis, None
+        self._computed_from, self.value = cache_key, None
         self._runner.cancel()
         self._runner.say("")
-        if basis is not None:
+        if cache_key is not None:
             self._runner.start(self._prepare, self._deliver, quiet=self.quiet, failed=self._blank)
             self._runner.wait(self.patience)
         if self.value is None:
@@ -56,7 +56,7 @@ class Readout(Generic[T]):
         return self.value
 
     def _deliver(self, value: T) -> None:
-        if self._basis() == self._computed_from:
+        if self._cache_key() == self._computed_from:
             self.value = value
             self._show(value)
         else:

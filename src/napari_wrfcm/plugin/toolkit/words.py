@@ -28,6 +28,7 @@ PHRASES = {
     "use 'native'": "set Colour space to as stored",
     " (and in Python time_axis)": "",
     "ask to overwrite it": "tick 'Replace an earlier result'",
+    "try that split": "press Try another split",
     "use plain segment": "set Find to Classes",
 }
 DIGITS = 4

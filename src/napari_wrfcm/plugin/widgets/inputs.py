@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 
-from napari_wrfcm.io.settings import BRAIN, Settings
+from napari_wrfcm.io.settings import BRAIN, Settings, usual_color_space
 from napari_wrfcm.plugin.layers import offers
 from napari_wrfcm.plugin.layers.adapter import as_shown
 from napari_wrfcm.plugin.layers.metadata import IS_MRI, MADE_FROM
@@ -57,17 +57,24 @@ class Inputs:
         )
         self.bias = of_image(
             "bias",
-            CheckBox(text="Correct bias", tooltip="Remove a smooth shading, as MRI has."),
-            self._is_shaded,
+            CheckBox(
+                text="Correct bias",
+                tooltip="Even out the brightness, as MRI and uneven light need.",
+            ),
+            self._has_bias,
+        )
+        self.method = panel.keep(
+            "method",
+            ComboBox(label="Method", choices=list(METHODS), tooltip="wrfcm needs no tuning."),
         )
         self.color_space = of_image(
             "color_space",
             ComboBox(
                 label="Colour space",
                 choices=[("as stored", "native"), ("CIELAB", "lab")],
-                tooltip="CIELAB suits photographs.",
+                tooltip="The default method needs no other. CIELAB suits the rest on photographs.",
             ),
-            lambda: "lab" if self.layer and as_shown(self.layer).is_rgb else "native",
+            lambda: self.color_space_for([self.method.value]),
         )
         tooltip = "The layer's axis that holds channels."
         self.channel_axis = of_image(
@@ -83,10 +90,6 @@ class Inputs:
                 "Further layers to take as channels of the image, such as T2 and PD.",
                 lambda layer: layer is not self.layer and offers.as_image(layer),
             ),
-        )
-        self.method = panel.keep(
-            "method",
-            ComboBox(label="Method", choices=list(METHODS), tooltip="wrfcm needs no tuning."),
         )
         self.options = panel.keep(
             "options", OptionsForm(self.method), None, lambda: [self.method.value]
@@ -123,6 +126,12 @@ class Inputs:
     def source(self) -> Source:
         return Source.of(self.layer, self.more_channels.value, self.channel_axis.value)
 
+    def color_space_for(self, methods: list[str]) -> str:
+        """Return the user's choice, or else what the methods need."""
+        memory, is_rgb = self._panel.memory, bool(self.layer and as_shown(self.layer).is_rgb)
+        chosen = (memory.get(("color_space", owner)) for owner in self.owners())
+        return next(filter(None, chosen), usual_color_space(methods, is_rgb=is_rgb))
+
     def settings(self) -> Settings:
         return Settings(
             method=self.method.value,
@@ -135,13 +144,13 @@ class Inputs:
             model=self.model,
         )
 
-    def basis(self) -> tuple[object, ...]:
+    def cache_key(self) -> tuple[object, ...]:
         """Return all that a result depends on. Unlike ``settings``, it cannot fail."""
         layers = self.layer, self.mask.value, self.seeds.value, *self.more_channels.value
         choices = self._choices(), self.options.state, self._rng, self.model
         return self._panel.fingerprints(*layers), *choices
 
-    def class_basis(self) -> tuple[object, ...]:
+    def class_key(self) -> tuple[object, ...]:
         """Return what decides which classes there are. An option or a mended mask hardly does."""
         layers, mask = (self.layer, self.seeds.value, *self.more_channels.value), self.mask.value
         is_kept = self.kept is not None
@@ -191,7 +200,7 @@ class Inputs:
         controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
         return [control.value for control in (*controls, self.method)]
 
-    def _is_shaded(self) -> bool:
+    def _has_bias(self) -> bool:
         if self.kept:
             return self.kept.model.bias_correction
         return self.finds_brain or bool(self.layer and self.layer.metadata.get(IS_MRI))

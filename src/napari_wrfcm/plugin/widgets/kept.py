@@ -44,7 +44,7 @@ class Keeper:
         self._memory, self._layers = panel.memory, panel.viewer.layers
         tooltip = (
             "Give other images the classes of this result, with their numbers and names.\n"
-            "Only the noise and the shading are then measured."
+            "Only the noise and the bias field are then measured."
         )
         self.switch = panel.keep("keep classes", CheckBox(text="Keep classes", tooltip=tooltip))
 

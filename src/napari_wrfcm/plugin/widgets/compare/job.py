@@ -59,7 +59,10 @@ class ComparisonJob:
         if option and truth is None:
             raise ValueError("A sweep plots Dice, so choose a truth.")
         self.source = source = inputs.source().on_screen(dims)
-        settings = replace(inputs.settings(), n_classes=inputs.classes.n_classes)
+        color_space = inputs.color_space_for([method for method, _ in runs])
+        settings = replace(
+            inputs.settings(), n_classes=inputs.classes.n_classes, color_space=color_space
+        )
         self.option, self.runs = (
             option,
             [

@@ -118,11 +118,11 @@ class CompareWidget(Panel):
         self.memory[PREVIEWING, None] = False  # It would cover the labels.
         self.memory.changed.emit()
         self.fingerprints.look_again()
-        self._asked = self._basis()
+        self._asked = self._cache_key()
         self._readout.check(force=True)
 
     def check(self) -> None:
-        if self._asked not in (None, self._basis()):
+        if self._asked not in (None, self._cache_key()):
             self._asked = None
             self._readout.check()
             self.runner.say("The layers or the settings have changed. Compare again.")
@@ -170,8 +170,8 @@ class CompareWidget(Panel):
         shared = [name for name in (options or [{}])[0] if all(name in own for own in options)]
         return [("none", None), *((title_of(name), name) for name in shared)]
 
-    def _basis(self) -> Any:
-        return self.inputs.basis(), self.fingerprints(self.truth.value)
+    def _cache_key(self) -> Any:
+        return self.inputs.cache_key(), self.fingerprints(self.truth.value)
 
     def _job(self) -> ComparisonJob:
         runs = entries(self.methods.value, self.option.value, self.values.value)
@@ -188,7 +188,7 @@ class CompareWidget(Panel):
         )
         self.plot.show_drawing(comparison.draw if comparison and is_sweep else None)
         self.caption.say(*comparison.notes if comparison else ())
-        if comparison is None or is_sweep or self._asked != self._basis():
+        if comparison is None or is_sweep or self._asked != self._cache_key():
             return
         self._grid.leave()
         self._selected = self.viewer.layers.selection.active

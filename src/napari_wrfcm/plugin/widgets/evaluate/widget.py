@@ -90,7 +90,7 @@ class EvaluateWidget(Panel):
         self.plot.mpl_connect("button_press_event", self._go_to_slice)
         self._is_following = self._marks_errors = False
         self._errors: Layer | None = None
-        self._readout = Readout(self.runner, self._basis, self._job, self._show)
+        self._readout = Readout(self.runner, self._cache_key, self._job, self._show)
         self._readout.quiet = False
         self.lay_out(
             form(self.result, self.truth, self.mask, self.merge, self.scope, self.background),
@@ -134,7 +134,7 @@ class EvaluateWidget(Panel):
     def _changes(self) -> list[str]:
         return changes_since(self.result.value, self.viewer.layers, self.fingerprints)
 
-    def _basis(self) -> object:
+    def _cache_key(self) -> object:
         if not self._is_following:
             return None
         layers = labels, *_ = self.result.value, self.truth.value, self.mask.value

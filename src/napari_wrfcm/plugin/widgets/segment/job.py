@@ -23,6 +23,7 @@ from napari_wrfcm.plugin.layers.metadata import (
     RECORD,
     RESIDUAL,
     RUN,
+    SPLITS,
 )
 from napari_wrfcm.plugin.layers.publishing import Output, diverging
 from napari_wrfcm.plugin.layers.runs import Run
@@ -59,6 +60,16 @@ class Outcome:
         return not isinstance(self.outputs[-1].data, np.ndarray)
 
 
+class Splits(NamedTuple):
+    """The ways to split an image that its fit found, the best first."""
+
+    models: list[ClassModel]
+    shown: int = 0
+
+    def following(self) -> "Splits":
+        return self._replace(shown=(self.shown + 1) % len(self.models))
+
+
 class Solution(NamedTuple):
     levels: list[Segmentation]  # of a pyramid, the finest first
     diagnostics: Diagnostics
@@ -79,6 +90,7 @@ class SegmentJob:
     ) -> None:
         self.source, self.run, self.settings, self.roles = source, run, settings, roles
         region, strokes = source.aligned(mask, is_mask=True), source.aligned(seeds)
+        self.splits: Splits | None = None  # given, if the settings' model is one of them
         self.notes = remarks_of(source.whole, region, strokes)
         self.arguments = settings.arguments(source.part, region and region.data)
         self.arguments["seeds"] = strokes and strokes.data
@@ -110,8 +122,11 @@ class SegmentJob:
             return Output(role, "image", shown, {"rgb": False} | settings | look, self.source.where)
         label = None if is_lazy else background_class(result.labels, result.prototypes.mean(axis=1))
         hidden, model = [label] if label else [], result.model
-        if model and self.settings.model is None:
+        if model and (self.splits or self.settings.model is None):
+            settings["metadata"][SPLITS] = self.splits or Splits([model, *result.alternatives])
             model = model.named(dict.fromkeys(hidden, "background"))
+        else:
+            settings["metadata"][SPLITS] = None
         return labels_output(role, shown, settings, self.source.where, model, hidden)
 
 

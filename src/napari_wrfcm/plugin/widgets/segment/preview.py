@@ -47,7 +47,7 @@ class Preview:
         self.runner = Runner()
         self._viewer, self._inputs = panel.viewer, inputs
         self._make_job, self._slice_axis = make_job, slice_axis
-        self._readout = Readout(self.runner, self._basis, self._job, self._show)
+        self._readout = Readout(self.runner, self._cache_key, self._job, self._show)
         self._source: Layer | None = None
         self._plane = np.zeros(0, np.uint8)  # which the layer repeats
         self._covered: list[Layer] = []
@@ -67,11 +67,11 @@ class Preview:
         inputs = self._inputs
         if inputs.finds_brain or inputs.kept:
             return None
-        basis, found = inputs.class_basis(), None
+        cache_key, found = inputs.class_key(), None
         for result in results_of(inputs.layer, self._viewer.layers):
             run = result.metadata[RUN]
             extents = [n for a, n in enumerate(run.shape) if n > 1 and a != run.channel_axis]
-            if len(extents) > 2 and not run.where and run.class_basis == basis:
+            if len(extents) > 2 and not run.where and run.class_key == cache_key:
                 found = result
         return found
 
@@ -103,15 +103,15 @@ class Preview:
             x is not None and x not in self._viewer.layers for x in (self.layer, self._source)
         )
 
-    def _basis(self) -> object:
+    def _cache_key(self) -> object:
         if not self.switch.value:
             return None
         if not self._inputs.finds_brain:
             dims = self._viewer.dims
-            return self._inputs.basis(), self._model(), view_of(dims), dims.ndisplay
+            return self._inputs.cache_key(), self._model(), view_of(dims), dims.ndisplay
         with contextlib.suppress(ValueError):
-            return self._inputs.basis(), self._slice_axis()
-        return self._inputs.basis()
+            return self._inputs.cache_key(), self._slice_axis()
+        return self._inputs.cache_key()
 
     def _model(self) -> ClassModel | None:
         return model_of(volume) if (volume := self.volume) else None

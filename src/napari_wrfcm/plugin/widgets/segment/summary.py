@@ -61,7 +61,7 @@ class Summary(Container[Any]):
         self.native.layout().setSpacing(4)
         self.margins = (0, 0, 0, 0)
         self.hide()
-        self._readout = Readout(self.runner, self._basis, self._job, lambda _: self._draw())
+        self._readout = Readout(self.runner, self._cache_key, self._job, lambda _: self._draw())
         self._drawn: object = None
         self._grid.changed.connect(panel.check_soon)
 
@@ -99,7 +99,7 @@ class Summary(Container[Any]):
     def export(self, path: Path) -> None:
         self._panel.fingerprints.look_again()
         self._preview.scrolling.stop()
-        shown, basis = self._readout.current(), self._basis()
+        shown, cache_key = self._readout.current(), self._cache_key()
         result: Any = self.result
         if any(math.isnan(one.share) for one in shown.figures):
             raise ValueError("A lazy result has no figures. Write it to Zarr, under More options.")
@@ -114,11 +114,11 @@ class Summary(Container[Any]):
             return measured or [shown]
 
         def write(measurements: list[Measurement]) -> None:
-            if self._basis() != basis:
+            if self._cache_key() != cache_key:
                 raise ValueError("The layers or the view changed meanwhile. Export again.")
             rows = exported_rows(result.name, measurements, names_of(result))
-            doubts = map(in_panel_words, result.metadata[RECORD]["warnings"])
-            write_csv(path, with_warnings(rows, [*self._changes(result), *doubts]))
+            warnings = map(in_panel_words, result.metadata[RECORD]["warnings"])
+            write_csv(path, with_warnings(rows, [*self._changes(result), *warnings]))
             self._messages.say(f"Saved {path.name}.")
 
         self.exporter.start(lambda: measure, write)
@@ -139,7 +139,7 @@ class Summary(Container[Any]):
         residual = result and siblings_of(result, self._viewer.layers).get(RESIDUAL)
         return [self._inputs.layer, residual, result] if residual else []
 
-    def _basis(self) -> object:
+    def _cache_key(self) -> object:
         if (result := self.result) is None or self._preview.scrolling.isActive():
             return None
         run = result.metadata[RUN]

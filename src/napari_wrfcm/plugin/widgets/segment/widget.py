@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from napari.layers import Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
 from napari_wrfcm.plugin.layers.classes import compile_colours
-from napari_wrfcm.plugin.layers.metadata import BRAIN_MASK, LABELS, PREVIEW, RESIDUAL
+from napari_wrfcm.plugin.layers.metadata import BRAIN_MASK, LABELS, PREVIEW, RESIDUAL, RUN, SPLITS
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.plugin.layers.source import Source
@@ -20,7 +21,7 @@ from napari_wrfcm.plugin.toolkit.panel import Panel, fold
 from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.kept import Kept
 from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
-from napari_wrfcm.plugin.widgets.segment.job import BRAIN_MAPS, EXTRAS, Outcome, SegmentJob
+from napari_wrfcm.plugin.widgets.segment.job import BRAIN_MAPS, EXTRAS, Outcome, SegmentJob, Splits
 from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, LazyJob, StoringJob, is_huge
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 from napari_wrfcm.plugin.widgets.segment.results import show_results
@@ -61,7 +62,12 @@ class SegmentWidget(Panel):
         )
         self.run_button = button("Run", "Segment, and add the labels and the residual.", self.run)
         self.storing = Storing(self, self._ask_to_store)
-        self.runner = Runner(self.run_button, self.storing.button)
+        self.split_button = button(
+            "Try another split",
+            "Show the next best way to divide this image into as many classes.",
+            self.try_another_split,
+        )
+        self.runner = Runner(self.run_button, self.storing.button, self.split_button)
         self.keep_classes = inputs.keeper.switch
         self.keep_classes.changed.connect(self._keep_shown_classes)
         self.preview = Preview(self, inputs, self._preview_job, self._slice_axis)
@@ -83,6 +89,7 @@ class SegmentWidget(Panel):
             self.runner,
             self.preview.runner,
             self.summary,
+            self.split_button,
             self.advanced,
         )
 
@@ -117,6 +124,7 @@ class SegmentWidget(Panel):
         self.inputs.keeper.check()
         self.preview.check()
         self.summary.check()
+        self.split_button.native.setHidden(self._other_split() is None)
 
     def stop(self) -> None:
         self.runner.cancel("Cancelled, since the panel was closed.")
@@ -126,12 +134,30 @@ class SegmentWidget(Panel):
     def run(self) -> None:
         self._start()
 
+    def try_another_split(self) -> None:
+        if splits := self._other_split():
+            self._start(splits=splits)
+
+    def _other_split(self) -> Splits | None:
+        """Return the next split of the result, if Run would find the same ones again."""
+        result = None if self.preview.switch.value else self.summary.result
+        splits: Splits | None = result and result.metadata.get(SPLITS)
+        if result is None or splits is None or len(splits.models) < 2:
+            return None
+        run = result.metadata[RUN]
+        if run.class_key != self.inputs.class_key():
+            return None
+        with suppress(ValueError):  # The controls may not fit the image.
+            if run.box == self._part(self.scope.value == SLICE).box:
+                return splits.following()
+        return None
+
     def write_to_zarr(self, path: Path) -> None:
         if self.inputs.finds_brain:
             raise ValueError("Brain tissues are found in memory. Press Run, and save the layers.")
         self._start(self.storing.destination(self._source().layer.name, path))
 
-    def _start(self, destination: Destination | None = None) -> None:
+    def _start(self, destination: Destination | None = None, splits: Splits | None = None) -> None:
         self.preview.stop()
         roles = [RESIDUAL, *(role for role, box in self.extras.items() if box.value)]
         if self.inputs.finds_brain:
@@ -140,7 +166,14 @@ class SegmentWidget(Panel):
         self._started, self._in_use = time.perf_counter(), self.inputs.layers
         self.fingerprints.look_again()
         on_screen, roles = self.scope.value == SLICE, [*roles, LABELS]
-        self.runner.start(lambda: self._job(on_screen, roles, destination=destination), self._show)
+
+        def job() -> SegmentJob | BrainJob:
+            made = self._job(on_screen, roles, splits and splits.models[splits.shown], destination)
+            if isinstance(made, SegmentJob):
+                made.splits = splits
+            return made
+
+        self.runner.start(job, lambda outcome: self._show(outcome, splits))
 
     def paint_seeds(self) -> None:
         def hand_over() -> None:
@@ -175,6 +208,9 @@ class SegmentWidget(Panel):
         # A brain's further contrasts may lie on other grids.
         return Source.of(self.image.value) if self.inputs.finds_brain else self.inputs.source()
 
+    def _part(self, on_screen: bool) -> Source:
+        return self._source().on_screen(self.viewer.dims) if on_screen else self._source()
+
     def _slice_axis(self) -> int | None:
         if self.scope.value == VOLUME:
             return None
@@ -187,8 +223,8 @@ class SegmentWidget(Panel):
         model: ClassModel | None = None,
         destination: Destination | None = None,
     ) -> SegmentJob | BrainJob:
-        source = self._source().on_screen(self.viewer.dims) if on_screen else self._source()
-        run = Run.of(source, self.inputs.layers, self.fingerprints, self.inputs.class_basis())
+        source = self._part(on_screen)
+        run = Run.of(source, self.inputs.layers, self.fingerprints, self.inputs.class_key())
         settings = self.settings().overridden(model=model)
         arguments = source, run, settings, self.mask.value, self.seeds.value, roles
         if self.inputs.finds_brain:
@@ -200,7 +236,7 @@ class SegmentWidget(Panel):
     def _preview_job(self, model: ClassModel | None) -> SegmentJob | BrainJob:
         return self._job(not self.inputs.finds_brain, [PREVIEW], model)
 
-    def _show(self, outcome: Outcome) -> None:
+    def _show(self, outcome: Outcome, splits: Splits | None) -> None:
         if outcome.source.layer not in self.viewer.layers:
             raise ValueError(
                 f"'{outcome.source.layer.name}' was deleted, so the run was cancelled."
@@ -209,7 +245,9 @@ class SegmentWidget(Panel):
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
         if self.keep_classes.value and not (self.inputs.keeper.kept or self.inputs.finds_brain):
             self.inputs.keeper.keep(Kept.of(labels))
-        self.runner.say(f"Made '{labels.name}' in {time.perf_counter() - self._started:.2f} s.")
+        which = f" This is split {splits.shown + 1} of {len(splits.models)}." if splits else ""
+        seconds = time.perf_counter() - self._started
+        self.runner.say(f"Made '{labels.name}' in {seconds:.2f} s.{which}")
         self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
 

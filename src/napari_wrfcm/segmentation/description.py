@@ -1,0 +1,122 @@
+"""Turn a partition of a sample into a model, in the image's own units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.labels import strongest, weighted_rows
+from napari_wrfcm.segmentation.class_model import ClassModel, LearntClass
+from napari_wrfcm.segmentation.options import DefaultOptions
+from napari_wrfcm.segmentation.prepared import Prepared
+from napari_wrfcm.stages.edges import has_mixed_edges, leaves_only_noise
+from napari_wrfcm.stages.guidance import KnownClasses, number_classes
+from napari_wrfcm.stages.histogram import Histogram, gaps
+from napari_wrfcm.stages.modes import Modes
+from napari_wrfcm.stages.partial_volume import thick_classes
+from napari_wrfcm.stages.partitions import Partition
+from napari_wrfcm.stages.potts import GENTLE, Potts
+from napari_wrfcm.stages.score import Score
+from napari_wrfcm.stages.tuning import tune
+
+DRIFT = 0.25  # how far WRFCM may move a prototype, as a share of the way to the next one
+
+
+@dataclass(frozen=True)
+class Start:
+    histogram: Histogram
+    partition: Partition
+    owner: Array  # of each pixel
+    score: Score
+
+    @cached_property
+    def prototypes(self) -> Array:
+        return self.histogram.in_channels(self.partition.prototypes, self.partition.owner)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return Modes.of(self.histogram, self.partition.owner, self.prototypes)
+
+
+def describe(
+    prepared: Prepared,
+    start: Start,
+    known: KnownClasses,
+    padding_label: int | None,
+    options: DefaultOptions,
+    bias_correction: bool,
+    *,
+    is_best: bool,
+) -> tuple[ClassModel, Array]:
+    """Also returns the label of each of the start's classes.
+
+    A ``padding_label`` of 0 gives the padding a class, and numbers it by its brightness.
+    """
+    histogram, partition, modes = start.histogram, start.partition, start.modes
+    grid, calibration, axes = prepared.grid, prepared.preparation.calibration, histogram.axes
+    prototypes = np.vstack([known.prototypes, start.prototypes[len(known.numbers) :]])
+    edges = "unknown"
+    if is_best:
+        owner = grid.place(start.owner)
+        prototypes, edges = _settled(prepared, prototypes, owner, len(known.numbers), options)
+    thick = thick_classes(grid, weighted_rows(axes, prepared.smoothed), partition.prototypes)
+
+    def in_image(values: Array) -> Array:
+        return calibration.to_image(values.T).T
+
+    # A single channel is its own axis.
+    spreads = partition.spreads * (calibration.step if axes.size == 1 else 1)
+    tables = in_image(prototypes), spreads, in_image(modes.values), modes.widths * calibration.step
+    rows = (map(tuple, table.tolist()) for table in tables)
+    classes = [
+        LearntClass._make(("", *row, False)) for row in zip(*rows, thick.tolist(), strict=True)
+    ]
+    numbers = known.numbers
+    if padding_label is not None and (padding := prepared.preparation.padding):
+        value, none = tuple(padding.value.astype(float).tolist()), (0.0,) * len(padding.value)
+        constant = LearntClass("", value, none[: len(axes)], value, none, False, True)
+        classes.insert(0 if padding_label else len(classes), constant)
+        numbers = np.append(padding_label, numbers) if padding_label else numbers
+    labels = number_classes(np.mean([one.prototype for one in classes], axis=1), numbers)
+    units = calibration.units
+    model = ClassModel(
+        classes=tuple(classes[i] for i in np.argsort(labels)),
+        axes=() if axes.size == 1 else tuple(map(tuple, (axes / calibration.step).tolist())),
+        color_space="lab" if units.lab else "native",
+        limits=(float(units.low.min()), float((units.low + units.span).max())),
+        bias_correction=bias_correction,
+        edges=edges,
+        unlike_share=modes.unlike_share(histogram),
+    )
+    return model, labels[[not one.is_constant for one in classes]]
+
+
+def _settled(
+    prepared: Prepared, prototypes: Array, owner: Array, known: int, options: DefaultOptions
+) -> tuple[Array, str]:
+    """Return the prototypes, and the kind of edges.
+
+    Smoothing shifts a class that is clipped, so flat classes are measured again without it.
+    """
+    grid, x, noise = prepared.grid, prepared.x, prepared.preparation.noise
+    # Impulses erode thin structures, and what they removed would pass for texture.
+    may_be_flat = options.edges is None and (noise.rate.any() or leaves_only_noise(grid, x, owner))
+    if options.refine and not may_be_flat and options.edges != "sharp":
+        return prototypes, "gradual"
+    # Every pixel pulls a little on every prototype, so a large class would swallow a rare one.
+    is_free = (np.arange(len(prototypes)) >= known)[:, None]
+    problem = prepared.preparation.problem(grid, x, prototypes)
+    problem = replace(problem, max_shift=np.where(is_free, DRIFT * gaps(prototypes)[:, None], 0))
+    method = replace(tune(problem, prepared.repaired, noise), m=options.m, tol=DefaultOptions.tol)
+    step = method.solve(problem).last
+    if not options.refine:
+        return step.prototypes, "unknown"
+    problem = replace(problem, start=step.prototypes)
+    potts = Potts.fit(problem, step.memberships, noise, GENTLE, fixed=False)
+    flat = np.where(is_free, potts.likelihood.prototypes, prototypes)
+    owner = strongest(potts.relabel(problem, step.memberships))
+    is_sharp = options.edges or (
+        leaves_only_noise(grid, x, owner) and not has_mixed_edges(grid, x, owner, flat)
+    )
+    return (flat, "sharp") if is_sharp else (prototypes, "gradual")

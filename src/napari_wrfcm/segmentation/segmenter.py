@@ -1,0 +1,98 @@
+"""The one way from a request to labels: ``fit`` unless a model is given, ``adapt``, ``predict``.
+
+A fresh run ends in the same two steps as a saved model, and so an image's own model gives its
+labels again. A tile, a preview, a time point and a dask chunk all ask a Segmenter.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from napari_wrfcm._types import Array, Progress, silent
+from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.segmentation.adapt import Adapted, adapt
+from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.fit import Candidate, fit
+from napari_wrfcm.segmentation.options import DefaultOptions
+from napari_wrfcm.segmentation.predict import Prediction, predict
+from napari_wrfcm.segmentation.prepared import Prepared
+from napari_wrfcm.segmentation.request import Request
+from napari_wrfcm.segmentation.sampling import Sample, draw_sample
+from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.stages.padding import foreground
+from napari_wrfcm.stages.units import Units, column
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    model: ClassModel
+    adapted: Adapted
+    ranking: list[Candidate]  # with the model first. Empty if that was given.
+    box: Box  # holds the mask
+    parameters: dict[str, Any]  # the arguments of ``segment`` that repeat this
+
+    @classmethod
+    def of(
+        cls,
+        request: Request,
+        progress: Progress,
+        sample: Sample | None = None,
+        units: Units | None = None,
+    ) -> Self:
+        options, sample = DefaultOptions.configure(request.options), sample or draw_sample(request)
+        progress("Measuring the noise", 0)
+        units = units or _units_of(request.model, sample.scene)
+        prepared = Prepared.of(sample, options, units)
+        progress("Finding the classes", 0)
+        ranking = [] if request.model else fit(request, prepared, options)
+        model = request.model or ranking[0].model
+        adapted = adapt(model, prepared, options, progress, bias_correction=request.bias_correction)
+        chosen = {name: np.asarray(one).tolist() for name, one in asdict(adapted.options).items()}
+        parameters = request.arguments | {"n_classes": len(model.classes)} | chosen
+        return cls(model, adapted, ranking, sample.box, parameters)
+
+    def predict(self, tile: Scene, progress: Progress = silent) -> Prediction:
+        return predict(self.model, self.adapted, tile, self.parameters["prior_weight"], progress)
+
+    def corrected(self, tile: Scene) -> Array:
+        """Return ``(channels, *shape)`` without the bias field, at the model's exposure."""
+        preparation, gain = self.adapted.preparation, self.adapted.classes.gain
+        image = tile.channels.astype(float_type(tile.channels))
+        estimate, calibration = image, preparation.calibration
+        if bias := preparation.bias:
+            x = calibration.from_image(np.where(tile.mask, image, 0))
+            estimate = calibration.to_image(bias.remove(x, bias.on_lattice(tile.positions)))
+        inside = foreground(tile.channels, tile.mask, preparation.padding)
+        np.divide(estimate, column(gain, image), out=image, where=inside)
+        return np.asarray(image)
+
+    def bias_field(self, positions: tuple[Array, ...]) -> Array:
+        """Return the gain of the brightest class, as ``(channels, *shape)``."""
+        preparation, classes = self.adapted.preparation, self.adapted.classes
+        gain = np.ones((len(classes.gain), *map(len, positions)), np.float32)
+        if bias := preparation.bias:
+            calibration, units = preparation.calibration, preparation.calibration.units
+            top = classes.prototypes.max(axis=0)
+            height = top * calibration.scale + calibration.centre
+            if not units.lab:  # Count from the image's own zero, if its values are magnitudes.
+                height += np.maximum(units.low, 0) / units.step
+            rate = calibration.scale * (1 + bias.slope * (top - bias.mean)) / np.maximum(height, 1)
+            change = bias.on_lattice(positions) * column(rate.astype(np.float32), gain)
+            gain += change[:1] if units.lab else change
+            gain.clip(0.1, None, out=gain)
+        gain *= column(classes.gain.astype(np.float32), gain)
+        return gain
+
+
+def float_type(image: Array) -> np.dtype[Any]:
+    """Return the smallest float type that holds the image's values."""
+    return np.result_type(image.dtype, np.float32)
+
+
+def _units_of(model: ClassModel | None, sample: Scene) -> Units | None:
+    """An image has its own range, unless CIELAB needs the model's white, or it is constant."""
+    if model is None or not (sample.lab or (sample.pixels == sample.pixels[:, :1]).all()):
+        return None
+    low, high = (np.full(len(sample.channels), limit) for limit in model.limits)
+    return Units.between(low, high, joint=True, lab=sample.lab)

@@ -1,0 +1,116 @@
+"""What the user should check in a result, in plain sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.segmentation.segmenter import Segmenter
+
+CLOSE = 0.15  # A runner-up whose score is this near the best might be the right one,
+DISAGREES = 0.8  # and it matters if a class overlaps by a lower Dice.
+MANY_OUTLIERS = 0.003  # of the pixels
+UNLIKE = 0.03  # of the flat pixels, beyond what the model's own image had
+USUAL_GAIN = 1.3
+
+
+def warnings_of(segmenter: Segmenter, scene: Scene, sizes: Sequence[int] | None) -> list[str]:
+    """``sizes`` counts the pixels with each label. Without them the sample is judged."""
+    common = [*_about_axes(scene), *_about_padding(segmenter), *_about_resemblance(segmenter)]
+    if not segmenter.ranking:  # Given classes may well be empty or close.
+        return common
+    return [*common, *_about_sizes(segmenter, sizes), *_about_score(segmenter, scene)]
+
+
+def _about_axes(scene: Scene) -> Iterator[str]:
+    if scene.channel_axis is not None or len(scene.shape) < 3:
+        return
+    for axis, (size, step) in enumerate(zip(scene.shape, scene.spacing, strict=True)):
+        if step is not None and (size == 3 or (size == 4 and axis == len(scene.shape) - 1)):
+            yield (
+                f"Axis {axis} has length {size} and may be colour, but was taken for space. "
+                "If it is colour, make it the channel axis."
+            )
+
+
+def _about_padding(segmenter: Segmenter) -> Iterator[str]:
+    adapted = segmenter.adapted
+    if (padding := adapted.preparation.padding) is None:
+        return
+    label, value = adapted.padding_label, ", ".join(f"{v:g}" for v in padding.value.astype(float))
+    if label in adapted.classes.labels:
+        yield (
+            f"A region of the constant value {value}, {_percent(padding.share)} of the pixels, was "
+            f"taken for padding and added to class {label}. A mask would leave it out of the sizes."
+        )
+    elif segmenter.ranking:
+        yield (
+            f"Class {label} is a region of the constant value {value}. If that is padding "
+            "and you did not count it as a class, leave it out with a mask."
+        )
+
+
+def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
+    unlike, gain = segmenter.adapted.diagnostics.unlike_share, segmenter.adapted.classes.gain
+    is_unlike = unlike > 1.5 * segmenter.model.unlike_share + UNLIKE
+    has_gain = (np.abs(np.log(gain)) > np.log(USUAL_GAIN)).any()
+    is_corrected = segmenter.parameters["bias_correction"]
+    if segmenter.ranking:
+        if is_corrected and (is_unlike or has_gain):
+            yield "The bias field is uncertain. Look at it, and compare a run without correction."
+        return
+    if is_unlike:
+        advice = "Check the labels" if is_corrected else "If its light differs, try bias correction"
+        yield (
+            "The image does not resemble the one that the model's classes came from: about "
+            f"{_percent(unlike)} of it is unlike every class. {advice}, or segment it by itself."
+        )
+    if has_gain:
+        yield (
+            f"The image was taken to be {_values(gain)} times as bright as the model's, which "
+            "bias correction has made up for. Check that the classes are the same."
+        )
+
+
+def _about_sizes(segmenter: Segmenter, sizes: Sequence[int] | None) -> Iterator[str]:
+    diagnostics, labels = segmenter.adapted.diagnostics, segmenter.adapted.classes.labels
+    if diagnostics.outlier_fraction > MANY_OUTLIERS:
+        yield (
+            f"{_percent(diagnostics.outlier_fraction)} of the pixels are outliers, far from every "
+            "class. If they are a class, ask for one more, or paint seeds."
+        )
+    shares = diagnostics.shares if sizes is None else np.take(sizes, labels - 1)
+    for label in labels[shares == 0]:
+        yield f"Class {label} is empty. If that is not expected, check the class count."
+
+
+def _about_score(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
+    best, *others = segmenter.ranking
+    remedies = ["paint seeds" if scene.seeds is None else "paint more seeds"]
+    if best.weak_pairs:
+        if len(best.model.classes) > 2 and scene.seeds is None and scene.priors is None:
+            remedies.append("ask for fewer classes")
+        if not segmenter.parameters["bias_correction"]:
+            remedies.append("correct the bias if the light is uneven")
+        named = [f"{a} and {b}" for a, b in best.weak_pairs[:4]] + ["more"] * (
+            len(best.weak_pairs) > 4
+        )
+        yield (
+            f"Classes {'; '.join(named)} are hardly apart: no clear edge or gap in value divides "
+            f"them. If their boundary is wrong, {', or '.join(remedies)}."
+        )
+    if any(best.score - one.score < CLOSE and one.overlap < DISAGREES for one in others):
+        yield (
+            "Another split of the image fits about as well as this one. If these classes are not "
+            f"the ones that you want, try that split, or {remedies[0]}."
+        )
+
+
+def _values(channels: Array) -> str:
+    listed = ", ".join(f"{float(f'{value:.3g}'):g}" for value in channels)
+    return f"({listed})" if len(channels) > 1 else listed
+
+
+def _percent(share: float) -> str:
+    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"

@@ -1,1 +1,0 @@
-"""How many classes there are, and where their prototypes start."""

@@ -1,0 +1,85 @@
+"""Several starts, each of which gives a prototype and a spread for every class."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.stages.boundaries import Boundaries
+from napari_wrfcm.stages.guidance import KnownClasses
+from napari_wrfcm.stages.histogram import ONE_SIGMA, Histogram, gaps, quantiles
+
+RARE, RAREST = 0.5, 0.15  # A bin's count of flat pixels, to these powers, lets rare values weigh.
+SECOND_BEST = 0.25  # the handicap of k-means' next local optimum
+FEW_FLAT = 0.1  # A class with this share of the flat pixels moves halfway to their median.
+BLUR = 1.5  # times a class's mean slope: the part of its scatter that its edges explain
+
+
+class Partition(NamedTuple):
+    prototypes: Array  # (classes, axes)
+    spreads: Array  # (classes, axes): beyond the blur
+    owner: Array  # of each bin
+    handicap: float = 0  # on its score
+
+
+def partitions(
+    histogram: Histogram, classes: int, known: KnownClasses, seed: int, *, rare_classes: bool
+) -> Iterator[Partition]:
+    """Run k-means with ever more weight on rare values. The first partition is the plainest."""
+    counts, flat, fixed = histogram.counts, histogram.flat_counts, len(known.numbers)
+    given = known.prototypes @ histogram.axes.T
+
+    def k_means(weights: Array) -> Array:
+        return histogram.k_means(weights, classes, seed, given)
+
+    best, *others = histogram.k_means_runs(np.sqrt(counts * flat), classes, seed, given)
+    yield from_start(histogram, best, known)
+    for other in others:  # The next local optimum, if there is one, fits the values less well.
+        if (np.linalg.norm(other - best[:, None], axis=2).min(axis=1) > gaps(best) / 4).any():
+            yield from_start(histogram, other, known)._replace(handicap=SECOND_BEST)
+            break
+    if not rare_classes:
+        return
+    damping = counts / (counts + 1e-5 * counts.sum())  # Or a few pixels would weigh as a class.
+    yield from_start(histogram, k_means(flat**RARE * damping ** (1 - RARE)), known)
+
+    # A thin class is mostly mixed pixels, whose median would drag it towards its neighbour.
+    # So here a prototype leaves its start only as far as its class has flat pixels.
+    prototypes = start = k_means(flat**RAREST * damping ** (1 - RAREST))
+    for _ in range(6):
+        owner = histogram.owners(prototypes)
+        odds = np.square(np.bincount(owner, flat, classes)[:, None] / flat.sum() / FEW_FLAT)
+        medians = _medians(histogram, owner, flat, start, fixed)
+        prototypes = start + odds / (1 + odds) * (medians - start)
+    yield _with_spreads(histogram, owner, prototypes, known)
+
+
+def from_start(histogram: Histogram, start: Array, known: KnownClasses) -> Partition:
+    """Take each class's median, which mixed pixels and outliers pull less than its mean."""
+    owner = histogram.owners(start)
+    medians = _medians(histogram, owner, histogram.counts, start, len(known.numbers))
+    return _with_spreads(histogram, owner, medians, known)
+
+
+def _medians(histogram: Histogram, owner: Array, weights: Array, start: Array, fixed: int) -> Array:
+    medians = start.copy()
+    for i in np.unique(owner[owner >= fixed]):
+        medians[i] = quantiles(histogram.points[owner == i], weights[owner == i], [0.5])[0]
+    return medians
+
+
+def _with_spreads(
+    histogram: Histogram, owner: Array, prototypes: Array, known: KnownClasses
+) -> Partition:
+    """With several channels a class varies mostly in shade, which should move no boundary."""
+    spreads = np.zeros(prototypes.shape)
+    for i in np.unique(owner) if len(histogram.axes) == 1 else ():
+        counts, points = histogram.counts[owner == i], histogram.points[owner == i]
+        scatter = quantiles(np.abs(points - prototypes[i]), counts, [ONE_SIGMA])[0]
+        blur = BLUR * np.average(histogram.slopes[owner == i], weights=counts)
+        spreads[i] = np.sqrt(np.maximum(scatter**2 - blur**2, 0))
+    taught = np.sqrt(np.square(known.spreads) @ np.square(histogram.axes.T))
+    np.copyto(spreads[: len(taught)], taught, where=~np.isnan(taught))
+    boundaries = Boundaries.between(prototypes, spreads)
+    return Partition(prototypes, spreads, boundaries.owners(histogram.points))

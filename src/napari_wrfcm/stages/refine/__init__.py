@@ -1,1 +1,0 @@
-"""From WRFCM's memberships to the final ones, in the way that suits the image's edges."""

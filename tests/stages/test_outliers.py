@@ -1,0 +1,19 @@
+import numpy as np
+
+from napari_wrfcm.stages.outliers import remove_impulses, repair_hot_pixels
+
+
+def test_a_lone_pixel_is_repaired_and_an_object_stays(grid):
+    expected = np.full((1, 64, 64), 100.0)
+    expected[0, 30:32, 30:32] = 5000
+    image = expected.copy()
+    image[0, 9, 9] = 5000
+    np.testing.assert_array_equal(grid.unpack(repair_hot_pixels(grid, grid.pack(image))), expected)
+
+
+def test_an_impulse_goes_and_the_noise_stays(rng, grid, noise_of):
+    image = rng.normal(size=(1, 64, 64))
+    image[0, 9, 9] = 25
+    repaired = grid.unpack(remove_impulses(grid, grid.pack(image), noise_of(rate=0.05)))
+    assert abs(repaired[0, 9, 9]) < 1.5
+    assert np.median(np.abs(repaired - image)) < 0.02

@@ -1,0 +1,25 @@
+import numpy as np
+from scipy import ndimage
+
+from napari_wrfcm.stages.smoothing import measure_blend, smooth
+
+
+def test_noise_falls_and_the_edge_stays(rng, grid, halves):
+    x = grid.pack(rng.normal(12 * halves)[None])
+    error = grid.unpack(smooth(grid, x, x, passes=3))[0] - 12 * halves
+    assert error.std() < 0.35
+    assert np.abs(error[:, 31:33].mean(axis=0)).max() < 0.3
+
+
+def test_detail_is_told_from_noise_of_any_strength(rng, grid, halves, noise_of):
+    def blend(image, owner):
+        return measure_blend(grid, grid.pack(image[None]), grid.place(owner.ravel()), noise_of())
+
+    stripes = np.tile(np.arange(64) // 7 % 2, (64, 1))
+    assert blend(rng.normal(3 * stripes, 1 + stripes), stripes) > 0.85
+    for owner, least, most in ((stripes, 0, 0.5), (halves, 0.9, 1)):  # Only fine detail suffers.
+        assert (
+            least
+            <= blend(rng.normal(ndimage.gaussian_filter(30.0 * owner, 0.7), 0.05), owner)
+            <= most
+        )
