@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_wrfcm import add_noise, load_model, open_segmentation, segment, segment_chunked
-from napari_wrfcm.phantoms import flat_phantom
+from napari_wrfcm.phantoms import brain_phantom, flat_phantom
 
 LEVELS = np.array([20, 90, 165, 235])
 COLOURS = np.array([[200, 40, 40], [40, 160, 60], [60, 90, 220], [230, 220, 90]])
@@ -112,6 +112,15 @@ def test_a_large_gain_is_evened_out_and_reported(model):
     result = segment(image * 12.0, model=model, bias_correction=True)
     assert np.mean(result.labels == truth) > 0.995
     assert "12 times as bright" in result.warnings[0]
+
+
+@pytest.mark.parametrize("exposure", [0.01, 0.2, 40])
+def test_air_does_not_decide_the_gain(exposure):
+    clean, truth = brain_phantom((40, 56, 48))
+    first, second = (add_noise(np.pad(clean, 8), rician=4, rng=seed) for seed in (0, 1))
+    model = segment(first, 4, bias_correction=True).model
+    labels = segment(exposure * second, model=model).labels
+    assert np.mean((labels == np.pad(truth, 8) + 1)[np.pad(truth, 8) > 0]) > 0.85
 
 
 @pytest.mark.parametrize(
