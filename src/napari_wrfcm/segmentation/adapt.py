@@ -79,13 +79,7 @@ class Adapted:
     potts: Potts | None  # with sharp edges
     options: DefaultOptions  # as given, measured or chosen
     diagnostics: Diagnostics
-
-    @property
-    def halo(self) -> int:
-        """How far away a pixel can still sway another's result, in practice."""
-        unmixing = partial_volume.REACH + 1 if len(self.classes.labels) > 2 else 0
-        last = Potts.reach if self.potts else max((self.options.passes or 0) + unmixing, 3) + 3
-        return last + 3 * (self.method.reach - 1)
+    halo: int  # how far away a pixel can still sway another's result, in practice
 
 
 def adapt(
@@ -132,17 +126,19 @@ def adapt(
             potts = None  # This image is more blurred than the model's.
     chosen: dict[str, Any] = asdict(method)
     chosen |= {"sigma": plain(noise.sigma * calibration.step), "impulse_rate": plain(noise.rate)}
+    halo = 3 * method.reach  # Each filter adds its reach.
     if potts:
         chosen |= {"edges": "sharp", "smoothness": potts.smoothness}
+        halo += potts.reach
     elif options.refine:
         passes, blend = options.passes, options.blend
         if blend is None and passes is None and options.sigma is None:
             blend = measure_blend(grid, prepared.repaired, owner, noise)
-        passes, blend = (
-            usual_passes(grid) if passes is None else passes,
-            1.0 if blend is None else blend,
-        )
-        chosen |= {"edges": "gradual", "passes": passes, "blend": blend}
+        passes = usual_passes(grid) if passes is None else passes
+        chosen |= {"edges": "gradual", "passes": passes, "blend": 1.0 if blend is None else blend}
+        halo += passes + int(model.each("is_thick").any()) * (partial_volume.REACH + 1)
+    else:
+        halo *= 2  # Nothing after WRFCM hides its slight sway from afar.
 
     weights = histogram.counts / histogram.counts.sum()
     shares = np.bincount(nearest(histogram.values.T, prototypes), weights, len(labels))
@@ -157,6 +153,7 @@ def adapt(
         potts=potts,
         options=replace(options, **chosen),
         diagnostics=Diagnostics(objective, change, bool(converged), shares, outlying, unlike),
+        halo=halo,
     )
 
 
@@ -167,16 +164,13 @@ def _at_exposure(
     modes = model.each("mode")[classes.labels - 1]
     rough = rough_gain(histogram, lambda gains: calibration.from_image(modes.T[..., None] * gains))
     gain = np.full(modes.shape[1], rough)
+    axis = None if calibration.units.lab else 0  # CIELAB has one gain for all channels.
     for _ in range(3):  # Least squares on the modes that the image has
         classes = Classes.of(model, classes.labels, calibration, gain)
-        owner = Boundaries.between(classes.prototypes @ classes.axes.T, classes.spreads).owners(
-            histogram.points
-        )
+        boundaries = Boundaries.between(classes.prototypes @ classes.axes.T, classes.spreads)
+        owner = boundaries.owners(histogram.points)
         seen = Modes.of(histogram, owner, classes.modes.values)
-        weighted, axis = (
-            np.bincount(owner, histogram.flat_counts, len(modes))[:, None] * modes,
-            None if calibration.units.lab else 0,
-        )
+        weighted = np.bincount(owner, histogram.flat_counts, len(modes))[:, None] * modes
         moment = (weighted * calibration.to_image(seen.values.T).T).sum(axis)
         mass = (weighted * modes).sum(axis)
         gain[:] = np.where(mass > 0, moment / np.maximum(mass, 1e-300), rough)

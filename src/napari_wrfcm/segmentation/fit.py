@@ -82,9 +82,7 @@ class _Search:
         """``like`` settles the class count."""
         classes = like.classes if like else request.classes_given(prepared.sample.painted.seeds)
         axes = candidate_axes(prepared.grid, prepared.smoothed, classes or 0)
-        if (
-            prepared.sample.scene.lab
-        ):  # Its own distances are the plainest, since they were asked for.
+        if prepared.sample.scene.lab:  # The distances that were asked for are the plainest.
             axes = [np.eye(3), axes[0]]
         histograms, seed = list(map(prepared.histogram, axes)), request.seed
         calibration, padding = prepared.preparation.calibration, prepared.preparation.padding
@@ -122,12 +120,8 @@ class _Search:
             along = weighted_rows(histogram.axes, self.prepared.smoothed)
             for partition in found:
                 owner = partition.owner.astype(np.uint8).take(histogram.index)
-                yield Start(
-                    histogram,
-                    partition,
-                    owner,
-                    score(self.prepared.grid, along, owner, partition.prototypes),
-                )
+                scored = score(self.prepared.grid, along, owner, partition.prototypes)
+                yield Start(histogram, partition, owner, scored)
 
 
 def _known_classes(prepared: Prepared) -> KnownClasses:

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from napari_wrfcm._arrays import masked_pixels
 from napari_wrfcm._types import Progress
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods.base import Method, Problem
@@ -16,7 +17,7 @@ from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.sampling import Sample, draw_sample
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.segmenter import Segmenter
-from napari_wrfcm.stages.guidance import number_classes, weighted_by_prior
+from napari_wrfcm.stages.guidance import are_informative, number_classes, weighted_by_prior
 from napari_wrfcm.stages.units import WHITE, Units
 
 
@@ -30,24 +31,22 @@ def run_as_published(
     start_only = skipped | {"edges": "gradual", "blend": 1, "max_num_iter": 1}
     segmenter = Segmenter.of(replace(request, options=start_only), progress, sample, units)
     model, adapted = segmenter.model, segmenter.adapted
-    calibration, labels, start = adapted.preparation.calibration, *adapted.classes[:2]
-    known = labels if request.model else np.unique(sample.painted.seeds)
-    if image.priors is not None:
-        known = labels
-    if request.init is not None and not len(known):
-        start = calibration.from_image(request.init.T).T.astype(float)
+    calibration, labels = adapted.preparation.calibration, adapted.classes.labels
+    is_fixed = np.isin(labels, sample.painted.seeds) | bool(request.model)
+    if sample.scene.priors is not None:
+        is_fixed |= are_informative(masked_pixels(sample.scene.priors, sample.scene.mask))
+    start = adapted.classes.prototypes
+    if request.init is not None and not is_fixed.any():
+        init = request.init[np.argsort(request.init.mean(axis=1))]
+        start = calibration.from_image(init.T).T.astype(float)
 
     grid, x = adapted.preparation.apply(image, method.reach)
     scale = calibration.scale.astype(np.float32)[:, None]
     x *= scale  # Back from units of the noise, since the published parameters are for 0..255.
-    max_shift, std = (
-        np.where(np.isin(labels, known), 0, np.inf),
-        grid.pick(x).std(axis=1, dtype=float),
-    )
-    given = grid, x, start * calibration.scale, max_shift[:, None], calibration.centre
-    step, objective, change, converged = method.solve(
-        Problem(*given, np.ones(len(x)), std), progress
-    )
+    start, max_shift = start * calibration.scale, np.where(is_fixed, 0, np.inf)[:, None]
+    std = grid.pick(x).std(axis=1, dtype=float)
+    problem = Problem(grid, x, start, max_shift, calibration.centre, np.ones(len(x)), std)
+    step, objective, change, converged = method.solve(problem, progress)
     if step.residual is None:
         denoised = weighted_rows(step.prototypes.T, step.memberships)
     else:
@@ -56,12 +55,13 @@ def run_as_published(
 
     if not request.model:  # The prototypes have moved, perhaps past one another.
         values = calibration.to_image(step.prototypes.T / scale).T
-        order = np.argsort(max_shift, kind="stable")
-        order = order[
-            np.argsort(number_classes(values[order].mean(axis=1), labels[max_shift == 0]))
-        ]
-        moved = (model.classes[i]._replace(prototype=tuple(values[i].tolist())) for i in order)
-        model, u = replace(model, classes=tuple(moved), edges="unknown"), u[order]
+        order = np.argsort(~is_fixed, kind="stable")
+        order = order[np.argsort(number_classes(values[order].mean(axis=1), labels[is_fixed]))]
+        moved = (
+            model.classes[i]._replace(prototype=tuple(values[i].tolist()), spread=(0.0,) * len(x))
+            for i in order
+        )
+        model, u = replace(model, classes=tuple(moved), axes=(), edges="unknown"), u[order]
     diagnostics = adapted.diagnostics._replace(
         objective=objective, change=change, converged=bool(converged), outlier_fraction=0
     )

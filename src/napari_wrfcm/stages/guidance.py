@@ -37,12 +37,14 @@ def seeded_classes(labels: Array, x: Array) -> KnownClasses:
     return KnownClasses(numbers, prototypes, spreads)
 
 
-def prior_classes(values: Array, flatness: Array, priors: Array) -> KnownClasses:
-    """Take each prototype from the flat ones of ``(channels, pixels)`` where its map is surest.
+def are_informative(priors: Array) -> Array:
+    """A map that hardly varies cannot place its class."""
+    return np.asarray(np.ptp(priors, axis=1) > 0.01 * priors.max(axis=1))
 
-    A map that hardly varies cannot place its class.
-    """
-    placed = np.flatnonzero(np.ptp(priors, axis=1) > 0.01 * priors.max(axis=1))
+
+def prior_classes(values: Array, flatness: Array, priors: Array) -> KnownClasses:
+    """Take each prototype from the flat ones of ``(channels, pixels)`` where its map is surest."""
+    placed = np.flatnonzero(are_informative(priors))
     sure = priors[placed] / priors[placed].max(axis=1, keepdims=True)
     weights, order = sure**SURENESS * (np.square(flatness) + 1e-3), np.argsort(values, axis=1)
 

@@ -27,7 +27,7 @@ DAMPING = 0.9  # All pixels move at once, and full steps could make them oscilla
 class Potts:
     likelihood: Likelihood
     smoothness: float
-    reach = 10  # in practice: a label's sway fades with each step
+    reach = 7  # in practice: a label's sway fades with each step
 
     @classmethod
     def fit(

@@ -64,6 +64,8 @@ def _pool_steps(
             pairs[a, b] += 1
             sums, first, last = (inside, 0, len(lines)) if a == b else (across, b, b + 1)
             for other in range(first, last):
+                if other == a:
+                    continue
                 difference = 0.0
                 for axis in range(len(x)):
                     difference += lines[a, other, axis] * (x[axis, j] - x[axis, j + 2 * step])
