@@ -17,7 +17,7 @@ from napari_wrfcm.stages.modes import Modes
 from napari_wrfcm.stages.partial_volume import thick_classes
 from napari_wrfcm.stages.partitions import Partition
 from napari_wrfcm.stages.potts import GENTLE, Potts
-from napari_wrfcm.stages.score import Score
+from napari_wrfcm.stages.score import Score, score
 from napari_wrfcm.stages.tuning import tune
 
 DRIFT = 0.25  # how far WRFCM may move a prototype, as a share of the way to the next one
@@ -25,10 +25,22 @@ DRIFT = 0.25  # how far WRFCM may move a prototype, as a share of the way to the
 
 @dataclass(frozen=True)
 class Start:
+    prepared: Prepared
     histogram: Histogram
     partition: Partition
-    owner: Array  # of each pixel
-    score: Score
+
+    @cached_property
+    def owner(self) -> Array:
+        """The class of each pixel."""
+        return np.asarray(self.partition.owner.astype(np.uint8).take(self.histogram.index))
+
+    @property
+    def along(self) -> Array:
+        return weighted_rows(self.histogram.axes, self.prepared.smoothed)
+
+    @cached_property
+    def score(self) -> Score:
+        return score(self.prepared.grid, self.along, self.owner, self.partition.prototypes)
 
     @cached_property
     def prototypes(self) -> Array:
@@ -40,7 +52,6 @@ class Start:
 
 
 def describe(
-    prepared: Prepared,
     start: Start,
     known: KnownClasses,
     padding_label: int | None,
@@ -53,14 +64,15 @@ def describe(
 
     A ``padding_label`` of 0 gives the padding a class, and numbers it by its brightness.
     """
-    histogram, partition, modes = start.histogram, start.partition, start.modes
+    prepared, histogram = start.prepared, start.histogram
+    partition, modes = start.partition, start.modes
     grid, calibration, axes = prepared.grid, prepared.preparation.calibration, histogram.axes
     prototypes = np.vstack([known.prototypes, start.prototypes[len(known.numbers) :]])
     edges = "unknown"
     if is_best:
         owner = grid.place(start.owner)
         prototypes, edges = _settled(prepared, prototypes, owner, len(known.numbers), options)
-    thick = thick_classes(grid, weighted_rows(axes, prepared.smoothed), partition.prototypes)
+    thick = thick_classes(grid, start.along, partition.prototypes)
 
     def in_image(values: Array) -> Array:
         return calibration.to_image(values.T).T

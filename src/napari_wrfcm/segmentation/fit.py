@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_wrfcm._arrays import masked_pixels
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -21,12 +20,11 @@ from napari_wrfcm.stages.modes import count_modes, has_modes, without_valley
 from napari_wrfcm.stages.padding import MIN_SHARE
 from napari_wrfcm.stages.partial_volume import are_between, hold_only_edges
 from napari_wrfcm.stages.partitions import from_start, partitions
-from napari_wrfcm.stages.score import score
 
 # A start must beat the plainest by the first, plus the second times the cube of that one's least
 # coherence. The more solid its classes are, the more it takes to overturn them.
 MARGIN = (0.02, 0.015)
-SAME = 0.9  # Two partitions whose classes all overlap by this Dice are one.
+SAME, TWIN = 0.9, 0.97  # the Dice of every class from which two partitions are one, and are equal
 WEAK = 2.2  # A class's contrast and coherence, summed, under which it needs a valley to be sound
 LOOSE = 0.21  # Classes that scatter by this share of their range hide another class.
 
@@ -58,7 +56,7 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         overlaps = [_overlap(start.owner, one.owner) for one in distinct]
         if max(overlaps, default=0) < SAME:
             distinct.append(start)
-            given = search.prepared, start, search.known, search.padding_label
+            given = start, search.known, search.padding_label
             model, labels = describe(*given, options, request.bias_correction, is_best=not ranking)
             weak = [] if ranking else [tuple(sorted(labels[[*p]])) for p in _weak_pairs(start)]
             ranking.append(Candidate(model, start.score.total, [*overlaps, 1][0], sorted(weak)))
@@ -117,11 +115,11 @@ class _Search:
             )
             if len(given) == classes:
                 found = iter([from_start(histogram, given @ histogram.axes.T, known)])
-            along = weighted_rows(histogram.axes, self.prepared.smoothed)
-            for partition in found:
-                owner = partition.owner.astype(np.uint8).take(histogram.index)
-                scored = score(self.prepared.grid, along, owner, partition.prototypes)
-                yield Start(histogram, partition, owner, scored)
+            seen: list[Array] = []
+            for partition in found:  # A twin of an earlier one is not worth scoring.
+                if all(_overlap(partition.owner, one, histogram.counts) < TWIN for one in seen):
+                    seen.append(partition.owner)
+                    yield Start(self.prepared, histogram, partition)
 
 
 def _known_classes(prepared: Prepared) -> KnownClasses:
@@ -169,9 +167,9 @@ def _weak_pairs(start: Start) -> list[tuple[int, int]]:
     return [(a, b) for a, b in pairs if is_weak[a] or is_weak[b]]
 
 
-def _overlap(one: Array, other: Array) -> float:
+def _overlap(one: Array, other: Array, weights: Array | None = None) -> float:
     """Return the worst Dice of a class with its best match."""
     size = int(max(one.max(), other.max())) + 1
-    both = np.bincount(one * np.intp(size) + other, minlength=size**2).reshape(size, size)
+    both = np.bincount(one * np.intp(size) + other, weights, size**2).reshape(size, size)
     dice = (2 * both + 1e-9) / (both.sum(axis=0) + both.sum(axis=1)[:, None] + 1e-9)
     return float(dice.max(axis=1).min())

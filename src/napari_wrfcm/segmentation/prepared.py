@@ -108,7 +108,15 @@ class Prepared:
         return cls(sample, preparation, grid, x, repaired, smoothed, slope, flatness(slope))
 
     def histogram(self, axes: Array) -> Histogram:
-        return Histogram.of(self.grid.pick(self.smoothed), self.slope, self.flatness, axes)
+        if (key := axes.tobytes()) not in self._histograms:
+            values = self.grid.pick(self.smoothed)
+            self._histograms[key] = Histogram.of(values, self.slope, self.flatness, axes)
+        return self._histograms[key]
+
+    @cached_property
+    def _histograms(self) -> dict[bytes, Histogram]:
+        """With one channel, ``fit`` and ``adapt`` ask for the same."""
+        return {}
 
     def bias_corrected(self, modes: Array, axes: Array) -> Self:
         """Fit one field from the modes of the classes, and one from a single class.

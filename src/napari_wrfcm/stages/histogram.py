@@ -145,7 +145,7 @@ def _k_means(
                 for axis in range(axes):
                     runs[run, step, axis] = points[drawn, axis]
                 continue
-            if step > classes and cost > (1 - 1e-6) * costs[run]:
+            if step > classes and cost > (1 - 1e-5) * costs[run]:
                 break
             costs[run] = cost
             for i in range(fixed, classes):

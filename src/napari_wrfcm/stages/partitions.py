@@ -47,8 +47,11 @@ def partitions(
     # A thin class is mostly mixed pixels, whose median would drag it towards its neighbour.
     # So here a prototype leaves its start only as far as its class has flat pixels.
     prototypes = start = k_means(flat**RAREST * damping ** (1 - RAREST))
+    owner = np.zeros(0)
     for _ in range(6):
-        owner = histogram.owners(prototypes)
+        before, owner = owner, histogram.owners(prototypes)
+        if np.array_equal(before, owner):
+            break
         odds = np.square(np.bincount(owner, flat, classes)[:, None] / flat.sum() / FEW_FLAT)
         medians = _medians(histogram, owner, flat, start, fixed)
         prototypes = start + odds / (1 + odds) * (medians - start)

@@ -29,7 +29,7 @@ def score(grid: Grid, along: Array, owner: Array, prototypes: Array) -> Score:
     lines = prototypes - prototypes[:, None]
     lines /= np.linalg.norm(lines, axis=2, keepdims=True) + 1e-30
     pairs, (across, inside) = np.zeros((classes, classes)), np.zeros((2, classes, classes))
-    _pool_steps(along, labels, pair_steps(grid), lines, pairs, across, inside)
+    _pool_steps(along, labels, grid.index, pair_steps(grid), lines, pairs, across, inside)
 
     within = np.diag(pairs)[:, None]
     borders = (pairs + pairs.T) * (1 - np.eye(classes))
@@ -50,22 +50,27 @@ def pair_steps(grid: Grid) -> Array:
 
 @kernel
 def _pool_steps(
-    x: Array, labels: Array, steps: Array, lines: Array, pairs: Array, across: Array, inside: Array
+    x: Array,
+    labels: Array,
+    pixels: Array,
+    steps: Array,
+    lines: Array,
+    pairs: Array,
+    across: Array,
+    inside: Array,
 ) -> None:
     """Count the pairs by their labels, and sum their differences along the lines between classes.
 
     A pair inside one class counts for the line to each other class. The label 255 is outside.
     """
     for step in steps:
-        for j in range(len(labels) - 2 * step):
+        for j in pixels:
             a, b = labels[j], labels[j + 2 * step]
-            if a == 255 or b == 255 or labels[j + step] == 255:
+            if b == 255 or labels[j + step] == 255:
                 continue
             pairs[a, b] += 1
             sums, first, last = (inside, 0, len(lines)) if a == b else (across, b, b + 1)
             for other in range(first, last):
-                if other == a:
-                    continue
                 difference = 0.0
                 for axis in range(len(x)):
                     difference += lines[a, other, axis] * (x[axis, j] - x[axis, j + 2 * step])
