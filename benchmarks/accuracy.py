@@ -28,7 +28,6 @@ WITHOUT = {
     "gradual edges": {"edges": "sharp"},
     "measured smoothing": {"blend": 1},
     "bias correction": {"bias_correction": False},
-    "CIELAB": {"color_space": "native"},
 }
 
 

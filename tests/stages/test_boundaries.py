@@ -30,3 +30,8 @@ def test_equal_spreads_give_the_nearest_colour(rng):
     colours, prototypes = rng.uniform(0, 90, (3, 2000)), 80 * np.eye(4, 3)
     nearest = np.linalg.norm(colours - prototypes[..., None], axis=1).argmin(axis=0)
     assert (labels_of(colours, prototypes, 0 * prototypes) == nearest).mean() > 0.999
+
+
+def test_a_remote_class_has_a_boundary_with_the_nearest():
+    prototypes = np.c_[[0.0, 5, 10, 1e4]]
+    assert labels_of(prototypes.T, prototypes, 0 * prototypes).tolist() == [0, 1, 2, 3]

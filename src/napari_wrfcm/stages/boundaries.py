@@ -60,6 +60,7 @@ def adjacent(prototypes: Array) -> Array:
     least = min(0.7, distance.max() / len(prototypes))  # A twin of either is not between them.
     for to_third in distance:
         on_the_way = to_third + to_third[:, None] < 1.05 * distance
+        on_the_way &= np.maximum(to_third, to_third[:, None]) < distance
         pairs &= ~(on_the_way & (np.minimum(to_third, to_third[:, None]) > least))
     return pairs
 
