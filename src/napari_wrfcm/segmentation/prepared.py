@@ -25,7 +25,7 @@ from napari_wrfcm.stages.padding import Padding, find_padding, foreground
 from napari_wrfcm.stages.smoothing import smooth, usual_passes
 from napari_wrfcm.stages.units import Calibration, Units, robust_limits
 
-GROUND = 0.95  # of the flat pixels
+GROUND = (0.8, 0.95)  # of the flat pixels: a class with so many is no ground, and surely one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +129,7 @@ class Prepared:
         (edges, span, _), (new_edges, new_span, ground) = (
             one._split(len(modes), axes) for one in starts
         )
-        merit = new_edges * min(new_span, span) * min(ground / GROUND, 1)
+        merit = new_edges * min(new_span, span) * np.interp(ground, GROUND, (0, 1))
         return starts[int(merit > edges * span)]
 
     def _split(self, classes: int, axes: Array) -> tuple[float, float, float]:

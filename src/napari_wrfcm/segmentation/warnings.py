@@ -100,7 +100,7 @@ def _about_score(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
             f"Classes {'; '.join(named)} are hardly apart: no clear edge or gap in value divides "
             f"them. If their boundary is wrong, {', or '.join(remedies)}."
         )
-    if any(best.score - one.score < CLOSE and one.overlap < DISAGREES for one in others):
+    elif any(best.score - one.score < CLOSE and one.overlap < DISAGREES for one in others):
         yield (
             "Another split of the image fits about as well as this one. If these classes are not "
             f"the ones that you want, try that split, or {remedies[0]}."
