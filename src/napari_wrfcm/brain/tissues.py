@@ -43,6 +43,7 @@ def label_tissues(
         channel_axis=None if is_single else 0,
         spacing=scan.spacing.tolist(),
         priors=registration.priors,
+        features="intensity",
         progress=progress,
         **arguments,
     )

@@ -1,7 +1,7 @@
 """Cutting an image into tiles."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from napari_wrfcm._types import Array
 
 Box = tuple[slice, ...]
 
+TILE_PIXELS = 2**19
 READ_COST = 0.01  # of a pixel, relative to solving it
 
 
@@ -33,6 +34,19 @@ def tile_shape(
         before, count = work(cuts), np.prod(cuts)
         cuts = min(options, key=lambda c: (work(c) - before) / np.log(np.prod(c) / count))
     return tuple(shape.tolist())
+
+
+def with_margins(box: Box, margins: Sequence[int], shape: tuple[int, ...]) -> Box:
+    """Widen a box, as far as an image of that shape reaches."""
+    return tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, size))
+        for part, margin, size in zip(box, margins, shape, strict=True)
+    )
+
+
+def within(box: Box, outer: Box) -> Box:
+    """Return where a box lies in one around it."""
+    return tuple(slice(b.start - o.start, b.stop - o.start) for b, o in zip(box, outer, strict=True))
 
 
 def split(box: Box, shape: tuple[int, ...]) -> Iterator[Box]:

@@ -31,10 +31,13 @@ LEAST_FOR_A_THREAD = 2**17  # pixels
 class Grid:
     """The pixels to cluster, and the distances between them."""
 
-    def __init__(self, mask: Array, spacing: Spacing, reach: int = 1, threads: int = 1) -> None:
+    def __init__(
+        self, mask: Array, spacing: Spacing, reach: int | Array = 1, threads: int = 1
+    ) -> None:
+        """``reach`` is the farthest that a filter may look, along every axis or along each."""
         self.mask = mask
         self.spacing = spacing
-        self._pads = [0 if step is None else reach for step in spacing]
+        self._pads = np.multiply([step is not None for step in spacing], np.maximum(reach, 1)).tolist()
         self._padded = tuple(n + 2 * pad for n, pad in zip(mask.shape, self._pads, strict=True))
         self.strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
         self._margin = BLOCK * (int(self.strides @ self._pads) // BLOCK + 2)

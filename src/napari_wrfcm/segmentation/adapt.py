@@ -23,6 +23,7 @@ from napari_wrfcm.stages.tuning import tune
 from napari_wrfcm.stages.units import Calibration
 
 MOST_OUTLIERS = 0.05  # of the pixels. More are a class that was not asked for, and no noise.
+COMMON_VALUES = 4  # at least, for WRFCM to tell the impulses in a textured image by
 SAME_EXPOSURE = 0.03  # Gains nearer to 1 fade out, since a class's mode is no surer than this.
 
 
@@ -73,13 +74,19 @@ class Diagnostics(NamedTuple):
 class Adapted:
     preparation: Preparation
     classes: Classes
+    prototypes: Array  # WRFCM's: the classes', unless texture tells those apart
     padding_label: int  # 0 if there is no padding
     outlier_threshold: float
     method: Wrfcm
     potts: Potts | None  # with sharp edges
     options: DefaultOptions  # as given, measured or chosen
     diagnostics: Diagnostics
-    halo: int  # how far away a pixel can still sway another's result, in practice
+    halo: int | Array  # how far away a pixel can still sway another's result, in practice
+    texture_shares: Array | None = None  # of the classes that were taught
+
+    def in_model_units(self, x: Array) -> Array:
+        """Return calibrated ``(channels, pixels)`` as image values, at the model's exposure."""
+        return np.asarray(self.preparation.calibration.to_image(x) / self.classes.gain[:, None])
 
 
 def adapt(
@@ -107,8 +114,13 @@ def adapt(
         classes = _at_exposure(model, classes, histogram, calibration)
 
     grid, noise, prototypes = prepared.grid, prepared.preparation.noise, classes.prototypes
-    outlying = classes.modes.outlier_fraction(histogram) * options.outliers
-    is_rejecting = options.outliers and outlying < MOST_OUTLIERS
+    has_outliers = options.outliers
+    if options.features == "texture":
+        # Such classes have no one value. WRFCM only denoises, and needs no strokes for that.
+        options, has_outliers = replace(options, edges="gradual", refine=True), False
+        prototypes = prepared.common_values(max(len(labels), COMMON_VALUES))
+    outlying = classes.modes.outlier_fraction(histogram) * has_outliers
+    is_rejecting = has_outliers and outlying < MOST_OUTLIERS
     threshold = classes.modes.outlier_threshold if is_rejecting else np.inf
     problem = prepared.preparation.problem(grid, prepared.x, prototypes, threshold)
     given = options.phi, options.xi, options.window, options.neighbour_weight
@@ -141,11 +153,12 @@ def adapt(
         halo *= 2  # Nothing after WRFCM hides its slight sway from afar.
 
     weights = histogram.counts / histogram.counts.sum()
-    shares = np.bincount(nearest(histogram.values.T, prototypes), weights, len(labels))
+    shares = np.bincount(nearest(histogram.values.T, classes.prototypes), weights, len(labels))
     unlike = classes.modes.unlike_share(histogram)
     return Adapted(
         preparation=prepared.preparation,
         classes=classes,
+        prototypes=prototypes,
         padding_label=padding_label,
         outlier_threshold=threshold,
         # Every tile takes as many iterations as the sample did, so that the tiles agree.

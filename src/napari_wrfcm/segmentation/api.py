@@ -127,4 +127,4 @@ def segment(
     progress = progress or silent
     if request.method != DEFAULT:
         return run_as_published(request, progress)
-    return apply_in_tiles(Segmenter.of(request, progress), request.scene, progress)
+    return apply_in_tiles(Segmenter.of(request, progress), request.scene, progress, request.cache)

@@ -10,6 +10,7 @@ import numpy as np
 from napari_wrfcm._files import AnyPath, check_version, read_json, write_json
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.options import Option, unknown
+from napari_wrfcm.segmentation.texture_model import TextureModel
 
 FORMAT, VERSION = "napari-wrfcm classes", 2
 MOST_CLASSES = 255  # Labels are uint8.
@@ -66,6 +67,7 @@ class ClassModel:
     bias_correction: bool
     edges: str
     unlike_share: float = field(repr=False)  # of its own image's flat pixels: unlike every class
+    texture: TextureModel | None = field(default=None, repr=False)
 
     @property
     def prototypes(self) -> Array:
@@ -143,7 +145,8 @@ def as_json(model: ClassModel) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in content.items()}
 
     classes = [{"label": i, **listed(one._asdict())} for i, one in enumerate(model.classes, 1)]
-    tables = {"classes": classes, "axes": list(map(list, model.axes))}
+    texture = model.texture and model.texture.as_json()
+    tables = {"classes": classes, "axes": list(map(list, model.axes)), "texture": texture}
     return {"format": FORMAT, "version": VERSION, **listed(vars(model)), **tables}
 
 
@@ -153,8 +156,10 @@ def from_json(content: Mapping[str, Any]) -> ClassModel:
     if content.get("version") == 1:
         content = _from_version_1(content)
     check_version(content.get("version"), VERSION)
-    facts = _checked(content, _RULES, others=("format", "version", "classes", "axes"))
+    values = {key: value for key, value in content.items() if key != "texture"}
+    facts = _checked(values, _RULES, others=("format", "version", "classes", "axes"))
     classes = _read_classes(content["classes"])
+    facts["texture"] = _read_texture(content.get("texture"), classes)
     model = ClassModel(classes=classes, axes=_read_axes(content["axes"], classes), **facts)
     if len(model.limits) != 2 or model.limits[0] >= model.limits[1]:
         raise ValueError("limits must be a low value and a high one.")
@@ -175,6 +180,16 @@ def _from_version_1(content: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(classes := content.get("classes"), list):
         content["classes"] = [renamed(one, "peak", "mode") for one in classes]
     return {key: value for key, value in content.items() if key != "has_outliers"}
+
+
+def _read_texture(content: object, classes: Sequence[LearntClass]) -> TextureModel | None:
+    if content is None:
+        return None
+    texture = TextureModel.from_json(content, len(classes[0].prototype))
+    allowed = [label for label, one in enumerate(classes, 1) if not one.is_constant]
+    if sorted(set(texture.labels) & set(allowed)) != list(texture.labels):
+        raise ValueError(f"the texture's labels must be among {allowed}, in order and once each.")
+    return texture
 
 
 def _read_axes(rows: object, classes: Sequence[LearntClass]) -> tuple[tuple[float, ...], ...]:

@@ -41,6 +41,12 @@ class DefaultOptions(Options):
         kind=str,
         choices=("sharp", "gradual"),
     )
+    features: str | None = option(
+        None,
+        "What tells classes apart. By default, texture too once every class is painted.",
+        kind=str,
+        choices=("intensity", "texture"),
+    )
     refine: bool = option(True, "Refine the boundaries and the residual after clustering.")
     background: bool = option(True, "Set apart a noise-free background, as of a stripped scan.")
     hot_pixels: bool = option(True, "Repair lone pixels far outside the image's range.")

@@ -3,13 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Its submodules load on first use.
 
-from napari_wrfcm._types import Array, Progress
+from napari_wrfcm._types import Array, Progress, silent
+from napari_wrfcm.features.frame import dilations
+from napari_wrfcm.features.texture import texture_features
+from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import weighted_rows
+from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.segmentation.adapt import Adapted
+from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.segmentation.texture_model import FeatureSpace, TextureModel
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import log_prior, weighted_by_prior
 from napari_wrfcm.stages.outliers import remove_impulses
@@ -25,34 +32,90 @@ class Prediction(NamedTuple):
     denoised: Array
 
 
+class Described(NamedTuple):
+    """The features of the pixels in a tile's core."""
+
+    grid: Grid
+    denoised: Array
+    places: Array  # in a field
+    features: Array  # (features, places)
+
+
 def predict(
     model: ClassModel, adapted: Adapted, tile: Scene, prior_weight: float, progress: Progress
 ) -> Prediction:
-    """``tile`` has been read, with its halo."""
-    preparation, classes, options = adapted.preparation, adapted.classes, adapted.options
-    grid, x = preparation.apply(tile, adapted.method.reach)
-    problem = preparation.problem(grid, x, classes.prototypes, adapted.outlier_threshold)
-    u, _, residual, *_ = adapted.method.solve(problem, progress).last
-    prior = prior_of(grid, tile, classes.labels, prior_weight)
+    """Label pixels by their values. ``tile`` has been read, with its halo."""
+    classes, options = adapted.classes, adapted.options
+    problem, u, estimate = _solved(adapted, tile, adapted.method.reach, progress)
+    grid, prior = problem.grid, prior_of(problem.grid, tile, classes.labels, prior_weight)
     if not options.refine:
-        return Prediction(grid, weighted_by_prior(u, prior), x - residual)
+        return Prediction(grid, weighted_by_prior(u, prior), estimate)
     if adapted.potts:
         u = adapted.potts.relabel(problem, u, prior)
         return Prediction(grid, u, weighted_rows(classes.prototypes.T, u))
 
-    # Average the pixels that WRFCM's estimate, x - r, shows to be alike.
-    estimate, repaired = x - residual, remove_impulses(grid, x, preparation.noise)
-    is_rejected = np.square(x - estimate).sum(axis=0) > (adapted.outlier_threshold / 2) ** 2
-    repaired = np.where(is_rejected, estimate, repaired) if is_rejected.any() else repaired
-    denoised = smooth(grid, repaired, estimate, options.passes or 0)
-    if options.blend is not None and options.blend < 1:
-        denoised = denoised - np.float32(1 - options.blend) * (denoised - repaired)
-
+    denoised = _denoised(adapted, problem, estimate)
     along, prototypes = weighted_rows(classes.axes, denoised), classes.prototypes @ classes.axes.T
     u = Boundaries.between(prototypes, classes.spreads).memberships(grid, along, options.m)
     unmix(grid, along, u, prototypes, model.each("is_thick")[classes.labels - 1])
     return Prediction(grid, weighted_by_prior(u, prior), denoised)
 
 
+def predict_by_texture(
+    texture: TextureModel, adapted: Adapted, tile: Scene, seen: Described, prior_weight: float
+) -> Prediction:
+    """Label the pixels that were described. A class that was not taught gets none."""
+    grid, labels = seen.grid, adapted.classes.labels
+    log_odds = texture.classifier.log_odds(seen.features)[0]
+    log_odds += np.log(adapted.texture_shares, dtype=np.float32)[:, None]
+    u = grid.zeros(len(labels))
+    for label, row in zip(texture.labels, scipy.special.softmax(log_odds, axis=0), strict=True):
+        u[labels.searchsorted(label), seen.places] = row
+    u = weighted_by_prior(u, prior_of(grid, tile, labels, prior_weight))
+    return Prediction(grid, u, seen.denoised)
+
+
+def described(
+    space: FeatureSpace, adapted: Adapted, tile: Scene, core: Box, cache: Cache | None = None
+) -> Described:
+    """Take the features from x - r, in which no impulse is left to pass for texture."""
+    if cache:
+        image = tile.channels, tile.mask, tile.positions, tile.spacing, core
+        settings = space, adapted.preparation, adapted.options, adapted.method, adapted.prototypes
+        inputs = image, settings, adapted.classes.gain
+        return cache.get(inputs, lambda: described(space, adapted, tile, core))
+    reach = np.maximum(dilations(tile.spacing, space.levels - 1), adapted.method.reach)
+    problem, _, estimate = _solved(adapted, tile, reach, silent)
+    grid, denoised = problem.grid, _denoised(adapted, problem, estimate)
+    is_described = np.zeros((1, grid.size), bool)
+    grid.unpack(is_described)[0][core] = grid.mask[core]
+    places = np.flatnonzero(is_described)
+    values, detailed = (space.planes(adapted.in_model_units(x)) for x in (denoised, estimate))
+    features = texture_features(grid, values, detailed, space.levels, places)
+    return Described(grid, denoised, places, features)
+
+
 def prior_of(grid: Grid, tile: Scene, labels: Array, weight: float) -> Array | None:
     return None if tile.priors is None else log_prior(grid.pack(tile.priors[labels - 1]), weight)
+
+
+def _solved(
+    adapted: Adapted, tile: Scene, reach: int | Array, progress: Progress
+) -> tuple[Problem, Array, Array]:
+    """Run WRFCM. Returns its problem, its memberships and its estimate x - r."""
+    grid, x = adapted.preparation.apply(tile, reach)
+    problem = adapted.preparation.problem(grid, x, adapted.prototypes, adapted.outlier_threshold)
+    u, _, residual, *_ = adapted.method.solve(problem, progress).last
+    return problem, u, x - residual
+
+
+def _denoised(adapted: Adapted, problem: Problem, estimate: Array) -> Array:
+    """Average the pixels that the estimate shows to be alike."""
+    grid, x, options = problem.grid, problem.x, adapted.options
+    repaired = remove_impulses(grid, x, adapted.preparation.noise)
+    is_rejected = np.square(x - estimate).sum(axis=0) > (adapted.outlier_threshold / 2) ** 2
+    repaired = np.where(is_rejected, estimate, repaired) if is_rejected.any() else repaired
+    denoised = smooth(grid, repaired, estimate, options.passes or 0)
+    if options.blend is not None and options.blend < 1:
+        denoised = denoised - np.float32(1 - options.blend) * (denoised - repaired)
+    return denoised

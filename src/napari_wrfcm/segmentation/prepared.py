@@ -18,7 +18,7 @@ from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.stages.bias_field import BiasField, FlatPixels
-from napari_wrfcm.stages.histogram import Histogram, distances, flatness
+from napari_wrfcm.stages.histogram import Histogram, distances, flatness, k_means_runs
 from napari_wrfcm.stages.noise import Noise, measure_noise
 from napari_wrfcm.stages.outliers import remove_impulses, repair_hot_pixels
 from napari_wrfcm.stages.padding import Padding, find_padding, foreground
@@ -40,7 +40,7 @@ class Preparation:
     std: Array  # of each channel, on the paper's scale
     bias: BiasField | None = None  # None if there is none to remove
 
-    def apply(self, patch: Scene, reach: int) -> tuple[Grid, Array]:
+    def apply(self, patch: Scene, reach: int | Array) -> tuple[Grid, Array]:
         grid = Grid(foreground(patch.channels, patch.mask, self.padding), patch.spacing, reach)
         units = self.calibration.units
         x = _stretched(grid, patch, units, hot_pixels=self.hot_pixels)
@@ -112,6 +112,12 @@ class Prepared:
             values = self.grid.pick(self.smoothed)
             self._histograms[key] = Histogram.of(values, self.slope, self.flatness, axes)
         return self._histograms[key]
+
+    def common_values(self, count: int) -> Array:
+        """Return ``(count, channels)`` by k-means, whatever the classes are."""
+        values = self.grid.pick(self.smoothed)
+        values = values[:, :: 1 + values.size // 10_000].T
+        return np.asarray(k_means_runs(values, np.ones(len(values)), count, 0, restarts=2)[0])
 
     @cached_property
     def _histograms(self) -> dict[bytes, Histogram]:

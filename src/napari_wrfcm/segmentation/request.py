@@ -1,6 +1,6 @@
 """The arguments of a call to ``segment``, checked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 from napari_wrfcm._arrays import as_real_array
 from napari_wrfcm._types import Array
 from napari_wrfcm.methods.options import Option
+from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import MOST_CLASSES, ClassModel, as_json, as_model
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.scene import Scene
@@ -37,6 +38,7 @@ class Request:
     seed: int
     geometry: dict[str, Any]  # the arguments that describe the image, for the record
     model: ClassModel | None
+    cache: Cache = field(default_factory=Cache)
 
     @classmethod
     def of(

@@ -1,5 +1,6 @@
 """The user's arrays, checked, and the pieces of them that the stages work on."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +17,7 @@ from napari_wrfcm._arrays import (
     require_shape,
 )
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.lattice.boxes import TILE_PIXELS, Box
 from napari_wrfcm.lattice.grid import Spacing
 from napari_wrfcm.segmentation.class_model import COLOR_SPACES
 
@@ -92,8 +93,12 @@ class Scene:
     def box(self) -> Box:
         return tuple(slice(0, n) for n in self.shape)
 
-    def halos(self, halo: int) -> tuple[int, ...]:
-        return tuple(0 if step is None else halo for step in self.spacing)
+    @property
+    def is_one_tile(self) -> bool:
+        return math.prod(self.shape) <= TILE_PIXELS
+
+    def halos(self, halo: int | Array) -> tuple[int, ...]:
+        return tuple(np.multiply([step is not None for step in self.spacing], halo).tolist())
 
     @cached_property
     def pixels(self) -> Array:

@@ -4,7 +4,7 @@ A fresh run ends in the same two steps as a saved model, and so an image's own m
 labels again. A tile, a preview, a time point and a dask chunk all ask a Segmenter.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,14 +12,17 @@ import numpy as np
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.segmentation.adapt import Adapted, adapt
+from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.fit import Candidate, fit
 from napari_wrfcm.segmentation.options import DefaultOptions
-from napari_wrfcm.segmentation.predict import Prediction, predict
+from napari_wrfcm.segmentation.predict import Prediction, described, predict, predict_by_texture
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import Sample, draw_sample
 from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.segmentation.teaching import Lesson, adapt_to_texture, teach
+from napari_wrfcm.segmentation.texture_model import TextureModel
 from napari_wrfcm.stages.padding import foreground
 from napari_wrfcm.stages.units import Units, column
 
@@ -47,13 +50,40 @@ class Segmenter:
         progress("Finding the classes", 0)
         ranking = [] if request.model else fit(request, prepared, options)
         model = request.model or ranking[0].model
-        adapted = adapt(model, prepared, options, progress, bias_correction=request.bias_correction)
+        options = replace(options, features=_features(request, model, options, sample))
+
+        def lesson(model: ClassModel) -> Lesson:
+            bias = request.bias_correction
+            adapted = adapt(model, prepared, options, progress, bias_correction=bias)
+            return Lesson(request.scene, prepared, adapted, request.cache)
+
+        learnt = lesson(model)
+        if options.features == "texture" and ranking:
+            model, ranking = teach(model, [learnt], progress), ranking[:1]
+            if model.classes != ranking[0].model.classes:
+                learnt = lesson(model)
+        adapted = learnt.adapted
+        if options.features == "texture" and model.texture:
+            adapted = adapt_to_texture(model.texture, learnt)
         chosen = {name: np.asarray(one).tolist() for name, one in asdict(adapted.options).items()}
         parameters = request.arguments | {"n_classes": len(model.classes)} | chosen
         return cls(model, adapted, ranking, sample.box, parameters)
 
-    def predict(self, tile: Scene, progress: Progress = silent) -> Prediction:
-        return predict(self.model, self.adapted, tile, self.parameters["prior_weight"], progress)
+    @property
+    def texture(self) -> TextureModel | None:
+        """The model's, if it is used."""
+        return self.model.texture if self.adapted.options.features == "texture" else None
+
+    def predict(
+        self, tile: Scene, core: Box, progress: Progress = silent, cache: Cache | None = None
+    ) -> Prediction:
+        """``tile`` has been read, with its halo. The memberships hold in its ``core``."""
+        adapted, prior_weight = self.adapted, self.parameters["prior_weight"]
+        if self.texture is None:
+            return predict(self.model, adapted, tile, prior_weight, progress)
+        progress("Labelling", 0)
+        seen = described(self.texture.space, adapted, tile, core, cache)
+        return predict_by_texture(self.texture, adapted, tile, seen, prior_weight)
 
     def corrected(self, tile: Scene) -> Array:
         """Return ``(channels, *shape)`` without the bias field, at the model's exposure."""
@@ -88,6 +118,19 @@ class Segmenter:
 def float_type(image: Array) -> np.dtype[Any]:
     """Return the smallest float type that holds the image's values."""
     return np.result_type(image.dtype, np.float32)
+
+
+def _features(request: Request, model: ClassModel, options: DefaultOptions, sample: Sample) -> str:
+    """Choose texture once every class is painted, unless the classes are flat and so have none."""
+    if request.model:
+        if options.features == "texture" and not model.texture:
+            raise ValueError("The model was taught no texture. Leave features out, or the model.")
+        return options.features or ("texture" if model.texture else "intensity")
+    labels = np.flatnonzero(~model.each("is_constant")) + 1
+    is_painted = np.isin(labels, sample.painted.seeds).all()
+    if len(labels) < 2:
+        return "intensity"
+    return options.features or ("texture" if is_painted and model.edges == "gradual" else "intensity")
 
 
 def _units_of(model: ClassModel | None, sample: Scene) -> Units | None:

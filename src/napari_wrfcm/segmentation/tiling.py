@@ -7,19 +7,22 @@ import numpy as np
 
 from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Array, Progress, silent
-from napari_wrfcm.lattice.boxes import Box, split, tile_shape
+from napari_wrfcm.lattice.boxes import TILE_PIXELS, Box, split, tile_shape, with_margins, within
+from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.outputs import Solved, result_in_memory, whole_result
 from napari_wrfcm.segmentation.result import Segmentation
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.segmenter import Segmenter, float_type
 
-TILE_PIXELS = 2**19
 
-
-def apply_in_tiles(segmenter: Segmenter, scene: Scene, progress: Progress) -> Segmentation:
+def apply_in_tiles(
+    segmenter: Segmenter, scene: Scene, progress: Progress, cache: Cache | None = None
+) -> Segmentation:
     """Memberships are most of a large result, and few ask for them: it solves them on request."""
-    if np.prod(scene.shape) <= TILE_PIXELS:
-        return whole_result(solve_tile(segmenter, scene, scene.box, progress))
+    if scene.is_one_tile:
+        whole = scene.crop(scene.box)
+        prediction = segmenter.predict(whole, scene.box, progress, cache)
+        return whole_result(Solved(segmenter, whole, scene.box, prediction))
 
     labels = np.zeros((1, *scene.shape), np.uint8)
     denoised = np.array(scene.channels, float_type(scene.channels))
@@ -58,23 +61,16 @@ def _solve_on_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def solve_tile(
-    segmenter: Segmenter, scene: Scene, tile: Box, progress: Progress = silent
-) -> Solved:
+def solve_tile(segmenter: Segmenter, scene: Scene, tile: Box) -> Solved:
     """Solve a tile with a margin around it, so that it joins its neighbours without a seam."""
     outer = with_halo(tile, scene, segmenter.adapted.halo)
-    return solve_patch(segmenter, scene.crop(outer), outer, tile, progress)
+    return solve_patch(segmenter, scene.crop(outer), outer, tile)
 
 
-def solve_patch(
-    segmenter: Segmenter, patch: Scene, outer: Box, tile: Box, progress: Progress = silent
-) -> Solved:
-    core = [slice(t.start - o.start, t.stop - o.start) for t, o in zip(tile, outer, strict=True)]
-    return Solved(segmenter, patch, tuple(core), segmenter.predict(patch, progress))
+def solve_patch(segmenter: Segmenter, patch: Scene, outer: Box, tile: Box) -> Solved:
+    core = within(tile, outer)
+    return Solved(segmenter, patch, core, segmenter.predict(patch, core))
 
 
-def with_halo(tile: Box, scene: Scene, halo: int) -> Box:
-    return tuple(
-        slice(max(part.start - margin, 0), min(part.stop + margin, size))
-        for part, margin, size in zip(tile, scene.halos(halo), scene.shape, strict=True)
-    )
+def with_halo(tile: Box, scene: Scene, halo: int | Array) -> Box:
+    return with_margins(tile, scene.halos(halo), scene.shape)

@@ -75,18 +75,26 @@ class Histogram:
 
     def k_means(self, weights: Array, classes: int, seed: int, fixed: Array | None = None) -> Array:
         """Return the best run. Its first prototypes are the ``fixed`` ones."""
-        return np.asarray(self.k_means_runs(weights, classes, seed, fixed)[0])
+        return np.asarray(k_means_runs(self.points, weights, classes, seed, fixed)[0])
 
-    def k_means_runs(self, weights: Array, classes: int, seed: int, fixed: Array | None) -> Array:
-        """Return ``(runs, classes, axes)``, from the least sum of squares to the largest."""
-        fixed = self.points[:0] if fixed is None else fixed
-        runs = np.zeros((6, classes, self.points.shape[1]))
-        runs[:, : len(fixed)] = fixed
-        draws = np.random.default_rng(seed).random((len(runs), classes - len(fixed)))
-        costs, sums = np.zeros(len(runs)), np.zeros((classes, runs.shape[2] + 1))
-        points, work = np.ascontiguousarray(self.points), np.zeros(len(weights))
-        _k_means(points, weights, draws, runs, costs, sums, work)
-        return np.asarray(runs[np.argsort(costs, kind="stable")])
+
+def k_means_runs(
+    points: Array,
+    weights: Array,
+    classes: int,
+    seed: int,
+    fixed: Array | None = None,
+    restarts: int = 6,
+) -> Array:
+    """Return ``(restarts, classes, axes)``, from the least sum of squares to the largest."""
+    fixed = points[:0] if fixed is None else fixed
+    runs = np.zeros((restarts, classes, points.shape[1]))
+    runs[:, : len(fixed)] = fixed
+    draws = np.random.default_rng(seed).random((restarts, classes - len(fixed)))
+    costs, sums = np.zeros(restarts), np.zeros((classes, runs.shape[2] + 1))
+    points, work = np.ascontiguousarray(points, float), np.zeros(len(weights))
+    _k_means(points, weights, draws, runs, costs, sums, work)
+    return np.asarray(runs[np.argsort(costs, kind="stable")])
 
 
 def quantiles(values: Array, weights: Array, shares: Array | list[float]) -> Array:

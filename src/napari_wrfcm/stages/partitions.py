@@ -8,7 +8,7 @@ import numpy as np
 from napari_wrfcm._types import Array
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import KnownClasses
-from napari_wrfcm.stages.histogram import ONE_SIGMA, Histogram, gaps, quantiles
+from napari_wrfcm.stages.histogram import ONE_SIGMA, Histogram, gaps, k_means_runs, quantiles
 
 RARE, RAREST = 0.5, 0.15  # A bin's count of flat pixels, to these powers, lets rare values weigh.
 SECOND_BEST = 0.25  # the handicap of k-means' next local optimum
@@ -33,7 +33,7 @@ def partitions(
     def k_means(weights: Array) -> Array:
         return histogram.k_means(weights, classes, seed, given)
 
-    best, *others = histogram.k_means_runs(np.sqrt(counts * flat), classes, seed, given)
+    best, *others = k_means_runs(histogram.points, np.sqrt(counts * flat), classes, seed, given)
     yield from_start(histogram, best, known)
     for other in others:  # The next local optimum, if there is one, fits the values less well.
         if (np.linalg.norm(other - best[:, None], axis=2).min(axis=1) > gaps(best) / 4).any():

@@ -1,0 +1,171 @@
+"""Classes that strokes teach: several prototypes each, under a Gaussian kernel on the features.
+
+A pixel's log-odds are linear in its kernels to the prototypes, in its scaled features and in its
+plain values. The last part is a linear discriminant, which is very sure where colours differ and
+says nothing where they do not. That is what weighs colour against texture.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import scipy  # Its submodules load on first use.
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
+from napari_wrfcm.stages.histogram import k_means_runs
+
+PROTOTYPES = 16  # of a class, at most
+MOST_EXAMPLES = 600  # of a class. Neighbours in a stroke are much alike, so more add little.
+SHARPNESS = 2.0  # A kernel falls to exp(-this) at the mean distance from examples to prototypes.
+RELEVANCE = 0.15  # A feature is weighted by its Fisher ratio to this power.
+FIT_WEIGHT = 1e4  # of the mean log-loss, against the squared size of the coefficients
+EVEN_SHARE = 0.1  # The classes' shares are drawn this far towards equal ones.
+BATCH = 128  # Pixels at a time: their features stay in the L1 cache.
+
+
+@dataclass(frozen=True)
+class KernelClassifier:
+    centre: Array  # (features,)
+    scale: Array
+    weight: Array
+    prototypes: Array  # (prototypes, features), scaled
+    coefficients: Array  # (classes, prototypes + features + values + 1)
+
+    @classmethod
+    def fit(cls, examples: Array, owner: Array, sample: Array, values: int) -> Self:
+        """Learn from ``(features, pixels)`` of the classes 0, 1, and so on.
+
+        ``sample`` holds the features of any pixels. The first ``values`` features are plain values.
+        """
+        groups = [np.flatnonzero(owner == i) for i in range(owner.max() + 1)]
+        groups = [group[:: -(-len(group) // MOST_EXAMPLES)] for group in groups]
+        centre, scale = robust_scaling(sample)
+        scaled = [compressed((examples[:, group].T - centre) / scale) for group in groups]
+        between = np.var([z.mean(axis=0) for z in scaled], axis=0)
+        within = np.mean([z.var(axis=0) for z in scaled], axis=0)
+        weight = ((between + 1e-4) / (within + 1e-3)) ** RELEVANCE
+
+        prototypes = np.vstack([_prototypes_of(z * weight) for z in scaled])
+        z = np.vstack(scaled) * weight
+        width = np.sqrt((_squares(z, prototypes).mean() + 1e-9) / SHARPNESS)
+        owner = np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        slopes, intercepts = _logistic(z / width, owner, prototypes / width)
+        plain = [examples[:values, group].T - centre[:values] for group in groups]
+        directions, offsets = _discriminant(plain)
+        coefficients = np.column_stack([slopes, directions, intercepts + offsets])
+        return cls(centre, scale, weight / width, prototypes / width, coefficients)
+
+    def log_odds(self, features: Array) -> tuple[Array, Array]:
+        """Return ``(classes, pixels)``, and each pixel's squared distance to its nearest prototype."""
+        out = np.empty((len(self.coefficients) + 1, features.shape[1]), f32)
+        tables = (self.centre, self.scale, self.weight, self.prototypes, self.coefficients)
+        given = (np.ascontiguousarray(table, f32) for table in (features, *tables))
+        _log_odds(*given, out, np.zeros((len(features), BATCH), f32), scratch(len(out) + 1))
+        return out[:-1], out[-1]
+
+
+def robust_scaling(sample: Array) -> tuple[Array, Array]:
+    """Return each feature's median and its interquartile range, or what spread it has beyond."""
+    least, low, centre, high, most = np.quantile(sample, [0.01, 0.25, 0.5, 0.75, 0.99], axis=1)
+    return centre, np.maximum(high - low, 0.02 * (most - least)) + 1e-3
+
+
+def compressed(z: Array) -> Array:
+    """Leave small values as they are, and take the root of large ones: edges have long tails."""
+    return np.asarray(z / (1 + z * z) ** 0.25)
+
+
+def class_shares(log_odds: Array) -> Array:
+    """Estimate how common each class is by expectation-maximisation. Strokes overstate rare ones."""
+    likelihood = scipy.special.softmax(log_odds.astype(float), axis=0)
+    shares = np.full(len(log_odds), 1 / len(log_odds))
+    for _ in range(20):
+        found = shares * (likelihood / np.einsum("i,ij->j", shares, likelihood)).mean(axis=1)
+        shares = (1 - EVEN_SHARE) * found + EVEN_SHARE / len(shares)
+    return shares
+
+
+def _prototypes_of(z: Array) -> Array:
+    count = int(np.clip(len(z) // 4, 1, PROTOTYPES))
+    return np.asarray(k_means_runs(z, np.ones(len(z)), count, seed=0, restarts=1)[0])
+
+
+def _squares(z: Array, prototypes: Array) -> Array:
+    return np.asarray(scipy.spatial.distance.cdist(z, prototypes, "sqeuclidean"))
+
+
+def _logistic(z: Array, owner: Array, prototypes: Array) -> tuple[Array, Array]:
+    """Fit a logistic regression in which every class counts alike, however much was painted."""
+    from sklearn.linear_model import LogisticRegression  # Slow to import, and only strokes need it.
+
+    # Nyström's whitening, so that a cluster of like prototypes is penalised as one
+    sizes, directions = np.linalg.eigh(np.exp(-_squares(prototypes, prototypes)))
+    whitening = scipy.linalg.block_diag(directions / np.sqrt(sizes + 1e-3), np.eye(z.shape[1]))
+    design = np.hstack([np.exp(-_squares(z, prototypes)), z]) @ whitening
+    regression = LogisticRegression(
+        C=FIT_WEIGHT / len(z), class_weight="balanced", max_iter=2000, tol=3e-4
+    ).fit(design, owner)
+    slopes, intercepts = regression.coef_ @ whitening.T, regression.intercept_
+    if len(slopes) == 1:  # Two classes have one line of odds between them.
+        return np.vstack([0 * slopes, slopes]), np.append(0, intercepts)
+    return slopes, intercepts
+
+
+def _discriminant(groups: list[Array]) -> tuple[Array, Array]:
+    """Return Fisher's linear discriminant for each group of ``(pixels, values)``."""
+    means = np.array([group.mean(axis=0) for group in groups], float)
+    within = np.mean([np.atleast_2d(np.cov(group.T, bias=True)) for group in groups], axis=0)
+    within += np.diag(1e-3 * means.var(axis=0) + 1e-4)
+    directions = np.linalg.solve(within, means.T).T
+    return directions, -(directions * means).sum(axis=1) / 2
+
+
+@kernel
+def _log_odds(
+    features: Array,
+    centre: Array,
+    scale: Array,
+    weight: Array,
+    prototypes: Array,
+    coefficients: Array,
+    out: Array,
+    z: Array,
+    work: Array,
+) -> None:
+    """out_i = coefficients_i . (exp(-|z - p|^2) for each p, z, values - centre, 1), then min |z - p|^2."""
+    count, classes = len(prototypes), len(coefficients)
+    values, nearest, square = coefficients.shape[1] - count - len(z) - 1, classes, classes + 1
+    for first in range(0, features.shape[1], BATCH):
+        at, size = np.uint64(first), np.uint64(min(BATCH, features.shape[1] - first))
+        for i in range(classes + 1):
+            start = coefficients[i, -1] if i < classes else f32(1e30)
+            for j in range(size):
+                work[i, j] = start
+        for f in range(len(z)):
+            middle, unit, relevance = centre[f], scale[f], weight[f]
+            for j in range(size):
+                t = (features[f, at + j] - middle) / unit
+                z[f, j] = relevance * t / np.sqrt(np.sqrt(f32(1) + t * t))
+            for i in range(classes):
+                slope = coefficients[i, count + f]
+                direction = coefficients[i, count + len(z) + f] if f < values else f32(0)
+                for j in range(size):
+                    work[i, j] += slope * z[f, j] + direction * (features[f, at + j] - middle)
+        for p in range(count):
+            for j in range(size):
+                work[square, j] = 0
+            for f in range(len(z)):
+                place = prototypes[p, f]
+                for j in range(size):
+                    work[square, j] += (z[f, j] - place) * (z[f, j] - place)
+            for j in range(size):
+                work[nearest, j] = min(work[nearest, j], work[square, j])
+                work[square, j] = decay(work[square, j])
+            for i in range(classes):
+                slope = coefficients[i, p]
+                for j in range(size):
+                    work[i, j] += slope * work[square, j]
+        for i in range(classes + 1):
+            for j in range(size):
+                out[i, at + j] = work[i, j]
