@@ -1,3 +1,7 @@
+from .analysis.corrections import correct_labels as correct_labels
+from .analysis.measures import measure as measure
+from .analysis.metrics import Scores as Scores
+from .analysis.metrics import evaluate as evaluate
 from .brain.api import segment_brain as segment_brain
 from .brain.result import BrainSegmentation as BrainSegmentation
 from .chunked.job import segment_chunked as segment_chunked
@@ -6,10 +10,8 @@ from .chunked.store import open_segmentation as open_segmentation
 from .io.volume import Volume as Volume
 from .io.volume import read_volume as read_volume
 from .io.volume import write_volume as write_volume
-from .measures import measure as measure
-from .metrics import Scores as Scores
-from .metrics import evaluate as evaluate
 from .noise import add_noise as add_noise
+from .segmentation.api import fit_together as fit_together
 from .segmentation.api import segment as segment
 from .segmentation.class_model import ClassModel as ClassModel
 from .segmentation.class_model import load_model as load_model

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import napari_wrfcm
 from napari_wrfcm._types import Progress
+from napari_wrfcm.analysis.measures import figures_over_time, sliceable
 from napari_wrfcm.cli.common import USER_ERRORS, Done, check_outputs, tell
 from napari_wrfcm.cli.companions import Companions
 from napari_wrfcm.cli.inputs import Input
@@ -17,7 +18,6 @@ from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.images import is_volume, read_image, with_channels, write_image
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import Row, class_rows, write_csv
-from napari_wrfcm.measures import figures_over_time, sliceable
 from napari_wrfcm.segmentation.class_model import load_model, names_by_label
 from napari_wrfcm.segmentation.pooling import Pool
 from napari_wrfcm.segmentation.request import Request

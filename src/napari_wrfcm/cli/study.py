@@ -9,6 +9,7 @@ import typer
 
 from napari_wrfcm._files import write_json
 from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.analysis.measures import figures_over_time
 from napari_wrfcm.brain.atlas import CREDIT
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
@@ -26,7 +27,6 @@ from napari_wrfcm.io.images import is_volume, read_image, write_image
 from napari_wrfcm.io.report import Card, save_planes, write_report
 from napari_wrfcm.io.settings import Settings, software
 from napari_wrfcm.io.tables import Row, class_rows, write_csv
-from napari_wrfcm.measures import figures_over_time
 from napari_wrfcm.phantoms import TISSUES
 
 TABLE, REPORT = "brain_volumes.csv", "report.html"

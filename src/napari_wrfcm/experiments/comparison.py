@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_wrfcm._arrays import require_shape
 from napari_wrfcm._types import Array, Progress, silent
+from napari_wrfcm.analysis.metrics import Scores, evaluate
 from napari_wrfcm.methods.options import parse_value
-from napari_wrfcm.metrics import Scores, evaluate
 from napari_wrfcm.segmentation.api import segment
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.warm_up import warm_up

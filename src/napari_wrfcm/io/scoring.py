@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_wrfcm._arrays import marked
 from napari_wrfcm._types import Array, Progress, silent
-from napari_wrfcm.boundaries import boundary_distance
+from napari_wrfcm.analysis.boundaries import boundary_distance
+from napari_wrfcm.analysis.metrics import Scores, evaluate
 from napari_wrfcm.image import Image, spatial_axes
-from napari_wrfcm.metrics import Scores, evaluate
 
 MOST_BOUNDARIES = 64  # Each costs a pass over the image.
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from napari_wrfcm._files import AnyPath, replacing
 from napari_wrfcm._types import Array
-from napari_wrfcm.measures import ClassFigures
+from napari_wrfcm.analysis.measures import ClassFigures
 
 if TYPE_CHECKING:  # Scoring needs much of SciPy, which is slow to import.
+    from napari_wrfcm.analysis.metrics import Scores
     from napari_wrfcm.io.scoring import Agreement
-    from napari_wrfcm.metrics import Scores
 
 Row = dict[str, Any]
 

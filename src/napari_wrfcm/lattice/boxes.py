@@ -46,7 +46,9 @@ def with_margins(box: Box, margins: Sequence[int], shape: tuple[int, ...]) -> Bo
 
 def within(box: Box, outer: Box) -> Box:
     """Return where a box lies in one around it."""
-    return tuple(slice(b.start - o.start, b.stop - o.start) for b, o in zip(box, outer, strict=True))
+    return tuple(
+        slice(b.start - o.start, b.stop - o.start) for b, o in zip(box, outer, strict=True)
+    )
 
 
 def split(box: Box, shape: tuple[int, ...]) -> Iterator[Box]:

@@ -37,7 +37,9 @@ class Grid:
         """``reach`` is the farthest that a filter may look, along every axis or along each."""
         self.mask = mask
         self.spacing = spacing
-        self._pads = np.multiply([step is not None for step in spacing], np.maximum(reach, 1)).tolist()
+        self._pads = np.multiply(
+            [step is not None for step in spacing], np.maximum(reach, 1)
+        ).tolist()
         self._padded = tuple(n + 2 * pad for n, pad in zip(mask.shape, self._pads, strict=True))
         self.strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
         self._margin = BLOCK * (int(self.strides @ self._pads) // BLOCK + 2)

@@ -68,6 +68,7 @@ class Diagnostics(NamedTuple):
     shares: Array  # of each of the classes
     outlier_fraction: float
     unlike_share: float
+    lost_seeds: float  # the share of the painted pixels that lie outside the mask
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +83,7 @@ class Adapted:
     options: DefaultOptions  # as given, measured or chosen
     diagnostics: Diagnostics
     halo: int | Array  # how far away a pixel can still sway another's result, in practice
-    texture_shares: Array | None = None  # of the classes that were taught
+    texture_shares: tuple[float, ...] = ()  # of the classes that were taught
 
     def in_model_units(self, x: Array) -> Array:
         """Return calibrated ``(channels, pixels)`` as image values, at the model's exposure."""
@@ -154,7 +155,7 @@ def adapt(
 
     weights = histogram.counts / histogram.counts.sum()
     shares = np.bincount(nearest(histogram.values.T, classes.prototypes), weights, len(labels))
-    unlike = classes.modes.unlike_share(histogram)
+    unlike, lost = classes.modes.unlike_share(histogram), prepared.sample.lost_seeds
     return Adapted(
         preparation=prepared.preparation,
         classes=classes,
@@ -165,7 +166,7 @@ def adapt(
         method=replace(method, max_num_iter=len(change), tol=0),
         potts=potts,
         options=replace(options, **chosen),
-        diagnostics=Diagnostics(objective, change, bool(converged), shares, outlying, unlike),
+        diagnostics=Diagnostics(objective, change, bool(converged), shares, outlying, unlike, lost),
         halo=halo,
     )
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.pooling import Pool
 from napari_wrfcm.segmentation.published import run_as_published
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import DEFAULT_CLASSES, Request
@@ -39,7 +40,7 @@ def segment(
     progress: Progress | None = None,
     **options: Any,
 ) -> Segmentation:
-    """Divide an image into classes of like intensity or colour, and estimate its noise.
+    """Divide an image into classes of like intensity, colour or texture, and estimate its noise.
 
     Parameters
     ----------
@@ -71,8 +72,9 @@ def segment(
         Fit and remove a bias field, as MRI and unevenly lit pictures have, if there is any. It is
         off by default, unless the ``model`` was made with it.
     seeds : ([Z,] Y, X) array, optional
-        Painted labels from 1 to ``n_classes``, with 0 for unpainted. Each fixes its class's
-        prototype and number, and shows its spread. Classes without seeds are found as usual.
+        Painted labels from 1 to ``n_classes``, with 0 for unpainted. With every class painted,
+        they teach each its colour and texture, unless ``features="intensity"``. With only some,
+        they are evidence in proportion to their size. Painted pixels always keep their labels.
     priors : (n_classes, [Z,] Y, X) array, optional
         A probability map for each class, in any common scale. Each fixes its class's prototype
         and number, and decides the pixels that are in doubt.
@@ -123,8 +125,53 @@ def segment(
         tol=tol,
         rng=rng,
         **options,
-    ).in_memory()
-    progress = progress or silent
+    )
+    return fulfil(request, progress or silent)
+
+
+def fit_together(
+    images: Sequence[ArrayLike],
+    n_classes: int | str = DEFAULT_CLASSES,
+    *,
+    seeds: Sequence[ArrayLike | None] | None = None,
+    masks: Sequence[ArrayLike | None] | None = None,
+    progress: Progress | None = None,
+    **arguments: Any,
+) -> ClassModel:
+    """Find one set of classes for several images, to give to ``segment`` as its ``model``.
+
+    Parameters
+    ----------
+    images : list of arrays
+        Of one kind, and of any sizes.
+    seeds, masks : list, optional
+        An array or None for each image. A class may be painted on any of them.
+    n_classes, progress, **arguments
+        As for ``segment``.
+
+    Returns
+    -------
+    ClassModel
+    """
+    if not isinstance(images, list | tuple) or not images:
+        raise ValueError("images must be a list of one image or more.")
+    if not arguments.keys().isdisjoint(("model", "mask", "priors")):
+        raise ValueError("fit_together takes no model, mask or priors. Give masks as a list.")
+    for name, given in (("seeds", seeds), ("masks", masks)):
+        if given is not None and len(given) != len(images):
+            raise ValueError(f"{name} needs an entry for each of the {len(images)} images.")
+    pool = Pool(len(images))
+    for i, image in enumerate(images):
+        strokes, mask = (None if given is None else given[i] for given in (seeds, masks))
+        try:
+            pool.add(Request.of(image, n_classes, seeds=strokes, mask=mask, **arguments))
+        except ValueError as error:
+            raise ValueError(f"Image {i + 1}: {error}") from error
+    return pool.fit(progress or silent)
+
+
+def fulfil(request: Request, progress: Progress) -> Segmentation:
+    request = request.in_memory()
     if request.method != DEFAULT:
         return run_as_published(request, progress)
     return apply_in_tiles(Segmenter.of(request, progress), request.scene, progress, request.cache)

@@ -28,6 +28,8 @@ class Start:
     prepared: Prepared
     histogram: Histogram
     partition: Partition
+    known: KnownClasses  # its first classes, whose prototypes are fixed
+    numbers: Array  # the labels of its first classes, which may be more than those
 
     @cached_property
     def owner(self) -> Array:
@@ -53,7 +55,6 @@ class Start:
 
 def describe(
     start: Start,
-    known: KnownClasses,
     padding_label: int | None,
     options: DefaultOptions,
     bias_correction: bool,
@@ -65,7 +66,7 @@ def describe(
     A ``padding_label`` of 0 gives the padding a class, and numbers it by its brightness.
     """
     prepared, histogram = start.prepared, start.histogram
-    partition, modes = start.partition, start.modes
+    partition, modes, known = start.partition, start.modes, start.known
     grid, calibration, axes = prepared.grid, prepared.preparation.calibration, histogram.axes
     prototypes = np.vstack([known.prototypes, start.prototypes[len(known.numbers) :]])
     edges = "unknown"
@@ -84,7 +85,7 @@ def describe(
     classes = [
         LearntClass._make(("", *row, False)) for row in zip(*rows, thick.tolist(), strict=True)
     ]
-    numbers = known.numbers
+    numbers = start.numbers
     if padding_label is not None and (padding := prepared.preparation.padding):
         value, none = tuple(padding.value.astype(float).tolist()), (0.0,) * len(padding.value)
         constant = LearntClass("", value, none[: len(axes)], value, none, False, True)

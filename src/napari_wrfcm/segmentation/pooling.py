@@ -8,23 +8,30 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.fit import fit
+from napari_wrfcm.segmentation.lesson import Lesson
+from napari_wrfcm.segmentation.options import DefaultOptions
+from napari_wrfcm.segmentation.prepared import prepare
 from napari_wrfcm.segmentation.published import run_as_published
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import SAMPLE_PIXELS, Sample, check_sample, lattice_of
 from napari_wrfcm.segmentation.segmenter import Segmenter
+from napari_wrfcm.segmentation.teaching import features_for, teach
 
 POOLED_PIXELS = 4 * SAMPLE_PIXELS
 LEAST_PIXELS = 2**13  # of each image
+UNPAINTED = 8  # images, at most, in which textures are sought without strokes
 SEAM = 4  # Masked pixels between two samples, which no window crosses.
 
 
 class Pool:
-    """Holds only a sample of each image, so a study need not fit in memory."""
+    """Holds only a sample of each unpainted image, so a study need not fit in memory."""
 
     def __init__(self, images: int) -> None:
         self._pixels = int(np.clip(POOLED_PIXELS // images, LEAST_PIXELS, SAMPLE_PIXELS))
         self._members: list[tuple[Request, Sample]] = []
+        self._teachers: list[tuple[Request, Sample]] = []  # Texture needs more than a sample.
 
     def add(self, request: Request) -> None:
         sample = lattice_of(request.scene, self._pixels)
@@ -36,6 +43,9 @@ class Pool:
                 f"It has {kind}, so it cannot share the classes of images with {first}."
             )
         self._members.append((replace(request, scene=sample.scene), sample))
+        is_wanted = request.options.get("features") == "texture" and len(self._teachers) < UNPAINTED
+        if request.method == DEFAULT and (sample.painted.seeds.size or is_wanted):
+            self._teachers.append((request, sample))
 
     def fit(self, progress: Progress) -> ClassModel:
         if not self._members:
@@ -49,17 +59,27 @@ class Pool:
         check_sample(request, pooled)
         model: ClassModel | None
         if request.method == DEFAULT:
-            model = Segmenter.of(request, progress, pooled).model
+            options = DefaultOptions.configure(request.options)
+            model = fit(request, prepare(request, pooled, options), options)[0].model
         else:
             model = run_as_published(request, progress, pooled).model
         assert model
-        return replace(model, bias_correction=has_bias)
+        model = replace(model, bias_correction=has_bias)
+        if not self._teachers or features_for(request, model, pooled) != "texture":
+            return model
+        options = replace(options, features="texture")
+        lessons = [
+            Lesson.of(one, model, prepare(one, sample, options), options, progress)
+            for one, sample in self._teachers
+        ]
+        return teach(model, lessons, progress)[0]
 
     def _corrected(self, progress: Progress) -> list[Sample]:
         """Remove each image's bias field, and make it as bright as the one that scores best."""
         # One iteration is enough, since the field is known before it.
+        quick = {"max_num_iter": 1, "features": "intensity"}
         members = [
-            (replace(request, method=DEFAULT, options={"max_num_iter": 1}), sample)
+            (replace(request, method=DEFAULT, options=quick), sample)
             for request, sample in self._members
         ]
         alone = []

@@ -14,7 +14,9 @@ from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import agreement
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.options import per_channel
+from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.options import DefaultOptions
+from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.stages.bias_field import BiasField, FlatPixels
@@ -171,6 +173,26 @@ class Prepared:
         x, smoothed = (bias.remove(one, shift) * grid.inside for one in (self.x, self.smoothed))
         repaired = remove_impulses(grid, x, preparation.noise)
         return replace(self, preparation=preparation, x=x, repaired=repaired, smoothed=smoothed)
+
+
+def prepare(
+    request: Request, sample: Sample, options: DefaultOptions, units: Units | None = None
+) -> Prepared:
+    units = units or _units_of(request.model, sample.scene)
+    if not sample.painted.seeds.size:
+        return Prepared.of(sample, options, units)
+    scene = sample.scene  # Another stroke changes none of this.
+    inputs = scene.channels, scene.mask, scene.spacing, scene.lab, options, units
+    prepared = request.cache.get(inputs, lambda: Prepared.of(sample, options, units))
+    return replace(prepared, sample=sample)
+
+
+def _units_of(model: ClassModel | None, sample: Scene) -> Units | None:
+    """An image has its own range, unless CIELAB needs the model's white, or it is constant."""
+    if model is None or not (sample.lab or (sample.pixels == sample.pixels[:, :1]).all()):
+        return None
+    low, high = (np.full(len(sample.channels), limit) for limit in model.limits)
+    return Units.between(low, high, joint=True, lab=sample.lab)
 
 
 def _stretched(grid: Grid, patch: Scene, units: Units, *, hot_pixels: bool) -> Array:

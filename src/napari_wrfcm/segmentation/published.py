@@ -28,7 +28,12 @@ def run_as_published(
     image, sample = request.scene.crop(request.scene.box), sample or draw_sample(request)
     units = _paper_units(image, is_8_bit=request.scene.channels.dtype == np.uint8)
     skipped = dict.fromkeys(("background", "hot_pixels"), False)
-    start_only = skipped | {"features": "intensity", "edges": "gradual", "blend": 1, "max_num_iter": 1}
+    start_only = skipped | {
+        "features": "intensity",
+        "edges": "gradual",
+        "blend": 1,
+        "max_num_iter": 1,
+    }
     segmenter = Segmenter.of(replace(request, options=start_only), progress, sample, units)
     model, adapted = segmenter.model, segmenter.adapted
     calibration, labels = adapted.preparation.calibration, adapted.classes.labels

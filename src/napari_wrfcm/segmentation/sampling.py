@@ -26,6 +26,7 @@ class Sample(NamedTuple):
     box: Box  # holds the mask
     painted: Scene  # the seeded pixels, in a row
     is_whole: bool
+    lost_seeds: float = 0  # the share of the painted pixels that lie outside the mask
 
 
 def draw_sample(request: Request) -> Sample:
@@ -54,17 +55,18 @@ def lattice_of(scene: Scene, pixels: int | None = None) -> Sample:
                 for p, a, o in zip(picks, around, occupied, strict=True)
             ],
         )
-    return Sample(sample, box, _painted_pixels(scene), is_whole)
+    painted, lost = _painted_pixels(scene)
+    return Sample(sample, box, painted, is_whole, lost)
 
 
-def _painted_pixels(scene: Scene) -> Scene:
-    """Return the seeded pixels that lie inside the mask, in a row, each with its position."""
+def _painted_pixels(scene: Scene) -> tuple[Scene, float]:
+    """Return the seeded pixels inside the mask, in a row, and the share of those outside it."""
     scene = dataclasses.replace(scene, priors=None)
     points = np.zeros(0) if scene.seeds is None else np.asarray(np.argwhere(scene.seeds))
     if not len(points):
         none = np.zeros(0, int)
         channels, positions = np.zeros((len(scene.channels), 0)), (none,) * len(scene.shape)
-        return dataclasses.replace(scene, channels=channels, seeds=none, positions=positions)
+        return dataclasses.replace(scene, channels=channels, seeds=none, positions=positions), 0
     positions = tuple(points[:: 1 + len(points) // MOST_SEEDS].T)
 
     def at_points(array: LazyArray) -> LazyArray:
@@ -82,7 +84,8 @@ def _painted_pixels(scene: Scene) -> Scene:
             "not finite. Paint them inside it."
         )
     painted = dataclasses.replace(painted, seeds=labels)
-    return painted.read(lambda a: a[..., inside], tuple(axis[inside] for axis in positions))
+    painted = painted.read(lambda a: a[..., inside], tuple(axis[inside] for axis in positions))
+    return painted, 1 - float(inside.mean())
 
 
 def _gather(scene: Scene, picks: list[Array]) -> Scene:

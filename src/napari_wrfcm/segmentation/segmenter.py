@@ -11,17 +11,18 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.segmentation.adapt import Adapted, adapt
+from napari_wrfcm.segmentation.adapt import Adapted
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.fit import Candidate, fit
+from napari_wrfcm.segmentation.lesson import Lesson
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.predict import Prediction, described, predict, predict_by_texture
-from napari_wrfcm.segmentation.prepared import Prepared
+from napari_wrfcm.segmentation.prepared import prepare
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import Sample, draw_sample
 from napari_wrfcm.segmentation.scene import Scene
-from napari_wrfcm.segmentation.teaching import Lesson, adapt_to_texture, teach
+from napari_wrfcm.segmentation.teaching import features_for, teach
 from napari_wrfcm.segmentation.texture_model import TextureModel
 from napari_wrfcm.stages.padding import foreground
 from napari_wrfcm.stages.units import Units, column
@@ -45,26 +46,20 @@ class Segmenter:
     ) -> Self:
         options, sample = DefaultOptions.configure(request.options), sample or draw_sample(request)
         progress("Measuring the noise", 0)
-        units = units or _units_of(request.model, sample.scene)
-        prepared = Prepared.of(sample, options, units)
+        prepared = prepare(request, sample, options, units)
         progress("Finding the classes", 0)
         ranking = [] if request.model else fit(request, prepared, options)
         model = request.model or ranking[0].model
-        options = replace(options, features=_features(request, model, options, sample))
-
-        def lesson(model: ClassModel) -> Lesson:
-            bias = request.bias_correction
-            adapted = adapt(model, prepared, options, progress, bias_correction=bias)
-            return Lesson(request.scene, prepared, adapted, request.cache)
-
-        learnt = lesson(model)
+        options = replace(options, features=features_for(request, model, sample))
+        lesson = Lesson.of(request, model, prepared, options, progress)
         if options.features == "texture" and ranking:
-            model, ranking = teach(model, [learnt], progress), ranking[:1]
-            if model.classes != ranking[0].model.classes:
-                learnt = lesson(model)
-        adapted = learnt.adapted
+            taught, confused = teach(model, [lesson], progress)
+            if taught.classes != model.classes:
+                lesson = Lesson.of(request, taught, prepared, options, progress)
+            model, ranking = taught, [ranking[0]._replace(model=taught, confused=confused)]
+        adapted = lesson.adapted
         if options.features == "texture" and model.texture:
-            adapted = adapt_to_texture(model.texture, learnt)
+            adapted = lesson.adapted_to(model.texture)
         chosen = {name: np.asarray(one).tolist() for name, one in asdict(adapted.options).items()}
         parameters = request.arguments | {"n_classes": len(model.classes)} | chosen
         return cls(model, adapted, ranking, sample.box, parameters)
@@ -118,24 +113,3 @@ class Segmenter:
 def float_type(image: Array) -> np.dtype[Any]:
     """Return the smallest float type that holds the image's values."""
     return np.result_type(image.dtype, np.float32)
-
-
-def _features(request: Request, model: ClassModel, options: DefaultOptions, sample: Sample) -> str:
-    """Choose texture once every class is painted, unless the classes are flat and so have none."""
-    if request.model:
-        if options.features == "texture" and not model.texture:
-            raise ValueError("The model was taught no texture. Leave features out, or the model.")
-        return options.features or ("texture" if model.texture else "intensity")
-    labels = np.flatnonzero(~model.each("is_constant")) + 1
-    is_painted = np.isin(labels, sample.painted.seeds).all()
-    if len(labels) < 2:
-        return "intensity"
-    return options.features or ("texture" if is_painted and model.edges == "gradual" else "intensity")
-
-
-def _units_of(model: ClassModel | None, sample: Scene) -> Units | None:
-    """An image has its own range, unless CIELAB needs the model's white, or it is constant."""
-    if model is None or not (sample.lab or (sample.pixels == sample.pixels[:, :1]).all()):
-        return None
-    low, high = (np.full(len(sample.channels), limit) for limit in model.limits)
-    return Units.between(low, high, joint=True, lab=sample.lab)

@@ -18,6 +18,7 @@ Row = tuple[float, ...]
 _LEVELS = Option(None, "", kind=int, at_least=1, at_most=6)
 _NUMBERS = Option(None, "", per_channel=True, above=-1e30, below=1e30)
 _POSITIVE = Option(None, "", per_channel=True, above=1e-30, below=1e30)
+_DISTANCE = Option(None, "", at_least=0)
 _LABELS = Option(None, "", kind=int, per_channel=True, at_least=1)
 
 
@@ -45,6 +46,8 @@ class TextureModel:
     weight: Row
     prototypes: tuple[Row, ...]
     coefficients: tuple[Row, ...]
+    means: tuple[Row, ...]
+    whitenings: tuple[Row, ...]
     usual_distance: float  # squared, to the nearest prototype: most of its own pixels are nearer
 
     @property
@@ -53,7 +56,9 @@ class TextureModel:
 
     @cached_property
     def classifier(self) -> KernelClassifier:
-        return KernelClassifier(*(np.array(getattr(self, f.name)) for f in fields(KernelClassifier)))
+        return KernelClassifier(
+            *(np.array(getattr(self, f.name)) for f in fields(KernelClassifier))
+        )
 
     def as_json(self) -> dict[str, Any]:
         return {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
@@ -69,37 +74,37 @@ class TextureModel:
             if content.get(key) is None:
                 raise ValueError(f"the texture's {key!r} is missing.")
 
-        def row(key: str, numbers: object, sizes: object, rule: Option = _NUMBERS) -> Any:
-            if not isinstance(numbers, list) or len(numbers) not in np.atleast_1d(sizes):
-                raise ValueError(f"the texture's {key!r} is not of the right length. Save it again.")
+        def row(key: str, numbers: object, *sizes: int, rule: Option = _NUMBERS) -> Any:
+            if not isinstance(numbers, list) or len(numbers) not in sizes:
+                raise ValueError(f"the texture's {key!r} has a wrong length. Save it again.")
             return rule.check(key, numbers)
 
         def table(key: str, columns: int, rows: int | None = None) -> tuple[Row, ...]:
             lines = content[key]
             if not isinstance(lines, list) or not lines or len(lines) != (rows or len(lines)):
-                raise ValueError(f"the texture's {key!r} is not of the right length. Save it again.")
+                raise ValueError(f"the texture's {key!r} has a wrong length. Save it again.")
             return tuple(row(key, line, columns) for line in lines)
 
-        labels = row("labels", content["labels"], range(2, 256), _LABELS)
+        labels = row("labels", content["labels"], *range(2, 256), rule=_LABELS)
         axes, levels = table("axes", channels), _LEVELS.check("levels", content["levels"])
         if not np.any(axes):
             raise ValueError("the texture's axes must not all be zero.")
-        count = feature_count(len(axes), levels)
+        planes, count = len(axes), feature_count(len(axes), levels)
         prototypes = table("prototypes", count)
         return cls(
             labels=labels,
-            spacing=row("spacing", content["spacing"], (1, 2, 3), _POSITIVE),
+            spacing=row("spacing", content["spacing"], 1, 2, 3, rule=_POSITIVE),
             axes=axes,
             origin=row("origin", content["origin"], channels),
             levels=levels,
             centre=row("centre", content["centre"], count),
-            scale=row("scale", content["scale"], count, _POSITIVE),
+            scale=row("scale", content["scale"], count, rule=_POSITIVE),
             weight=row("weight", content["weight"], count),
             prototypes=prototypes,
-            coefficients=table("coefficients", len(prototypes) + count + len(axes) + 1, len(labels)),
-            usual_distance=Option(None, "", at_least=0).check(
-                "usual_distance", content["usual_distance"]
-            ),
+            coefficients=table("coefficients", len(prototypes) + count + 1, len(labels)),
+            means=table("means", planes, len(labels)),
+            whitenings=table("whitenings", planes, planes * len(labels)),
+            usual_distance=_DISTANCE.check("usual_distance", content["usual_distance"]),
         )
 
 

@@ -12,15 +12,22 @@ CLOSE = 0.15  # A runner-up whose score is this near the best might be the right
 DISAGREES = 0.8  # and it matters if a class overlaps by a lower Dice.
 MANY_OUTLIERS = 0.003  # of the pixels
 UNLIKE = 0.03  # of the flat pixels, beyond what the model's own image had
+UNLIKE_TEXTURE = 0.2  # of the pixels. The images that taught the model had a quarter of that.
 USUAL_GAIN = 1.3
+SAME_SCALE = 1.3  # Pixel sizes that differ by less show the same texture.
+LOST_SEEDS = 0.1  # of the painted pixels. Fewer are the edge of a brush.
 
 
 def warnings_of(segmenter: Segmenter, scene: Scene, sizes: Sequence[int] | None) -> list[str]:
     """``sizes`` counts the pixels with each label. Without them the sample is judged."""
     common = [*_about_axes(scene), *_about_padding(segmenter), *_about_resemblance(segmenter)]
+    common += [*_about_scale(segmenter, scene), *_about_lost_seeds(segmenter)]
     if not segmenter.ranking:  # Given classes may well be empty or close.
         return common
-    return [*common, *_about_sizes(segmenter, sizes), *_about_score(segmenter, scene)]
+    common += _about_sizes(segmenter, sizes)
+    if segmenter.texture:
+        return [*common, *_about_confusion(segmenter)]
+    return [*common, *_about_strokes(segmenter), *_about_score(segmenter, scene)]
 
 
 def _about_axes(scene: Scene) -> Iterator[str]:
@@ -54,13 +61,21 @@ def _about_padding(segmenter: Segmenter) -> Iterator[str]:
 def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
     unlike, gain = segmenter.adapted.diagnostics.unlike_share, segmenter.adapted.classes.gain
     is_unlike = unlike > 1.5 * segmenter.model.unlike_share + UNLIKE
-    has_gain = (np.abs(np.log(gain)) > np.log(USUAL_GAIN)).any()
+    if segmenter.texture:
+        is_unlike = unlike > UNLIKE_TEXTURE
+    has_gain = _differ(gain, USUAL_GAIN)
     is_corrected = segmenter.parameters["bias_correction"]
     if segmenter.ranking:
         if is_corrected and (is_unlike or has_gain):
             yield "The bias field is uncertain. Look at it, and compare a run without correction."
         return
-    if is_unlike:
+    if is_unlike and segmenter.texture:
+        yield (
+            f"The image does not resemble those that the classes were taught on: about "
+            f"{_percent(unlike)} of it is unlike every stroke. Check the labels, or teach the "
+            "classes on this image too."
+        )
+    elif is_unlike:
         advice = "Check the labels" if is_corrected else "If its light differs, try bias correction"
         yield (
             "The image does not resemble the one that the model's classes came from: about "
@@ -70,6 +85,51 @@ def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
         yield (
             f"The image was taken to be {_values(gain)} times as bright as the model's, which "
             "bias correction has made up for. Check that the classes are the same."
+        )
+
+
+def _about_scale(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
+    if segmenter.texture is None:
+        return
+    taught, own = segmenter.texture.spacing, tuple(filter(None, scene.spacing))
+    if len(taught) != len(own):
+        yield (
+            f"The texture was taught in {len(taught)}-D, but this image is seen in {len(own)}-D. "
+            "Check the labels, or segment both in the same way."
+        )
+    # Pixels of size 1 have no known size.
+    elif {1} not in (set(taught), set(own)) and _differ(np.divide(taught, own), SAME_SCALE):
+        yield (
+            f"The texture was taught on pixels of size {_values(np.array(taught))}, but these are "
+            f"of size {_values(np.array(own))}. Check the labels, or resample the image."
+        )
+
+
+def _about_lost_seeds(segmenter: Segmenter) -> Iterator[str]:
+    if (share := segmenter.adapted.diagnostics.lost_seeds) > LOST_SEEDS:
+        yield f"{_percent(share)} of the painted pixels lie outside the mask, and were not used."
+
+
+def _about_confusion(segmenter: Segmenter) -> Iterator[str]:
+    for a, b in segmenter.ranking[0].confused:
+        yield (
+            f"The strokes of classes {a} and {b} look alike, in colour and in texture. Check that "
+            "each lies on its own class."
+        )
+
+
+def _about_strokes(segmenter: Segmenter) -> Iterator[str]:
+    best = segmenter.ranking[0]
+    for label, other in best.overruled:
+        yield (
+            f"The pixels painted {label} look like class {other}, and are too few to redefine "
+            f"class {label}. Paint more of them, or correct the labels there instead."
+        )
+    order = np.argsort(segmenter.model.prototypes.mean(axis=1), kind="stable") + 1
+    if best.is_partly_painted and (np.diff(order) < 0).any():
+        yield (
+            "The strokes have renumbered the classes. From dark to bright they are now "
+            f"{', '.join(map(str, order))}."
         )
 
 
@@ -105,6 +165,10 @@ def _about_score(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
             "Another split of the image fits about as well as this one. If these classes are not "
             f"the ones that you want, try that split, or {remedies[0]}."
         )
+
+
+def _differ(ratios: Array, factor: float) -> bool:
+    return bool((np.abs(np.log(ratios)) > np.log(factor)).any())
 
 
 def _values(channels: Array) -> str:

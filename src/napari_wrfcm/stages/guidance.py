@@ -15,6 +15,10 @@ class KnownClasses(NamedTuple):
     prototypes: Array  # (labels, channels)
     spreads: Array  # (labels, channels): beyond the noise. NaN where it is not known.
 
+    @classmethod
+    def none(cls, channels: int) -> "KnownClasses":
+        return cls(np.zeros(0, int), np.zeros((0, channels)), np.zeros((0, channels)))
+
     def joined(self, other: "KnownClasses") -> "KnownClasses":
         """Add the other's classes that are not known yet."""
         new = ~np.isin(other.numbers, self.numbers)

@@ -1,8 +1,8 @@
 """Classes that strokes teach: several prototypes each, under a Gaussian kernel on the features.
 
-A pixel's log-odds are linear in its kernels to the prototypes, in its scaled features and in its
-plain values. The last part is a linear discriminant, which is very sure where colours differ and
-says nothing where they do not. That is what weighs colour against texture.
+A pixel's log-odds are linear in its kernels to the prototypes and in its scaled features. To them
+is added the likelihood of its plain values, under a Gaussian for each class. That is very sure
+where colours differ and says nothing where they do not, which weighs colour against texture.
 """
 
 from dataclasses import dataclass
@@ -13,14 +13,17 @@ import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
+from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.stages.histogram import k_means_runs
 
 PROTOTYPES = 16  # of a class, at most
 MOST_EXAMPLES = 600  # of a class. Neighbours in a stroke are much alike, so more add little.
-SHARPNESS = 2.0  # A kernel falls to exp(-this) at the mean distance from examples to prototypes.
+SHARPNESS = 4.0  # A kernel falls to exp(-this) at the mean distance from examples to prototypes.
 RELEVANCE = 0.15  # A feature is weighted by its Fisher ratio to this power.
 FIT_WEIGHT = 1e4  # of the mean log-loss, against the squared size of the coefficients
 EVEN_SHARE = 0.1  # The classes' shares are drawn this far towards equal ones.
+OWN_SPREAD = 0.35  # A class's Gaussian has its own spread to this power, and the pooled to the rest.
+NU=0
 BATCH = 128  # Pixels at a time: their features stay in the L1 cache.
 
 
@@ -30,7 +33,9 @@ class KernelClassifier:
     scale: Array
     weight: Array
     prototypes: Array  # (prototypes, features), scaled
-    coefficients: Array  # (classes, prototypes + features + values + 1)
+    coefficients: Array  # (classes, prototypes + features + 1)
+    means: Array  # (classes, values)
+    whitenings: Array  # (classes * values, values): each makes its class's Gaussian a round one
 
     @classmethod
     def fit(cls, examples: Array, owner: Array, sample: Array, values: int) -> Self:
@@ -51,17 +56,22 @@ class KernelClassifier:
         width = np.sqrt((_squares(z, prototypes).mean() + 1e-9) / SHARPNESS)
         owner = np.repeat(np.arange(len(groups)), list(map(len, groups)))
         slopes, intercepts = _logistic(z / width, owner, prototypes / width)
-        plain = [examples[:values, group].T - centre[:values] for group in groups]
-        directions, offsets = _discriminant(plain)
-        coefficients = np.column_stack([slopes, directions, intercepts + offsets])
-        return cls(centre, scale, weight / width, prototypes / width, coefficients)
+        means, whitenings = _gaussians([examples[:values, group] for group in groups])
+        coefficients = np.column_stack([slopes, intercepts + np.linalg.slogdet(whitenings)[1]])
+        scaling = centre, scale, weight / width
+        return cls(*scaling, prototypes / width, coefficients, means, np.vstack(whitenings))
 
     def log_odds(self, features: Array) -> tuple[Array, Array]:
-        """Return ``(classes, pixels)``, and each pixel's squared distance to its nearest prototype."""
+        """Return ``(classes, pixels)``, and the squared distance to the nearest prototype."""
         out = np.empty((len(self.coefficients) + 1, features.shape[1]), f32)
         tables = (self.centre, self.scale, self.weight, self.prototypes, self.coefficients)
-        given = (np.ascontiguousarray(table, f32) for table in (features, *tables))
-        _log_odds(*given, out, np.zeros((len(features), BATCH), f32), scratch(len(out) + 1))
+        given = [np.ascontiguousarray(table, f32) for table in (features, *tables)]
+        _log_odds(*given, out, np.zeros((len(features), BATCH), f32), scratch(len(out) + 1))  # type: ignore[call-arg]
+        values, whitenings = given[0][: self.means.shape[1]], np.split(self.whitenings, len(self.means))
+        for row, mean, whitening in zip(out, self.means, whitenings, strict=False):
+            white = weighted_rows(whitening, values - mean.astype(f32)[:, None])
+            square = np.einsum("ij,ij->j", white, white)
+            row -= (NU + len(values)) / 2 * np.log1p(square / NU) if NU else square / 2
         return out[:-1], out[-1]
 
 
@@ -77,7 +87,7 @@ def compressed(z: Array) -> Array:
 
 
 def class_shares(log_odds: Array) -> Array:
-    """Estimate how common each class is by expectation-maximisation. Strokes overstate rare ones."""
+    """Estimate the classes' shares by expectation-maximisation. Strokes overstate rare ones."""
     likelihood = scipy.special.softmax(log_odds.astype(float), axis=0)
     shares = np.full(len(log_odds), 1 / len(log_odds))
     for _ in range(20):
@@ -112,13 +122,16 @@ def _logistic(z: Array, owner: Array, prototypes: Array) -> tuple[Array, Array]:
     return slopes, intercepts
 
 
-def _discriminant(groups: list[Array]) -> tuple[Array, Array]:
-    """Return Fisher's linear discriminant for each group of ``(pixels, values)``."""
-    means = np.array([group.mean(axis=0) for group in groups], float)
-    within = np.mean([np.atleast_2d(np.cov(group.T, bias=True)) for group in groups], axis=0)
-    within += np.diag(1e-3 * means.var(axis=0) + 1e-4)
-    directions = np.linalg.solve(within, means.T).T
-    return directions, -(directions * means).sum(axis=1) / 2
+def _gaussians(groups: list[Array]) -> tuple[Array, Array]:
+    """Return the mean and the whitening matrix of each group of ``(values, pixels)``.
+
+    A few strokes show little of how a class varies, so its covariance is drawn to the pooled one.
+    """
+    means = np.array([group.mean(axis=1, dtype=float) for group in groups])
+    least = np.diag(1e-3 * means.var(axis=0) + 1e-4)
+    covariances = [np.atleast_2d(np.cov(group, bias=True)) + least for group in groups]
+    pairs = (scipy.linalg.eigh(one, np.mean(covariances, axis=0)) for one in covariances)
+    return means, np.array([(axes / ratios ** (OWN_SPREAD / 2)).T for ratios, axes in pairs])
 
 
 @kernel
@@ -133,9 +146,9 @@ def _log_odds(
     z: Array,
     work: Array,
 ) -> None:
-    """out_i = coefficients_i . (exp(-|z - p|^2) for each p, z, values - centre, 1), then min |z - p|^2."""
+    """out_i = coefficients_i . (exp(-|z - p|^2) for each p, z, 1). Its last row is min |z - p|^2."""
     count, classes = len(prototypes), len(coefficients)
-    values, nearest, square = coefficients.shape[1] - count - len(z) - 1, classes, classes + 1
+    nearest, square = classes, classes + 1
     for first in range(0, features.shape[1], BATCH):
         at, size = np.uint64(first), np.uint64(min(BATCH, features.shape[1] - first))
         for i in range(classes + 1):
@@ -149,9 +162,8 @@ def _log_odds(
                 z[f, j] = relevance * t / np.sqrt(np.sqrt(f32(1) + t * t))
             for i in range(classes):
                 slope = coefficients[i, count + f]
-                direction = coefficients[i, count + len(z) + f] if f < values else f32(0)
                 for j in range(size):
-                    work[i, j] += slope * z[f, j] + direction * (features[f, at + j] - middle)
+                    work[i, j] += slope * z[f, j]
         for p in range(count):
             for j in range(size):
                 work[square, j] = 0

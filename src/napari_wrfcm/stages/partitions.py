@@ -86,3 +86,11 @@ def _with_spreads(
     np.copyto(spreads[: len(taught)], taught, where=~np.isnan(taught))
     boundaries = Boundaries.between(prototypes, spreads)
     return Partition(prototypes, spreads, boundaries.owners(histogram.points))
+
+
+def overlap(one: Array, other: Array, weights: Array | None = None) -> float:
+    """Return the worst Dice of a class with its best match."""
+    size = int(max(one.max(), other.max())) + 1
+    both = np.bincount(one * np.intp(size) + other, weights, size**2).reshape(size, size)
+    dice = (2 * both + 1e-9) / (both.sum(axis=0) + both.sum(axis=1)[:, None] + 1e-9)
+    return float(dice.max(axis=1).min())

@@ -10,9 +10,9 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_wrfcm._types import Progress
+from napari_wrfcm.analysis.measures import ClassFigures, figures_over_time
 from napari_wrfcm.io.tables import Row
 from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.measures import ClassFigures, figures_over_time
 from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.geometry import shape_of
 from napari_wrfcm.plugin.layers.metadata import AXES, IS_PREVIEW, RECORD, RUN

@@ -3,7 +3,8 @@ import pytest
 import zarr
 from skimage.measure import regionprops_table
 
-from napari_wrfcm import measure, measures
+from napari_wrfcm import measure
+from napari_wrfcm.analysis import measures
 
 
 def test_figures_are_exact_across_blocks_on_a_large_offset(rng, monkeypatch):

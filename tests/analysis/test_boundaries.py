@@ -3,7 +3,7 @@ import pytest
 from medpy.metric.binary import hd95
 from scipy import ndimage
 
-from napari_wrfcm.boundaries import boundary_distance
+from napari_wrfcm.analysis.boundaries import boundary_distance
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (0.3, 2), (3, 0.5, 1.2)])

@@ -1,0 +1,150 @@
+"""The starts from which an image's classes are sought, given what seeds and priors say."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from napari_wrfcm._arrays import masked_pixels
+from napari_wrfcm._types import Array
+from napari_wrfcm.segmentation.description import Start
+from napari_wrfcm.segmentation.options import DefaultOptions
+from napari_wrfcm.segmentation.prepared import Prepared
+from napari_wrfcm.segmentation.request import Request
+from napari_wrfcm.segmentation.strokes import Strokes
+from napari_wrfcm.stages.axes import candidate_axes
+from napari_wrfcm.stages.boundaries import Boundaries
+from napari_wrfcm.stages.guidance import KnownClasses, number_classes, prior_classes
+from napari_wrfcm.stages.histogram import Histogram, distances, gaps
+from napari_wrfcm.stages.modes import count_modes, has_modes
+from napari_wrfcm.stages.padding import MIN_SHARE
+from napari_wrfcm.stages.partial_volume import are_between
+from napari_wrfcm.stages.partitions import Partition, from_start, overlap, partitions
+
+TWIN = 0.97  # the Dice of every class from which two partitions are equal
+LOOSE = 0.21  # Classes that scatter by this share of their range hide another class.
+
+
+@dataclass(frozen=True)
+class Search:
+    """For the classes of one sample. Those that seeds or priors give come first."""
+
+    prepared: Prepared
+    histograms: list[Histogram]  # along each set of axes
+    classes: int  # with the padding's, if it has one
+    strokes: Strokes  # without those on the padding
+    known: KnownClasses  # likewise
+    init: Array | None  # likewise
+    padding_label: int | None  # None: it has no class. 0: it has one, numbered by its brightness.
+    seed: int
+
+    @classmethod
+    def of(cls, request: Request, prepared: Prepared, like: Self | None = None) -> Self:
+        """``like`` settles the class count."""
+        classes = like.classes if like else request.classes_given(prepared.sample.painted.seeds)
+        axes = candidate_axes(prepared.grid, prepared.smoothed, classes or 0)
+        if prepared.sample.scene.lab:  # The distances that were asked for are the plainest.
+            axes = [np.eye(3), axes[0]]
+        histograms, seed = list(map(prepared.histogram, axes)), request.seed
+        calibration, padding = prepared.preparation.calibration, prepared.preparation.padding
+        if classes is None:
+            is_large = padding is not None and padding.share > MIN_SHARE
+            classes = max(2, count_modes(histograms[0], seed) + is_large)
+
+        strokes, init, label = Strokes.of(prepared), request.init, None
+        known = strokes.joined(_prior_classes(prepared))
+        free = np.setdiff1d(np.arange(classes), known.numbers - 1)
+        init = None if init is None else calibration.from_image(init[free].T).T.astype(float)
+        if padding:
+            given = np.vstack([known.prototypes, *([] if init is None else [init])])
+            value = calibration.from_image(padding.value)
+            named = np.isclose(given, value, 1e-6, 1e-4).all(axis=1)
+            if named[: len(known.numbers)].any():
+                label = int(known.numbers[named.argmax()])
+                known = known.part(known.numbers != label)
+                strokes = strokes.part(strokes.classes.numbers != label)
+            elif init is not None and named.any():
+                label, init = 0, np.delete(init, named.argmax() - len(known.numbers), axis=0)
+            elif like:
+                label = like.padding_label
+            elif init is None and len(free) and _is_a_class(value, histograms[0], classes, seed):
+                label = 0
+        return cls(prepared, histograms, classes, strokes, known, init, label, seed)
+
+    @property
+    def is_partly_painted(self) -> bool:
+        """Whether strokes, and nothing else, say what some of the classes are."""
+        painted, classes = len(self.strokes.sizes), self.classes - (self.padding_label is not None)
+        return 0 < painted == len(self.known.numbers) < classes and self.init is None
+
+    @property
+    def unaided(self) -> Self:
+        none = KnownClasses.none(len(self.prepared.x))
+        return replace(self, known=none) if self.is_partly_painted else self
+
+    def named(self, start: Start) -> tuple[Start, float]:
+        """Let the strokes number and move an unaided start's classes. Also returns its misfit."""
+        strokes, prototypes, axes = self.strokes, start.prototypes, start.histogram.axes
+        rows = strokes.matched(prototypes, axes, self._usual_labels(prototypes))
+        order = np.append(rows, np.setdiff1d(np.arange(len(prototypes)), rows))
+        points, spreads = start.partition.prototypes[order], start.partition.spreads[order]
+        points[: len(rows)] += strokes.shifts(prototypes[rows]) @ axes.T
+        owner = Boundaries.between(points, spreads).owners(start.histogram.points)
+        partition = Partition(points, spreads, owner)
+        named = replace(start, partition=partition, numbers=strokes.classes.numbers)
+        return named, strokes.unexplained(prototypes, axes, rows)
+
+    def _usual_labels(self, prototypes: Array) -> Array:
+        calibration, padding = (
+            self.prepared.preparation.calibration,
+            self.prepared.preparation.padding,
+        )
+        brightness = calibration.to_image(prototypes.T).mean(axis=0)
+        if padding is None or self.padding_label is None:
+            return number_classes(brightness, np.zeros(0, int))
+        painted = np.array([self.padding_label] if self.padding_label else [], int)
+        return number_classes(np.append(padding.value.mean(), brightness), painted)[1:]
+
+    def starts(self, options: DefaultOptions) -> Iterator[Start]:
+        classes, known = self.classes - (self.padding_label is not None), self.known
+        given = known.prototypes if self.init is None else np.vstack([known.prototypes, self.init])
+        for histogram in self.histograms:
+            found = partitions(
+                histogram, classes, known, self.seed, rare_classes=options.rare_classes
+            )
+            if len(given) == classes:
+                found = iter([from_start(histogram, given @ histogram.axes.T, known)])
+            seen: list[Array] = []
+            for partition in found:  # A twin of an earlier one is not worth scoring.
+                if all(overlap(partition.owner, one, histogram.counts) < TWIN for one in seen):
+                    seen.append(partition.owner)
+                    yield Start(self.prepared, histogram, partition, known, known.numbers)
+
+
+def _prior_classes(prepared: Prepared) -> KnownClasses:
+    scene, preparation = prepared.sample.scene, prepared.preparation
+    if scene.priors is None:
+        return KnownClasses.none(len(scene.channels))
+    grid, flatness = prepared.grid, prepared.flatness
+    values, priors = grid.pick(prepared.smoothed), masked_pixels(scene.priors, grid.mask)
+    if padding := preparation.padding:  # A map may name it.
+        priors = np.hstack([priors, masked_pixels(scene.priors, scene.mask & ~grid.mask)])
+        blank = np.ones(priors.shape[1] - len(flatness), np.float32)
+        value = preparation.calibration.from_image(padding.value)
+        values, flatness = np.hstack([values, value[:, None] * blank]), np.append(flatness, blank)
+    return prior_classes(values, flatness, priors)
+
+
+def _is_a_class(padding: Array, histogram: Histogram, classes: int, seed: int) -> bool:
+    """Judge the padding's value. It is none if it lies within the noise of an outer class, if the
+    other pixels have a mode for every class, or if they scatter widely with one class fewer.
+    """
+    fewer = histogram.k_means(histogram.counts, classes - 1, seed)
+    distance = np.linalg.norm(fewer - histogram.axes @ padding, axis=1)
+    if ((distance < np.minimum(2.5, gaps(fewer) / 2)) & ~are_between(fewer)).any():
+        return False
+    left = np.square(histogram.points - fewer[histogram.owners(fewer)]).sum(axis=1)
+    scatter = np.sqrt(np.average(left, weights=histogram.counts))
+    is_loose = classes > 2 and scatter > max(LOOSE * distances(fewer).max(), 0.7)
+    return not (is_loose or has_modes(histogram, classes, seed))
