@@ -1,7 +1,8 @@
 """Read the panels as a user does."""
 
 import numpy as np
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QPoint, Qt, QTimer
+from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_wrfcm.plugin.toolkit.jobs import POLL_MILLISECONDS
@@ -42,3 +43,22 @@ def looks(viewer):
     layers = [(x.name, x.visible, x.opacity, x.name_overlay.visible) for x in viewer.layers]
     view = np.round([*camera.center, camera.zoom], 3).tolist()
     return layers, viewer.layers.selection.active, grid.enabled, grid.stride, grid.shape, view
+
+
+def drag(viewer, points):
+    """Drag the mouse over the canvas, through ``(y, x)`` points of the world."""
+    canvas = next(w for w in QApplication.allWidgets() if is_canvas_of_window(w))
+    camera, middle = viewer.scene.camera, np.array([canvas.height(), canvas.width()]) / 2
+    flips = np.where([way in ("up", "left") for way in camera.orientation2d], -1, 1)
+    places = middle + flips * camera.zoom * (np.array(points) - camera.center[-2:])
+    first, *others = (QPoint(round(x), round(y)) for y, x in places)
+    QTest.mousePress(canvas, Qt.MouseButton.LeftButton, pos=first)
+    for place in others:
+        QTest.mouseMove(canvas, place)
+        QTest.qWait(20)
+    QTest.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=[first, *others][-1])
+    return canvas
+
+
+def is_canvas_of_window(widget):
+    return type(widget).__name__ == "CanvasBackendDesktop" and widget.isVisible()

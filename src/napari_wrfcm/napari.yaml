@@ -33,6 +33,9 @@ contributions:
     - id: napari-wrfcm.sample_colour
       title: Open the colour phantom
       python_name: napari_wrfcm.plugin.layers.samples:colour
+    - id: napari-wrfcm.sample_textures
+      title: Open the textured phantom
+      python_name: napari_wrfcm.plugin.layers.samples:textures
     - id: napari-wrfcm.sample_brain
       title: Open the synthetic brain
       python_name: napari_wrfcm.plugin.layers.samples:brain
@@ -86,6 +89,7 @@ contributions:
   sample_data:
     - {key: grey, display_name: Flat regions (grey), command: napari-wrfcm.sample_grey}
     - {key: colour, display_name: Flat regions (colour), command: napari-wrfcm.sample_colour}
+    - {key: textures, display_name: Textures, command: napari-wrfcm.sample_textures}
     - {key: brain, display_name: Synthetic brain (3-D), command: napari-wrfcm.sample_brain}
     - {key: atlas, display_name: ICBM152 brain atlas (3-D), command: napari-wrfcm.sample_atlas}
     - {key: brainweb, display_name: BrainWeb (download)…, command: napari-wrfcm.sample_brainweb}

@@ -25,6 +25,18 @@ def colour_phantom(size: int = 256, rng: int = 0) -> tuple[Array, Array]:
     return np.array(COLOURS, np.uint8)[truth - 1], truth
 
 
+def texture_phantom(size: int = 384, rng: int = 0) -> tuple[Array, Array]:
+    """Return regions of one mean grey that are smooth, grainy or striped, and labels 1..3."""
+    generator, shape = np.random.default_rng(rng), (size, size)
+    truth = np.argmax([_waves(generator, shape, size / 10) for _ in range(3)], axis=0)
+    stripes = np.sqrt(2) * np.sin(
+        0.5 * np.indices(shape).sum(axis=0) + 2 * _waves(generator, shape, 16)
+    )
+    textures = [0.2 * _waves(generator, shape, 6), _waves(generator, shape, 0.6), stripes]
+    image = generator.normal(128 + 28 * np.choose(truth, textures), 6)
+    return image.clip(0, 255).round().astype(np.uint8), (truth + 1).astype(np.uint8)
+
+
 def brain_phantom(
     shape: tuple[int, int, int] = (80, 112, 96),
     bias: float = 0.2,

@@ -9,7 +9,7 @@ from panels import assert_shows, cells
 from qtpy.QtCore import QItemSelectionModel, Qt
 from scipy.optimize import linear_sum_assignment
 
-from napari_wrfcm import add_noise, segment
+from napari_wrfcm import add_noise, correct_labels, segment
 from napari_wrfcm.phantoms import TISSUES, brain_phantom
 
 STEPS = 70
@@ -61,8 +61,15 @@ class User:
         self.viewer.dims.roll()
 
     def paint(self):
-        if layer := self.pick(self.paintable()):
+        self.paint_on(self.pick(self.paintable()))
+
+    def paint_on(self, layer):
+        if layer:
             layer.paint(self.rng.integers(layer.data.shape), int(self.rng.integers(4)))
+
+    def correct(self):
+        self.widget.brush.take("Correct")
+        self.paint_on(self.widget.inputs.corrections)
 
     def undo(self):
         if layer := self.pick([layer for layer in self.paintable() if layer.visible]):
@@ -114,7 +121,7 @@ class User:
             self.undo,
         ]
         seldom = [self.open_image, self.roll, self.delete, self.select, self.replace_pixels]
-        seldom += [self.edit_class, self.merge, self.side_by_side, self.reopen_panel]
+        seldom += [self.edit_class, self.merge, self.side_by_side, self.reopen_panel, self.correct]
         action = self.pick(2 * often + seldom)
         action()
         return action.__name__
@@ -155,7 +162,12 @@ def check_classes(viewer, widget):
         afresh = segment(
             image.squeeze(), widget.classes.value, model=model, mask=mask, spacing=spacing
         )
-        np.testing.assert_array_equal(labels.squeeze(), afresh.labels)
+        expected = afresh.labels
+        if strokes := widget.inputs.corrections:
+            strokes = strokes.data[box].squeeze()
+            strokes = strokes * (expected > 0) * (strokes <= len(afresh.prototypes))
+            expected = correct_labels(expected, image.squeeze(), strokes, spacing=spacing)
+        np.testing.assert_array_equal(labels.squeeze(), expected)
     found = present = np.unique(labels[labels > 0])
     if kept := layer.metadata["wrfcm"]["parameters"].get("model"):
         present = np.union1d(found, range(1, len(kept["classes"]) + 1))
@@ -223,6 +235,6 @@ def test_every_figure_is_true(viewer, dock, settle, seed):
         print([user.act() for _ in range(user.pick([1, 1, 2]))])
         settle()
         checked.append((check_classes(viewer, user.widget), check_scores(viewer, user.scoring)))
-        for runner in (user.widget.runner, user.widget.summary.runner, user.scoring.runner):
-            assert "Unexpected" not in runner.message.value
+        for part in (user.widget, user.widget.summary, user.widget.correcting, user.scoring):
+            assert "Unexpected" not in part.runner.message.value
     assert (np.sum(checked, axis=0) >= 10).all()

@@ -3,6 +3,10 @@
 import nibabel as nib
 import numpy as np
 import pytest
+from panels import drag
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from scipy import ndimage
 
 from napari_wrfcm.phantoms import brain_phantom
 from napari_wrfcm.plugin.demo import show_demo
@@ -42,6 +46,40 @@ def test_slice_by_slice_reaches_90_percent(viewer, dock, run, files):
     print(made, run(evaluate))
     assert evaluate.verdict.agreement.accuracy >= 0.9
     assert (viewer.screenshot(flash=False)[..., :3] == (255, 0, 255)).all(axis=-1).any()
+
+
+def test_a_patch_that_the_mouse_has_mended_stays_mended(viewer, dock, run, settle, files):
+    (image,) = viewer.open(files[0], plugin="napari-wrfcm")
+    tissues = viewer.open(files[1], plugin="napari-wrfcm")[-1]
+    tissues.visible, truth, z = False, tissues.data, len(tissues.data) // 2
+    # A shadow on the white matter, which is then taken for grey
+    depth = ndimage.distance_transform_edt(truth[z] == 3)
+    centre = z, *np.unravel_index(depth.argmax(), depth.shape)
+    patch = (np.linalg.norm(np.indices(truth.shape).T - centre, axis=-1).T < 4) & (truth == 3)
+    image.data = np.where(patch, 0.75 * image.data, image.data)
+    segment = dock("Segment")
+    segment.image.value, segment.classes.value, segment.mask.value = image, 3, tissues
+    segment.scope.value = "Every slice"
+    run(segment)
+    viewer.dims.set_current_step(0, z)
+    before = segment.summary.result.data.copy()
+    assert (before[patch] == 3).mean() < 0.2
+
+    table = segment.summary.table
+    row = table.visualItemRect(table.item(2, 2)).center()
+    QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=row)
+    QTest.mouseClick(segment.brush.button.native, Qt.MouseButton.LeftButton)
+    canvas = drag(viewer, [image.data_to_world(np.add(centre, (0, 0, x)))[1:] for x in (-1, 0, 1)])
+    settle()
+    mended = segment.summary.result.data.copy()
+    assert (mended[patch] == 3).mean() > 0.8
+    assert np.abs(np.argwhere(mended != before) - centre).max() < 12
+
+    earlier = segment.summary.result.metadata["wrfcm_run"]
+    QTest.keyClick(canvas, Qt.Key.Key_R, Qt.KeyboardModifier.ShiftModifier)
+    settle()
+    assert segment.summary.result.metadata["wrfcm_run"] is not earlier
+    np.testing.assert_array_equal(segment.summary.result.data, mended)
 
 
 def test_the_demo_scores_the_noisy_atlas(viewer):

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from napari_wrfcm import segment
 from napari_wrfcm.phantoms import flat_phantom
-from napari_wrfcm.segmentation import tiling
+from napari_wrfcm.segmentation import scene, tiling
 
 ROUND_OFF = 1e-3  # the share of labels that may differ, since a pixel can lie right on a cut
 
@@ -58,6 +58,9 @@ def test_what_lies_outside_the_mask(case, value):
 
 @given(cases(), st.integers(600, 3000), st.integers(1, 4))
 def test_tiles_and_threads(case, pixels, threads):
-    with mock.patch.multiple(tiling, TILE_PIXELS=pixels, thread_count=lambda: threads):
+    with (
+        mock.patch.object(scene, "TILE_PIXELS", pixels),
+        mock.patch.object(tiling, "thread_count", return_value=threads),
+    ):
         tiled = labels(*case)
     assert (tiled != labels(*case)).mean() < ROUND_OFF

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_wrfcm import METHODS, segment
-from napari_wrfcm.segmentation import tiling
+from napari_wrfcm.segmentation import scene, tiling
 
 
 @pytest.fixture(params=["flat", "brain"])
@@ -93,7 +93,7 @@ def test_any_small_image_gives_a_sound_result(seed):
 def test_tiles_and_threads_do_not_show(brain, monkeypatch):
     image, truth = brain
     whole = segment(image, 3, mask=truth, bias_correction=True)
-    monkeypatch.setattr(tiling, "TILE_PIXELS", 9000)
+    monkeypatch.setattr(scene, "TILE_PIXELS", 9000)
     tiled = []
     for threads in (1, 3):
         monkeypatch.setattr(tiling, "thread_count", lambda threads=threads: threads)

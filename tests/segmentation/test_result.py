@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from napari_wrfcm import segment
-from napari_wrfcm.segmentation import tiling
+from napari_wrfcm.segmentation import scene
 
 ARRAYS = "memberships", "denoised", "residual", "bias_field", "corrected"
 
@@ -17,7 +17,7 @@ ARRAYS = "memberships", "denoised", "residual", "bias_field", "corrected"
 def arguments(request, brain, monkeypatch):
     image, truth = brain
     if request.param == "in tiles":
-        monkeypatch.setattr(tiling, "TILE_PIXELS", 40_000)
+        monkeypatch.setattr(scene, "TILE_PIXELS", 40_000)
     seeds = truth * (np.arange(truth.shape[-1]) == 24)
     return {"image": image, "mask": truth > 0, "seeds": seeds}
 

@@ -1,6 +1,7 @@
 """Mend labels around a stroke, by flooding from it along pixels that look like it."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import scipy  # Its submodules load on first use.
@@ -9,8 +10,9 @@ from skimage.graph import MCP_Geometric
 from skimage.measure import label as connected
 
 from napari_wrfcm._arrays import as_labels, as_real_array, distinct_axes, pixel_steps, require_shape
-from napari_wrfcm._types import Array
+from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box, with_margins
+from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.stages.units import column
 
 # The first two are multiplied by the root of a stroke's area.
@@ -73,9 +75,14 @@ def correct_labels(
     require_shape(strokes, "strokes", labels.shape, "labels")
     if strokes.min() < 0:
         raise ValueError(f"The strokes hold the label {strokes.min()}. Number classes from 1.")
-    steps = np.array(pixel_steps(spacing, labels.ndim))
-    steps /= steps[np.greater(labels.shape, 1)].min(initial=steps.max())
+    return flooded(labels, channels, strokes, np.array(pixel_steps(spacing, labels.ndim)))
 
+
+def flooded(
+    labels: Array, channels: LazyArray, strokes: Array, steps: Array, cache: Cache | None = None
+) -> Array:
+    """Where floods meet, the one that has spent less of its reach wins."""
+    steps = steps / steps[np.greater(labels.shape, 1)].min(initial=steps.max())
     fits = strokes.max() <= np.iinfo(labels.dtype).max
     corrected = labels.astype(labels.dtype if fits else np.int64)
     spent = np.zeros(
@@ -84,11 +91,20 @@ def correct_labels(
     for label, box, stroke in _each_stroke(strokes, steps):
         covered = np.setdiff1d(labels[box][stroke], label)
         is_open = np.isin(labels[box], covered if len(covered) else label)
-        cost, is_alike = _step_costs(np.asarray(channels[:, *box]), stroke, is_open, steps)
-        way = _flood(cost, is_alike, stroke, steps, _cut_faces(box, labels.shape))
-        is_nearest = (way <= 1) & ((spent[box] == 0) | (way < spent[box]))
-        corrected[box][is_nearest], spent[box][is_nearest] = label, way[is_nearest] + 1e-6
+        given = np.asarray(channels[:, *box]), stroke, is_open, steps, _cut_faces(box, labels.shape)
+        flood = partial(_reached, *given)
+        at, way = cache.get(given, flood, int(stroke.sum())) if cache else flood()
+        is_nearest = (spent[box][at] == 0) | (way < spent[box][at])
+        at = tuple(axis[is_nearest] for axis in at)
+        corrected[box][at], spent[box][at] = label, way[is_nearest] + 1e-6
     return corrected
+
+
+def _reached(
+    channels: Array, stroke: Array, is_open: Array, steps: Array, is_cut: Array
+) -> tuple[tuple[Array, ...], Array]:
+    way = _flood(*_step_costs(channels, stroke, is_open, steps), stroke, steps, is_cut)
+    return np.nonzero(way <= 1), way[way <= 1]
 
 
 def _each_stroke(strokes: Array, steps: Array) -> Iterator[tuple[int, Box, Array]]:
@@ -118,8 +134,9 @@ def _step_costs(
     is_open = is_open & is_finite
     if not is_open[stroke].any():
         return np.where(stroke, 1, np.inf), stroke
-    usual = column(np.median(channels[:, stroke & is_open], axis=1), channels)
-    x = np.where(is_finite, channels - usual, 0).astype(np.float32)
+    usual = column(np.median(channels[:, stroke & is_open].astype(float), axis=1), channels)
+    x = np.where(is_finite, channels - usual, 0)
+    x = (x / column(np.abs(x).reshape(len(x), -1).max(axis=1) + 1e-300, x)).astype(np.float32)
     x = scipy.ndimage.gaussian_filter(x, (0, *(1 / steps)))
     tolerance = x[:, stroke].var(axis=1) + NEAR**2 * x.reshape(len(x), -1).var(axis=1)
     x /= column(np.sqrt(len(x) * tolerance) + np.float32(1e-20), x)

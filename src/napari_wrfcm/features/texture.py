@@ -53,13 +53,14 @@ def texture_features(grid: Grid, values: Array, detailed: Array, levels: int, at
     return features
 
 
-def are_averages(planes: int, levels: int) -> Array:
-    """Tell which features describe a whole region, rather than a place in its pattern."""
-    textured = min(planes, TEXTURED)
-    is_last = np.arange(levels) == levels - 1
-    every = [[False] * 4 + [True, last] for last in is_last] * textured
-    low = [[False, last] for last in is_last] * (planes - textured)
-    return np.concatenate([[False] * planes, *every, *low])
+def region_rows(planes: int, levels: int) -> tuple[Array, Array]:
+    """Return the features that describe a whole region, rather than a place in its pattern.
+
+    They are the wider logarithm of each level's energy, and the last low band of each plane.
+    """
+    lengths = levels * np.where(np.arange(planes) < TEXTURED, 6, 2)
+    ends = planes + np.cumsum(lengths)
+    return np.concatenate([end - 2 - 6 * np.arange(levels) for end in ends[:TEXTURED]]), ends - 1
 
 
 def _every_band(grid: Grid, x: Array, levels: int) -> Iterator[Array]:

@@ -9,7 +9,6 @@ from napari_wrfcm._types import Array
 
 Box = tuple[slice, ...]
 
-TILE_PIXELS = 2**19
 READ_COST = 0.01  # of a pixel, relative to solving it
 
 

@@ -20,7 +20,6 @@ from napari_wrfcm.stages.partitions import overlap
 # coherence. The more solid its classes are, the more it takes to overturn them.
 MARGIN = (0.02, 0.015)
 SAME = 0.9  # the Dice of every class from which two partitions are one
-REDEFINED = 0.25  # the handicap of a start in which a dot of paint is a class
 WEAK = 2.2  # A class's contrast and coherence, summed, under which it needs a valley to be sound
 
 Pairs = Sequence[tuple[int, int]]  # of labels
@@ -71,14 +70,19 @@ def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array
     if not search.is_partly_painted:
         return starts, scores
     named, misfits = zip(*map(search.named, starts), strict=True)
-    seeded, handicap = list(search.starts(options)), REDEFINED * (1 - search.strokes.weights.min())
-    rivals = [start.score.total - start.partition.handicap - handicap for start in seeded]
+    strokes, seeded, rivals = search.strokes, list(search.starts(options)), []
+    weakest = starts[int(scores.argmax())].score.of_each.min()
+    for start in seeded:
+        # A small class scores low. But if the others gain by it, the image had one to spare.
+        gain = max(start.score.of_each[len(strokes.sizes) :].min() - weakest, 0)
+        handicap = start.partition.handicap + strokes.handicap
+        rivals.append(start.score.total - handicap + gain * strokes.coverage(start.owner))
     return [*named, *seeded], np.append(scores - misfits, rivals)
 
 
 def _weak_pairs(start: Start) -> list[tuple[int, int]]:
     """A class is weak if it scores low, or is only the edge between others."""
-    (contrast, coherence), prototypes = start.score, start.partition.prototypes
-    is_weak = (contrast + coherence < WEAK) | hold_only_edges(start.histogram, prototypes)
+    prototypes = start.partition.prototypes
+    is_weak = (start.score.of_each < WEAK) | hold_only_edges(start.histogram, prototypes)
     pairs = without_valley(start.histogram, prototypes) if is_weak.any() else ()
     return [(a, b) for a, b in pairs if is_weak[a] or is_weak[b]]

@@ -8,12 +8,12 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.features.texture import reach
-from napari_wrfcm.lattice.boxes import TILE_PIXELS, Box, tile_shape, with_margins, within
+from napari_wrfcm.lattice.boxes import Box, with_margins, within
 from napari_wrfcm.segmentation.adapt import Adapted, adapt
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.options import DefaultOptions
-from napari_wrfcm.segmentation.predict import Described, described
+from napari_wrfcm.segmentation.predict import PASSES, Described, described
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Scene
@@ -55,7 +55,7 @@ class Lesson:
             shares=np.bincount(owner, minlength=len(adapted.classes.labels)) / len(owner),
             unlike_share=float(np.mean(distance > texture.usual_distance)),
         )
-        halo = np.array(self._margins(texture.space))
+        halo = self._halo(texture.space)
         return replace(adapted, texture_shares=tuple(expected), diagnostics=diagnostics, halo=halo)
 
     def sample(self, space: FeatureSpace) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ class Lesson:
         """Yield the features and the labels of the painted pixels, a tile at a time."""
         painted = self.prepared.sample.painted
         points = np.array(painted.positions)
-        shape = tile_shape(self.scene.box, self._margins(space), TILE_PIXELS)
+        shape = self.scene.tile_shape(self.scene.box, self._halo(space))
         tiles = np.ravel_multi_index(tuple(points // np.array(shape)[:, None]), self.scene.shape)
         for tile in np.unique(tiles):
             at, labels = points[:, tiles == tile], painted.seeds[tiles == tile]
@@ -97,12 +97,12 @@ class Lesson:
         for centre in np.transpose([positions[index] for positions, index in axes]).tolist():
             yield with_margins(tuple(slice(at, at + 1) for at in centre), half, self.scene.shape)
 
-    def _margins(self, space: FeatureSpace) -> tuple[int, ...]:
-        return self.scene.halos(self.adapted.halo + reach(self.scene.spacing, space.levels))
+    def _halo(self, space: FeatureSpace) -> Array:
+        return self.adapted.halo + PASSES + reach(self.scene.spacing, space.levels)
 
     def _described(self, space: FeatureSpace, box: Box) -> tuple[Described, Box]:
         """Also returns the box that was read. A small image is described once, whole."""
         scene = self.scene
         box, cache = (scene.box, self.cache) if scene.is_one_tile else (box, None)
-        outer = with_margins(box, self._margins(space), scene.shape)
+        outer = with_margins(box, scene.halos(self._halo(space)), scene.shape)
         return described(space, self.adapted, scene.crop(outer), within(box, outer), cache), outer

@@ -8,7 +8,7 @@ import scipy  # Its submodules load on first use.
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.features.frame import dilations
 from napari_wrfcm.features.texture import texture_features
-from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.lattice.boxes import Box, with_margins
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods.base import Problem
@@ -21,7 +21,10 @@ from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import log_prior, weighted_by_prior
 from napari_wrfcm.stages.outliers import remove_impulses
 from napari_wrfcm.stages.partial_volume import unmix
-from napari_wrfcm.stages.smoothing import smooth
+from napari_wrfcm.stages.smoothing import smooth, smooth_along, usual_passes
+
+PASSES = 3  # at most, of smoothing the memberships that texture gives
+EDGE = 0.5  # of the image's interquartile range: they are not smoothed across larger steps
 
 
 class Prediction(NamedTuple):
@@ -33,10 +36,11 @@ class Prediction(NamedTuple):
 
 
 class Described(NamedTuple):
-    """The features of the pixels in a tile's core."""
+    """The features of the pixels in a tile's core, and of those that are averaged with them."""
 
     grid: Grid
     denoised: Array
+    values: Array  # the same, in the planes of the feature space
     places: Array  # in a field
     features: Array  # (features, places)
 
@@ -71,6 +75,8 @@ def predict_by_texture(
     u = grid.zeros(len(labels))
     for label, row in zip(texture.labels, scipy.special.softmax(log_odds, axis=0), strict=True):
         u[labels.searchsorted(label), seen.places] = row
+    guide = seen.values / np.float32(EDGE * max(texture.scale[: len(seen.values)]))
+    u = smooth_along(grid, u, guide, min(PASSES, usual_passes(grid) + 1))
     u = weighted_by_prior(u, prior_of(grid, tile, labels, prior_weight))
     return Prediction(grid, u, seen.denoised)
 
@@ -83,16 +89,17 @@ def described(
         image = tile.channels, tile.mask, tile.positions, tile.spacing, core
         settings = space, adapted.preparation, adapted.options, adapted.method, adapted.prototypes
         inputs = image, settings, adapted.classes.gain
-        return cache.get(inputs, lambda: described(space, adapted, tile, core))
+        return cache.get(inputs, lambda: described(space, adapted, tile, core), tile.channels.size)
     reach = np.maximum(dilations(tile.spacing, space.levels - 1), adapted.method.reach)
     problem, _, estimate = _solved(adapted, tile, reach, silent)
     grid, denoised = problem.grid, _denoised(adapted, problem, estimate)
+    core = with_margins(core, tile.halos(PASSES), tile.shape)
     is_described = np.zeros((1, grid.size), bool)
     grid.unpack(is_described)[0][core] = grid.mask[core]
     places = np.flatnonzero(is_described)
     values, detailed = (space.planes(adapted.in_model_units(x)) for x in (denoised, estimate))
     features = texture_features(grid, values, detailed, space.levels, places)
-    return Described(grid, denoised, places, features)
+    return Described(grid, denoised, values, places, features)
 
 
 def prior_of(grid: Grid, tile: Scene, labels: Array, weight: float) -> Array | None:

@@ -183,7 +183,9 @@ def prepare(
         return Prepared.of(sample, options, units)
     scene = sample.scene  # Another stroke changes none of this.
     inputs = scene.channels, scene.mask, scene.spacing, scene.lab, options, units
-    prepared = request.cache.get(inputs, lambda: Prepared.of(sample, options, units))
+    prepared = request.cache.get(
+        inputs, lambda: Prepared.of(sample, options, units), scene.channels.size
+    )
     return replace(prepared, sample=sample)
 
 

@@ -17,10 +17,11 @@ from napari_wrfcm._arrays import (
     require_shape,
 )
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.lattice.boxes import TILE_PIXELS, Box
+from napari_wrfcm.lattice.boxes import Box, tile_shape
 from napari_wrfcm.lattice.grid import Spacing
 from napari_wrfcm.segmentation.class_model import COLOR_SPACES
 
+TILE_PIXELS = 2**19
 RIPPLE = 0.25  # of the largest prior
 
 
@@ -99,6 +100,9 @@ class Scene:
 
     def halos(self, halo: int | Array) -> tuple[int, ...]:
         return tuple(np.multiply([step is not None for step in self.spacing], halo).tolist())
+
+    def tile_shape(self, box: Box, halo: int | Array) -> tuple[int, ...]:
+        return tile_shape(box, self.halos(halo), TILE_PIXELS)
 
     @cached_property
     def pixels(self) -> Array:

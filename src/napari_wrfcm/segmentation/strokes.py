@@ -12,11 +12,14 @@ import scipy  # Its submodules load on first use.
 from napari_wrfcm._types import Array
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.stages.guidance import KnownClasses, seeded_classes
+from napari_wrfcm.stages.histogram import gaps
 
-# To change a class's number takes more pixels than the first, if they are typical of it. The less
-# typical they are, the more of the second it takes too: a patch that was labelled wrongly must not.
+# To change a class's number takes more pixels than the first, and up to the second more where
+# they might be a patch that was labelled wrongly: if they are untypical, or the classes are close.
 RENUMBERING = (5, 60)
-EVIDENCE = 2.0  # What the largest stroke adds to the score of a split that has a class like it
+CLOSE = 5.0  # in units of the noise: classes this near are often mistaken for one another
+EVIDENCE = 2.0  # the score that a split forfeits if it has no class like a long stroke
+REDEFINED = (0.25, 3.0)  # and if it makes a class of a short stroke, and of a mere dot
 
 
 @dataclass(frozen=True)
@@ -41,44 +44,50 @@ class Strokes:
 
     @property
     def weights(self) -> Array:
-        """From 0 for a dot towards 1."""
-        return np.asarray(self.sizes / (self.sizes + self.width))
+        """From 0 towards 1. A short stroke samples one place only, so it counts very little."""
+        return np.asarray(self.sizes**2 / (self.sizes**2 + self.width**2))
 
     def part(self, rows: Array) -> Self:
         return replace(self, classes=self.classes.part(rows), sizes=self.sizes[rows])
 
     def typicality(self, prototypes: Array, axes: Array) -> Array:
         """Return ``(strokes, classes)``: 1 at a class's prototype, and 0 from its boundary on."""
-        offsets = (self.classes.prototypes[:, None] - prototypes) @ axes.T
-        closeness = 1 / (np.square(offsets).sum(axis=2) + 1e-9)
+        closeness = 1 / (self._squares(prototypes, axes) + 1e-9)
         membership = closeness / closeness.sum(axis=1, keepdims=True)
         return np.asarray(np.maximum(2 * membership - 1, 0) ** 4)
 
     def matched(self, prototypes: Array, axes: Array, usual: Array) -> Array:
         """Return the class that each stroke names. ``usual`` are their labels unpainted."""
         typicality = self.typicality(prototypes, axes)
-        needed = RENUMBERING[0] + RENUMBERING[1] * (1 - typicality)
+        is_close = np.exp(-np.square(gaps(prototypes @ axes.T) / CLOSE))
+        needed = RENUMBERING[0] + RENUMBERING[1] * np.maximum(1 - typicality, is_close)
         evidence = self.sizes[:, None] * typicality / needed
         evidence += self.classes.numbers[:, None] == usual
         return np.asarray(scipy.optimize.linear_sum_assignment(evidence, maximize=True)[1])
 
     def unexplained(self, prototypes: Array, axes: Array, rows: Array) -> float:
         """Return the score that a split forfeits because the strokes are unlike their classes."""
-        typicality = self.typicality(prototypes, axes)[np.arange(len(rows)), rows]
-        return float(EVIDENCE * self.weights @ (1 - typicality))
+        untypical = 1 - self.typicality(prototypes, axes)[np.arange(len(rows)), rows]
+        return float(EVIDENCE * self.weights @ untypical)
+
+    @property
+    def handicap(self) -> float:
+        """Of a split whose classes the strokes define."""
+        is_a_dot = np.exp(-np.square(self.sizes.min() / RENUMBERING[0]))
+        return float(REDEFINED[0] * (1 - self.weights.min()) + REDEFINED[1] * is_a_dot)
+
+    def coverage(self, owner: Array) -> float:
+        """Tell how well the strokes vouch for a split's first classes: best if those are small."""
+        sizes = np.bincount(owner, minlength=len(self.sizes))[: len(self.sizes)]
+        return float(np.min(self.sizes / (self.sizes + sizes * (sizes / len(owner)))))
 
     def shifts(self, prototypes: Array) -> Array:
-        """Return how far each stroke moves its class's prototype.
-
-        A short stroke samples its class in one place only, so its pull goes with its size squared.
-        """
-        pull = self.sizes**2 / (self.sizes**2 + self.width**2)
-        return np.asarray(pull[:, None] * (self.classes.prototypes - prototypes))
+        """Return how far each stroke moves its class's prototype."""
+        return np.asarray(self.weights[:, None] * (self.classes.prototypes - prototypes))
 
     def overruled(self, prototypes: Array, axes: Array, labels: Array) -> list[tuple[int, int]]:
         """Return the label of each stroke that is nearer to another class, with that one's."""
-        offsets = (self.classes.prototypes[:, None] - prototypes) @ axes.T
-        nearest = labels[np.square(offsets).sum(axis=2).argmin(axis=1)].tolist()
+        nearest = labels[self._squares(prototypes, axes).argmin(axis=1)].tolist()
         return [
             (a, b) for a, b in zip(self.classes.numbers.tolist(), nearest, strict=True) if a != b
         ]
@@ -89,3 +98,8 @@ class Strokes:
         prototypes = priors.prototypes.copy()
         prototypes[theirs] += self.part(own).shifts(prototypes[theirs])
         return priors._replace(prototypes=prototypes).joined(self.classes)
+
+    def _squares(self, prototypes: Array, axes: Array) -> Array:
+        """Return the squared distance from each stroke to each class."""
+        offsets = (self.classes.prototypes[:, None] - prototypes) @ axes.T
+        return np.asarray(np.square(offsets).sum(axis=2))

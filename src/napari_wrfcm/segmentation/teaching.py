@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress
-from napari_wrfcm.features.texture import are_averages, usual_levels
+from napari_wrfcm.features.texture import region_rows, usual_levels
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.fit import Pairs
 from napari_wrfcm.segmentation.lesson import Lesson
@@ -16,7 +16,7 @@ from napari_wrfcm.segmentation.texture_model import FeatureSpace, TextureModel, 
 from napari_wrfcm.stages.axes import candidate_axes
 from napari_wrfcm.stages.guidance import number_classes
 from napari_wrfcm.stages.histogram import k_means_runs
-from napari_wrfcm.stages.kernel_classifier import KernelClassifier, compressed, robust_scaling
+from napari_wrfcm.stages.kernel_classifier import KernelClassifier
 from napari_wrfcm.stages.units import WHITE
 
 PLANES = 6  # of an image with more channels, unless it has more classes
@@ -100,11 +100,12 @@ def _clusters(
     painted: Array,
 ) -> Array:
     """Label a sample by k-means, in which each painted class keeps its number and its mean."""
-    rows = are_averages(len(space.axes), space.levels)
-    centre, scale = robust_scaling(sample[rows])
-    points, strokes = (compressed((one[rows].T - centre) / scale) for one in (sample, examples))
+    energies, lows = region_rows(len(space.axes), space.levels)
+    # A step in brightness counts as far as it stands out from the pattern itself.
+    contrast = 2 * np.linalg.norm(np.exp(np.median(sample[energies], axis=1)))
+    points, strokes = (np.vstack([x[energies], x[lows] / contrast]).T for x in (sample, examples))
     numbers = np.unique(painted)
-    fixed = np.reshape([strokes[painted == n].mean(axis=0) for n in numbers], (-1, rows.sum()))
+    fixed = np.reshape([strokes[painted == n].mean(axis=0) for n in numbers], (-1, points.shape[1]))
     means = k_means_runs(points, np.ones(len(points)), len(labels), 0, fixed)[0]
     owner = np.square(points[:, None] - means).sum(axis=2).argmin(axis=1)
     sums, sizes = (np.bincount(owner, one, len(labels)) for one in (values.mean(axis=0), None))

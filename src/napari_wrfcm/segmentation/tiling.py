@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Array, Progress, silent
-from napari_wrfcm.lattice.boxes import TILE_PIXELS, Box, split, tile_shape, with_margins, within
+from napari_wrfcm.lattice.boxes import Box, split, with_margins, within
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.outputs import Solved, result_in_memory, whole_result
 from napari_wrfcm.segmentation.result import Segmentation
@@ -41,12 +41,7 @@ def _solve_on_threads(
     segmenter: Segmenter, scene: Scene, progress: Progress, **outputs: Array
 ) -> None:
     """Fill arrays with the outputs of those names."""
-    tiles = list(
-        split(
-            segmenter.box,
-            tile_shape(segmenter.box, scene.halos(segmenter.adapted.halo), TILE_PIXELS),
-        )
-    )
+    tiles = list(split(segmenter.box, scene.tile_shape(segmenter.box, segmenter.adapted.halo)))
 
     def fill(tile: Box) -> None:
         solved = solve_tile(segmenter, scene, tile)

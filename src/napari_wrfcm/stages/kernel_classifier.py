@@ -18,12 +18,15 @@ from napari_wrfcm.stages.histogram import k_means_runs
 
 PROTOTYPES = 16  # of a class, at most
 MOST_EXAMPLES = 600  # of a class. Neighbours in a stroke are much alike, so more add little.
+UNPAINTED = 0.5  # examples for each painted one
 SHARPNESS = 4.0  # A kernel falls to exp(-this) at the mean distance from examples to prototypes.
-RELEVANCE = 0.15  # A feature is weighted by its Fisher ratio to this power.
-FIT_WEIGHT = 1e4  # of the mean log-loss, against the squared size of the coefficients
+RELEVANCE = 0.25  # A feature is weighted by its Fisher ratio to this power.
+FIT_WEIGHT = 3e3  # of the mean log-loss, against the squared size of the coefficients
 EVEN_SHARE = 0.1  # The classes' shares are drawn this far towards equal ones.
-OWN_SPREAD = 0.35  # A class's Gaussian has its own spread to this power, and the pooled to the rest.
-NU=0
+OWN_SPREAD = (
+    0.35  # A class's Gaussian has its own spread to this power, and the pooled to the rest.
+)
+TAILS = 20  # its degrees of freedom: a value far from every class is sure of none
 BATCH = 128  # Pixels at a time: their features stay in the L1 cache.
 
 
@@ -42,11 +45,22 @@ class KernelClassifier:
         """Learn from ``(features, pixels)`` of the classes 0, 1, and so on.
 
         ``sample`` holds the features of any pixels. The first ``values`` features are plain values.
+        Strokes lie well inside regions, or on mistakes. So it learns a second time, also from
+        pixels of the sample as it first labelled them.
         """
+        log_odds = cls._fit_once(examples, owner, sample, values).log_odds(sample)[0]
+        found = (log_odds + np.log(class_shares(log_odds))[:, None]).argmax(axis=0)
+        counts = (UNPAINTED * np.bincount(owner)).astype(int)
+        added = np.concatenate([np.flatnonzero(found == i)[:n] for i, n in enumerate(counts)])
+        examples, owner = np.hstack([examples, sample[:, added]]), np.append(owner, found[added])
+        return cls._fit_once(examples, owner, sample, values)
+
+    @classmethod
+    def _fit_once(cls, examples: Array, owner: Array, sample: Array, values: int) -> Self:
         groups = [np.flatnonzero(owner == i) for i in range(owner.max() + 1)]
         groups = [group[:: -(-len(group) // MOST_EXAMPLES)] for group in groups]
-        centre, scale = robust_scaling(sample)
-        scaled = [compressed((examples[:, group].T - centre) / scale) for group in groups]
+        centre, scale = _robust_scaling(sample)
+        scaled = [_compressed((examples[:, group].T - centre) / scale) for group in groups]
         between = np.var([z.mean(axis=0) for z in scaled], axis=0)
         within = np.mean([z.var(axis=0) for z in scaled], axis=0)
         weight = ((between + 1e-4) / (within + 1e-3)) ** RELEVANCE
@@ -59,7 +73,9 @@ class KernelClassifier:
         means, whitenings = _gaussians([examples[:values, group] for group in groups])
         coefficients = np.column_stack([slopes, intercepts + np.linalg.slogdet(whitenings)[1]])
         scaling = centre, scale, weight / width
-        return cls(*scaling, prototypes / width, coefficients, means, np.vstack(whitenings))
+        return cls(
+            *scaling, prototypes / width, coefficients, means, whitenings.reshape(-1, values)
+        )
 
     def log_odds(self, features: Array) -> tuple[Array, Array]:
         """Return ``(classes, pixels)``, and the squared distance to the nearest prototype."""
@@ -67,21 +83,24 @@ class KernelClassifier:
         tables = (self.centre, self.scale, self.weight, self.prototypes, self.coefficients)
         given = [np.ascontiguousarray(table, f32) for table in (features, *tables)]
         _log_odds(*given, out, np.zeros((len(features), BATCH), f32), scratch(len(out) + 1))  # type: ignore[call-arg]
-        values, whitenings = given[0][: self.means.shape[1]], np.split(self.whitenings, len(self.means))
+        values, whitenings = (
+            given[0][: self.means.shape[1]],
+            np.split(self.whitenings, len(self.means)),
+        )
         for row, mean, whitening in zip(out, self.means, whitenings, strict=False):
             white = weighted_rows(whitening, values - mean.astype(f32)[:, None])
             square = np.einsum("ij,ij->j", white, white)
-            row -= (NU + len(values)) / 2 * np.log1p(square / NU) if NU else square / 2
+            row -= (TAILS + len(values)) / 2 * np.log1p(square / TAILS)
         return out[:-1], out[-1]
 
 
-def robust_scaling(sample: Array) -> tuple[Array, Array]:
+def _robust_scaling(sample: Array) -> tuple[Array, Array]:
     """Return each feature's median and its interquartile range, or what spread it has beyond."""
     least, low, centre, high, most = np.quantile(sample, [0.01, 0.25, 0.5, 0.75, 0.99], axis=1)
     return centre, np.maximum(high - low, 0.02 * (most - least)) + 1e-3
 
 
-def compressed(z: Array) -> Array:
+def _compressed(z: Array) -> Array:
     """Leave small values as they are, and take the root of large ones: edges have long tails."""
     return np.asarray(z / (1 + z * z) ** 0.25)
 
@@ -146,7 +165,7 @@ def _log_odds(
     z: Array,
     work: Array,
 ) -> None:
-    """out_i = coefficients_i . (exp(-|z - p|^2) for each p, z, 1). Its last row is min |z - p|^2."""
+    """out_i = coefficients_i . (exp(-|z - p|^2) for each p, z, 1). The last is min |z - p|^2."""
     count, classes = len(prototypes), len(coefficients)
     nearest, square = classes, classes + 1
     for first in range(0, features.shape[1], BATCH):

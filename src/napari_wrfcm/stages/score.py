@@ -19,6 +19,10 @@ class Score(NamedTuple):
     coherence: Array  # of each class: minus the log of how often a step leaves it, over chance
 
     @property
+    def of_each(self) -> Array:
+        return np.asarray(self.contrast + self.coherence)
+
+    @property
     def total(self) -> float:
         return float(self.contrast.min() + self.coherence.mean())
 

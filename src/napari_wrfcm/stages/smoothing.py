@@ -31,6 +31,13 @@ def smooth(grid: Grid, x: Array, guide: Array, passes: int) -> Array:
     return x
 
 
+def smooth_along(grid: Grid, u: Array, guide: Array, passes: int) -> Array:
+    """Average memberships between neighbours whose guides differ by no more than about 1."""
+    for _ in range(passes):
+        u = _guided_mean(_gaussian(grid, 1.5), u, guide, tolerance=1)
+    return u
+
+
 def measure_blend(grid: Grid, x: Array, owner: Array, noise: Noise) -> float:
     """Return how much of the smoothing to use: less, where fine detail has inflated sigma.
 
@@ -59,7 +66,7 @@ def measure_blend(grid: Grid, x: Array, owner: Array, noise: Noise) -> float:
 
 def _guided_mean(window: Window, x: Array, guide: Array, tolerance: float) -> Array:
     grid = window.grid
-    rate = np.float32(0.5 / (tolerance**2 * math.sqrt(len(x))))
+    rate = np.float32(0.5 / (tolerance**2 * math.sqrt(len(guide))))
     given, out = (x, guide, rate, window.steps, window.weights, grid.inside), grid.zeros(len(x))
     grid.on_spans(lambda spans: _guided_mean_kernel(*given, spans, out, scratch(3)))
     return out
@@ -85,7 +92,7 @@ def _guided_mean_kernel(
 
     The window has no centre: x_j itself has the weight 1.
     """
-    last, partial, similarity, total = len(x) - 1, 0, 1, 2
+    last, last_guide, partial, similarity, total = len(x) - 1, len(guide) - 1, 0, 1, 2
     for s in range(len(spans)):
         at, size = spans[s, 0], spans[s, 1] - spans[s, 0]
         for j in range(size):
@@ -95,13 +102,13 @@ def _guided_mean_kernel(
                 out[channel, at + j] = x[channel, at + j]
         for n in range(len(offsets)):
             there, weight = at + offsets[n], weights[n]
-            for channel in range(last):
+            for channel in range(last_guide):
                 before = f32(channel > 0)
                 for j in range(size):
                     gap = guide[channel, at + j] - guide[channel, there + j]
                     work[partial, j] = before * work[partial, j] + gap * gap
             for j in range(size):
-                gap = guide[last, at + j] - guide[last, there + j]
+                gap = guide[last_guide, at + j] - guide[last_guide, there + j]
                 alike = weight * inside[there + j] * decay(rate * (work[partial, j] + gap * gap))
                 work[similarity, j] = alike
                 work[total, j] += alike

@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 from heads import T2, dice, save_head, tissues_of
+from scipy import ndimage
 
 from napari_wrfcm import read_volume, segment_brain
 from napari_wrfcm.brain.registration import Registration
@@ -119,3 +122,22 @@ def test_cancel_changes_nothing(viewer, widget, qtbot):
     job.join()
     assert job.result is None
     assert len(viewer.layers) == 1
+
+
+def test_the_volumes_follow_a_correction(viewer, widget, run, settle):
+    def volumes():
+        return np.array(re.findall(r"(?:CSF|matter) ([\d.]+)", widget.summary.facts.value), float)
+
+    run(widget)
+    labels, before = viewer.layers["head labels"], volumes()
+    found = labels.data.copy()
+    widget.brush.button.native.click()
+    deepest = np.unravel_index(ndimage.distance_transform_edt(found == 3).argmax(), found.shape)
+    viewer.layers["head corrections"].paint(deepest, 2)
+    settle()
+    moved = np.count_nonzero(labels.data != found) * np.prod(labels.scale) / 1000
+    assert moved > 1
+    assert volumes() - before == pytest.approx([0, moved, -moved], abs=0.2 * moved)
+    after = volumes()
+    run(widget)
+    np.testing.assert_array_equal(volumes(), after)

@@ -10,11 +10,11 @@ def on_slice(z, corners):
     return np.insert(corners, 0, z, axis=1)
 
 
-def test_paint_seeds_makes_the_layer_and_hands_over_the_brush(viewer, dock, run, flat):
+def test_paint_makes_the_seeds_and_hands_over_the_brush(viewer, dock, run, flat):
     image = viewer.add_image(flat[0], name="a", scale=(2, 2), translate=(5, 9))
     widget = dock("Segment")
-    assert widget.seeds_button.native.isVisible()
-    widget.seeds_button.native.click()
+    assert widget.brush.button.native.isVisible()
+    widget.brush.button.native.click()
     seeds = viewer.layers.selection.active
     assert (seeds.name, seeds.mode, widget.seeds.value) == ("a seeds", "paint", seeds)
     assert seeds.data_to_world((3, 4)) == image.data_to_world((3, 4))
@@ -23,7 +23,7 @@ def test_paint_seeds_makes_the_layer_and_hands_over_the_brush(viewer, dock, run,
     assert (viewer.layers["a labels"].data[flat[1] == 4] == 1).mean() > 0.95
     assert viewer.layers.selection.active is viewer.layers[-1] is seeds
     widget.seeds.value = None
-    widget.seeds_button.native.click()
+    widget.brush.take("Teach")
     assert (widget.seeds.value, seeds.data.any()) == (seeds, True)
 
 

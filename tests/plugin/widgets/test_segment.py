@@ -29,7 +29,7 @@ def held(monkeypatch):
     """Keep a job in mid-run until it is cancelled, and tell when it has started and ended."""
     started, ended = threading.Event(), threading.Event()
 
-    def endless(*_, progress, **__):
+    def endless(request, progress):
         started.set()
         try:
             while not ended.wait(0.01):
@@ -37,7 +37,7 @@ def held(monkeypatch):
         finally:
             ended.set()
 
-    monkeypatch.setattr(segment_job, "segment", endless)
+    monkeypatch.setattr(segment_job, "fulfil", endless)
     yield started, ended
     ended.set()
 
@@ -155,7 +155,7 @@ def test_lazy_multiscale_is_segmented_at_full_resolution(viewer, dock, run, flat
     np.testing.assert_array_equal(viewer.layers[-1].data, segment(flat[0]).labels)
 
 
-def test_running_again_updates_but_spares_painted_labels(viewer, dock, run, flat):
+def test_running_again_updates_but_spares_what_the_user_made(viewer, dock, run, flat):
     image = viewer.add_image(flat[0])
     widget = dock("Segment")
     run(widget)
@@ -164,11 +164,12 @@ def test_running_again_updates_but_spares_painted_labels(viewer, dock, run, flat
     run(widget)
     assert (len(viewer.layers), labels.data.max()) == (3, 3)
     labels.paint((5, 5), 9)
-    run(widget)
-    assert (len(viewer.layers), labels.data[5, 5], viewer.layers[-1].data.max()) == (4, 9, 3)
+    widget.classes.value = 4
+    assert f"your edits stay in '{labels.name}'" in run(widget)
+    assert (len(viewer.layers), labels.data[5, 5], viewer.layers[-1].data.max()) == (4, 9, 4)
     viewer.layers[-1].name, widget.classes.value = "mine", 2
     run(widget)
-    assert viewer.layers["mine"].data.max() == 3
+    assert viewer.layers["mine"].data.max() == 4
     viewer.layers.pop()
     assert "Made" in run(widget)
 
@@ -236,7 +237,7 @@ def test_an_unexpected_error_is_shown_and_frees_the_button(
     def fail(*_, **__):
         raise error("memory")
 
-    monkeypatch.setattr(segment_job, "segment", fail)
+    monkeypatch.setattr(segment_job, "fulfil", fail)
     viewer.add_image(flat[0])
     assert "memory" in run(dock("Segment"))
 

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from panels import assert_shows, cells
 
-from napari_wrfcm import evaluate, segment
+from napari_wrfcm import evaluate
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.toolkit import fingerprints
 from napari_wrfcm.plugin.widgets.segment import job
+from napari_wrfcm.segmentation.api import fulfil
 
 
 @pytest.fixture
@@ -155,11 +156,11 @@ def test_redo_paints_no_old_stroke_into_a_new_result(viewer, widget, run):
 def test_the_preview_does_not_cancel_a_run(viewer, widget, qtbot, settle, monkeypatch):
     go_on = threading.Event()
 
-    def slow_on_volumes(image, **arguments):
-        assert image.ndim == 2 or go_on.wait(60)
-        return segment(image, **arguments)
+    def slow_on_volumes(request, progress):
+        assert len(request.scene.shape) == 2 or go_on.wait(60)
+        return fulfil(request, progress)
 
-    monkeypatch.setattr(job, "segment", slow_on_volumes)
+    monkeypatch.setattr(job, "fulfil", slow_on_volumes)
     widget.classes.value = 2
     widget.run()
     widget.preview.switch.value = True

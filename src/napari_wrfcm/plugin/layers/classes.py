@@ -3,7 +3,7 @@
 import colorsys
 from collections.abc import Collection, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Labels, Layer
@@ -22,10 +22,42 @@ GOLDEN_TURN = 0.381966
 BORDER_SHARE = 0.75  # of the image's border that a background holds
 
 
-def class_look(names: Mapping[int, str] | None, hidden: Collection[int] = ()) -> dict[str, Any]:
-    """Return the arguments that give a Labels layer our colours, and names that napari shows."""
-    colours = _palette() | {label: (*_palette()[label][:3], 0) for label in hidden}
+class Look(NamedTuple):
+    name: str
+    colour: Colour  # opaque, even if the class is hidden
+
+
+Looks = dict[int, Look]
+
+
+def class_look(
+    names: Mapping[int, str] | None, hidden: Collection[int] = (), chosen: Looks | None = None
+) -> dict[str, Any]:
+    """Return the arguments that give a Labels layer its colours, and names that napari shows."""
+    colours = _palette() | {label: one.colour for label, one in (chosen or {}).items()}
+    colours |= {label: (*colours[label][:3], 0) for label in hidden}
     return {"colormap": colours, "features": _features(names or {})}
+
+
+def looks_of(layer: Labels | None, classes: int) -> Looks:
+    """Return those of the labels from 1 up. Without a layer, they are a new one's."""
+    labels = range(1, classes + 1)
+    if layer is None:
+        return {label: Look("", _palette()[label]) for label in labels}
+    names = names_of(layer)
+    return {i: Look(names.get(i, ""), (*np.round(colour_of(layer, i)[:3], 5), 1)) for i in labels}
+
+
+def show_looks(layer: Labels, looks: Looks) -> None:
+    if not _are_same(looks_of(layer, len(looks)), looks):
+        names = {label: one.name for label, one in looks.items() if one.name}
+        for name, value in class_look(names, (), looks).items():
+            setattr(layer, name, value)
+
+
+def _are_same(one: Looks, other: Looks) -> bool:
+    pairs = zip(one.values(), other.values(), strict=True)
+    return all(a.name == b.name and np.allclose(a.colour, b.colour, atol=1e-4) for a, b in pairs)
 
 
 def compile_colours() -> None:

@@ -83,6 +83,16 @@ def is_untouched(layer: Layer) -> bool:
     return bool(origin and origin.name == layer.name and origin.checksum == _checksum(layer))
 
 
+def has_own_name(layer: Layer) -> bool:
+    """Tell whether a layer is an output that the user has not renamed."""
+    return layer in _origins and _origins[layer].name == layer.name
+
+
+def adopt(layer: Layer) -> None:
+    """Let the next run replace a layer, since its changes are kept elsewhere."""
+    _origins[layer].checksum = _checksum(layer)
+
+
 def is_painted(layer: Layer | None) -> bool:
     return layer is not None and layer in _origins and _origins[layer].has_history
 

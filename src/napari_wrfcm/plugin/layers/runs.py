@@ -1,7 +1,8 @@
 """What a result remembers of the run that made it."""
 
+import time
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from napari.layers import Layer
@@ -9,6 +10,7 @@ from napari.layers import Layer
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.plugin.layers.geometry import shape_of
 from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, RUN, role_of
+from napari_wrfcm.plugin.layers.publishing import has_own_name
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.fingerprints import Fingerprints
 
@@ -24,6 +26,7 @@ class Run:
     where: str
     inputs: dict[Hashable, tuple[str, Hashable]]  # the name and the fingerprint of each
     class_key: object  # what decides its classes
+    started: float = field(default_factory=time.perf_counter)
 
     @classmethod
     def of(
@@ -80,6 +83,12 @@ def results_of(image: Layer | None, layers: Sequence[Layer]) -> list[Layer]:
         for layer in layers
         if role_of(layer) == LABELS and image and layer.metadata[MADE_FROM] == image.unique_id
     ]
+
+
+def latest_results(image: Layer | None, layers: Sequence[Layer]) -> list[Layer]:
+    """Return the last result for the whole image and for each slice, unless it was renamed."""
+    results = sorted(results_of(image, layers), key=lambda x: x.metadata[RUN].started)
+    return list(filter(has_own_name, {x.metadata[RUN].where: x for x in results}.values()))
 
 
 def siblings_of(result: Layer, layers: Sequence[Layer]) -> dict[str | None, Layer]:

@@ -11,6 +11,7 @@ from napari_wrfcm.plugin.layers.orientation import keep_current_viewer_upright
 from napari_wrfcm.plugin.layers.reader import LayerData, place_of, read_layers
 
 FLAT_CLASSES = {label: f"class {label}" for label in range(1, 5)}
+TEXTURES = {1: "smooth", 2: "grainy", 3: "striped"}
 
 
 def grey() -> list[LayerData]:
@@ -19,6 +20,10 @@ def grey() -> list[LayerData]:
 
 def colour() -> list[LayerData]:
     return _with_truth("colour phantom", *phantoms.colour_phantom(), FLAT_CLASSES)
+
+
+def textures() -> list[LayerData]:
+    return _with_truth("textures", *phantoms.texture_phantom(), TEXTURES)
 
 
 def brain() -> list[LayerData]:

@@ -9,7 +9,7 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Layer
 
-from napari_wrfcm._types import LazyArray
+from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.plugin.layers.adapter import (
@@ -184,6 +184,12 @@ class Source:
             metadata[FILE] = file
         settings = {**placement(self.layer, self.box, dropped, leading), "metadata": metadata}
         return data, settings | ({"rgb": True} if is_rgb else {})
+
+    def without_layout(self, data: Array) -> Array:
+        """Undo ``output`` for labels, or for anything else without channels."""
+        if self.channel_axis:
+            data = data.take(0, self.channel_axis)
+        return data.reshape(self.shape)
 
     @property
     def _cut_channel_axis(self) -> int:

@@ -29,6 +29,9 @@ PHRASES = {
     " (and in Python time_axis)": "",
     "ask to overwrite it": "tick 'Replace an earlier result'",
     "try that split": "press Try another split",
+    "paint more seeds": "teach more",
+    "paint seeds": "teach the classes with Paint",
+    "correct the labels there instead": "paint in the mode Correct instead",
     "use plain segment": "set Find to Classes",
 }
 DIGITS = 4

@@ -9,8 +9,9 @@ from napari.layers import Layer
 from napari_wrfcm.io.settings import BRAIN, Settings, usual_color_space
 from napari_wrfcm.plugin.layers import offers
 from napari_wrfcm.plugin.layers.adapter import as_shown
-from napari_wrfcm.plugin.layers.metadata import IS_MRI, MADE_FROM
+from napari_wrfcm.plugin.layers.metadata import CORRECTIONS, IS_MRI, MADE_FROM
 from napari_wrfcm.plugin.layers.source import Source, named_channel_axis
+from napari_wrfcm.plugin.layers.strokes import strokes_of
 from napari_wrfcm.plugin.toolkit.choosers import LayerBox, LayerList
 from napari_wrfcm.plugin.toolkit.controls import ClassCount, Note, OptionalChoice
 from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
@@ -106,6 +107,17 @@ class Inputs:
         return [layer for layer in chosen if layer is not None]
 
     @property
+    def corrections(self) -> Layer | None:
+        return strokes_of(self.layer, CORRECTIONS, self._panel.viewer.layers)
+
+    def mask_of(self, image: Layer) -> Layer | None:
+        """Return the mask that was chosen when another image was."""
+        pick = self._panel.memory.get(("mask", image.unique_id))
+        return next(
+            (x for x in self._panel.viewer.layers if pick and x.unique_id == pick.layer), None
+        )
+
+    @property
     def finds_brain(self) -> bool:
         return bool(self.target.value == TISSUES)
 
@@ -124,6 +136,8 @@ class Inputs:
         return [self.layer.unique_id, *filter(None, [self.layer.metadata.get(MADE_FROM)])]
 
     def source(self) -> Source:
+        if self.finds_brain:  # Its further contrasts may lie on other grids.
+            return Source.of(self.layer)
         return Source.of(self.layer, self.more_channels.value, self.channel_axis.value)
 
     def color_space_for(self, methods: list[str]) -> str:
@@ -153,8 +167,8 @@ class Inputs:
     def class_key(self) -> tuple[object, ...]:
         """Return what decides which classes there are. An option or a mended mask hardly does."""
         layers, mask = (self.layer, self.seeds.value, *self.more_channels.value), self.mask.value
-        is_kept = self.kept is not None
-        return self._panel.fingerprints(*layers), mask and mask.unique_id, self._choices(), is_kept
+        choices = self._choices(), self.kept is not None, self.options.state.get("features")
+        return self._panel.fingerprints(*layers), mask and mask.unique_id, *choices
 
     def apply(self, settings: Settings, origin: str = "") -> None:
         """Set the controls. What the settings leave open follows from the image."""

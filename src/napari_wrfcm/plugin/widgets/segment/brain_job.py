@@ -1,7 +1,7 @@
 """The work behind the choice Brain tissues."""
 
 import zlib
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 from napari.layers import Layer
@@ -14,7 +14,7 @@ from napari_wrfcm.brain.tissues import label_tissues
 from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.anatomy import upright
 from napari_wrfcm.io.files import require_memory
-from napari_wrfcm.io.settings import Settings, result_facts
+from napari_wrfcm.io.settings import result_facts
 from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.metadata import (
     BRAIN_MASK,
@@ -25,11 +25,11 @@ from napari_wrfcm.plugin.layers.metadata import (
     RUN,
 )
 from napari_wrfcm.plugin.layers.publishing import Output
-from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.widgets.diagnostics.plots import Diagnostics
 from napari_wrfcm.plugin.widgets.segment.job import (
     FRACTIONS,
+    Order,
     Outcome,
     array_of,
     each_role,
@@ -55,22 +55,12 @@ class Registrations:
 class BrainJob:
     """Reads the layers when it is made, and labels the whole brain when it is called.
 
-    ``source`` is the first contrast, and the part of it that is shown.
+    The order's source is the first contrast, and the part of it that is shown.
     """
 
-    def __init__(
-        self,
-        source: Source,
-        run: Run,
-        settings: Settings,
-        mask: Layer | None,
-        seeds: Layer | None,
-        roles: Collection[str],
-        contrasts: list[Layer],
-        registrations: Registrations,
-    ) -> None:
-        self.source, self.run, self.settings, self.roles = source, run, settings, roles
-        self._registrations = registrations
+    def __init__(self, order: Order, contrasts: list[Layer], registrations: Registrations) -> None:
+        source, self.run, self.settings, mask, seeds, self.roles, _ = order
+        self.source, self._registrations = source, registrations
         layers = [source.layer, *(layer for layer in contrasts if layer is not source.layer)]
         images = list(map(image_of, layers))
         self._scans = list(map(Scan.of, images))

@@ -14,7 +14,8 @@ from napari_wrfcm.plugin.toolkit.tables import SELECTABLE, Rows
 
 LABEL, NAME = 0, 1
 TIPS = {
-    "Label": "Untick a class to hide it. Double-click its swatch for another colour.",
+    "Label": "Click a class to paint with it, and untick it to hide it.\n"
+    "Double-click its swatch for another colour.",
     "Name": "Double-click to name a class.",
     "Share": "Of all labelled pixels.",
     "Mean": "The class mean of the image, for each channel. The paper's prototype is near it.",

@@ -1,7 +1,7 @@
 """The work behind the Segment widget: from layers and settings to the layers that show a result."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,13 @@ from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.settings import Settings, result_facts
 from napari_wrfcm.phantoms import TISSUES
-from napari_wrfcm.plugin.layers.classes import background_class, class_look, fading_in
+from napari_wrfcm.plugin.layers.classes import (
+    Looks,
+    background_class,
+    class_look,
+    fading_in,
+    looks_of,
+)
 from napari_wrfcm.plugin.layers.metadata import (
     CLASS_NAMES,
     CORRECTED,
@@ -24,28 +30,33 @@ from napari_wrfcm.plugin.layers.metadata import (
     RESIDUAL,
     RUN,
     SPLITS,
+    role_of,
 )
 from napari_wrfcm.plugin.layers.publishing import Output, diverging
 from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.layers.strokes import painted_labels
 from napari_wrfcm.plugin.widgets.diagnostics.plots import Diagnostics
-from napari_wrfcm.segmentation.api import segment
-from napari_wrfcm.segmentation.class_model import ClassModel, names_by_label
+from napari_wrfcm.segmentation.api import fulfil
+from napari_wrfcm.segmentation.cache import Cache
+from napari_wrfcm.segmentation.class_model import MOST_CLASSES, ClassModel, names_by_label
+from napari_wrfcm.segmentation.pooling import Pool
+from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
 
 OPACITY = 0.45  # of labels, through which the image should show
 
-MEMBERSHIPS, MEMBERSHIP = "memberships", "membership"
+MEMBERSHIPS, MEMBERSHIP, UNCERTAINTY = "memberships", "membership", "uncertainty"
 EXTRAS = {
     MEMBERSHIPS: "A map for each class, of how much each pixel belongs to it.",
     DENOISED: "The image without the noise that was found.",
-    "uncertainty": "Bright where the two likeliest classes are close: where to look.",
+    UNCERTAINTY: "Bright where the two likeliest classes are close: where to look.",
     "bias field": "The non-uniformity that bias correction found.",
 }
 FRACTIONS = [f"{tissue} fraction" for tissue in TISSUES.values()]
 BRAIN_MAPS = ["bias field", CORRECTED, *FRACTIONS]
 LOOKS: dict[str, dict[str, Any]] = {
-    "uncertainty": {"colormap": "inferno", "contrast_limits": (0, 1), "opacity": 0.7},
+    UNCERTAINTY: {"colormap": "inferno", "contrast_limits": (0, 1), "opacity": 0.7},
     "bias field": {"colormap": "viridis", "contrast_limits": (0.7, 1.3), "visible": False},
 }
 
@@ -76,26 +87,65 @@ class Solution(NamedTuple):
     facts: Mapping[str, Any] = {}  # for the record
 
 
-class SegmentJob:
-    """Reads the layers when it is made, and segments when it is called."""
+class Order(NamedTuple):
+    source: Source
+    run: Run
+    settings: Settings
+    mask: Layer | None
+    seeds: Layer | None
+    roles: Collection[str]  # of the layers to make
+    splits: Splits | None  # if the settings' model is one of them
 
-    def __init__(
-        self,
-        source: Source,
-        run: Run,
-        settings: Settings,
-        mask: Layer | None,
-        seeds: Layer | None,
-        roles: Collection[str],
-    ) -> None:
-        self.source, self.run, self.settings, self.roles = source, run, settings, roles
+
+class Painted(NamedTuple):
+    """An image, with the arguments of ``segment`` that its mask and its seeds give."""
+
+    source: Source
+    arguments: dict[str, Any]
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls, source: Source, settings: Settings, mask: Layer | None, seeds: Layer | None
+    ) -> "Painted":
         region, strokes = source.aligned(mask, is_mask=True), source.aligned(seeds)
-        self.splits: Splits | None = None  # given, if the settings' model is one of them
-        self.notes = remarks_of(source.whole, region, strokes)
-        self.arguments = settings.arguments(source.part, region and region.data)
-        self.arguments["seeds"] = strokes and strokes.data
+        arguments = settings.arguments(source.part, region and region.data)
+        arguments["seeds"] = strokes and strokes.data
+        return cls(source, arguments, remarks_of(source.whole, region, strokes))
+
+    @property
+    def title(self) -> str:
+        return f"'{self.source.layer.name}' {self.source.where}".strip()
+
+    def request(self, cache: Cache) -> Request:
+        return replace(Request.of(self.source.part.data, **self.arguments), cache=cache)
+
+
+class SegmentJob:
+    """Reads the layers when it is made, and segments when it is called.
+
+    With ``teachers``, the classes are learnt from those images rather than from the source.
+    """
+
+    def __init__(self, order: Order, teachers: Sequence[Painted], cache: Cache) -> None:
+        self.source, self.run, self.settings, mask, seeds, self.roles, self.splits = order
+        self._own = Painted.of(self.source, self.settings, mask, seeds)
+        self.arguments, self.notes = self._own.arguments, self._own.notes
+        self._teachers, self._cache = teachers, cache
+        self._looks = looks_of(seeds, MOST_CLASSES) if seeds and role_of(seeds) else {}
+        if teachers:
+            titles = ", ".join(one.title for one in teachers)
+            self.notes.append(f"The classes were taught on {titles}.")
 
     def __call__(self, progress: Progress) -> Outcome:
+        if self._teachers:
+            pool = Pool(len(self._teachers))
+            for teacher in self._teachers:
+                try:
+                    pool.add(teacher.request(self._cache))
+                except ValueError as error:
+                    raise ValueError(f"{teacher.title} cannot teach. {error}") from error
+            self.arguments["model"] = pool.fit(progress)
         levels, diagnostics, facts = self.solve(progress)
         record = self.settings.record(**result_facts(levels[0]), **facts, notes=self.notes)
         outputs = [
@@ -106,7 +156,7 @@ class SegmentJob:
         return Outcome(self.source, outputs)
 
     def solve(self, progress: Progress) -> Solution:
-        result = segment(self.source.part.data, **self.arguments, progress=progress)
+        result = fulfil(self._own.request(self._cache), progress)
         return Solution([result], Diagnostics.of(result))
 
     def _output(self, role: str, levels: list[Segmentation], diagnostics: Diagnostics) -> Output:
@@ -127,7 +177,19 @@ class SegmentJob:
             model = model.named(dict.fromkeys(hidden, "background"))
         else:
             settings["metadata"][SPLITS] = None
-        return labels_output(role, shown, settings, self.source.where, model, hidden)
+        looks = self._taught_looks(len(result.prototypes))
+        if model and self.settings.model is None:
+            model = model.named({label: one.name for label, one in looks.items() if one.name})
+        return labels_output(role, shown, settings, self.source.where, model, hidden, looks)
+
+    def _taught_looks(self, classes: int) -> Looks:
+        """Once strokes fix every class's number, its name and its colour go with it."""
+        seeds = (one.arguments["seeds"] for one in self._teachers or [self._own])
+        painted = {label for one in seeds if one is not None for label in painted_labels(one)}
+        is_complete = len(painted) == classes
+        return {
+            label: one for label, one in self._looks.items() if is_complete and label in painted
+        }
 
 
 def each_role(roles: Collection[str], result: Segmentation) -> list[str]:
@@ -144,12 +206,12 @@ def labels_output(
     where: str,
     model: ClassModel | None,
     hidden: Collection[int] = (),
+    looks: Looks | None = None,
 ) -> Output:
     names = names_by_label(model)
     settings["metadata"] |= {CLASS_NAMES: names, MODEL: model}
-    return Output(
-        role, "labels", data, settings | class_look(names, hidden) | {"opacity": OPACITY}, where
-    )
+    look = class_look(names, hidden, looks) | {"opacity": OPACITY}
+    return Output(role, "labels", data, settings | look, where)
 
 
 def look_of(role: str, source: Layer, diagnostics: Diagnostics) -> dict[str, Any]:
@@ -166,7 +228,7 @@ def look_of(role: str, source: Layer, diagnostics: Diagnostics) -> dict[str, Any
 def array_of(role: str, result: Segmentation) -> LazyArray:
     if role.startswith(MEMBERSHIP):
         return result.memberships[int(role.split()[1]) - 1]
-    if role == "uncertainty":
+    if role == UNCERTAINTY:
         first = second = 0 * result.memberships[0]
         for membership in result.memberships:
             first, second = (

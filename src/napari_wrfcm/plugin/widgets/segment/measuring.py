@@ -13,9 +13,10 @@ from napari_wrfcm._types import Progress
 from napari_wrfcm.analysis.measures import ClassFigures, figures_over_time
 from napari_wrfcm.io.tables import Row
 from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.geometry import shape_of
-from napari_wrfcm.plugin.layers.metadata import AXES, IS_PREVIEW, RECORD, RUN
+from napari_wrfcm.plugin.layers.metadata import AXES, IS_PREVIEW, RECORD, RUN, UNCORRECTED
 from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.units import ratio
 
@@ -99,6 +100,7 @@ class MeasuringJob:
         self._lists_all = box != run.box or "model" in record["parameters"]
         self._stored_sizes = record.get("class_sizes") if box == run.box else None
         self._labels = self._values = None
+        self._edited = result.data, result.metadata.get(UNCORRECTED, result.data)
         dropped = len(box) - result.ndim
         cuts = {
             axis - dropped: part.start
@@ -119,11 +121,14 @@ class MeasuringJob:
     def __call__(self, _: Progress) -> Measurement:
         figures = self._figures()
         heading, pixel = _unit(*self._pixel_size, sum(one.pixels for one in figures))
-        fractions = {
-            name: pixel * float(layer.data.sum(dtype=float))
-            for name, layer in self._fractions.items()
-        }
+        fractions = {name: pixel * self._voxels(name) for name in self._fractions}
         return Measurement(figures, self._where, heading, pixel, fractions)
+
+    def _voxels(self, tissue: str) -> float:
+        """Sum a tissue's fractions. A voxel that the user changed is wholly of its new label."""
+        (labels, found), fraction = self._edited, self._fractions[tissue].data
+        is_label = labels == next(label for label in TISSUES if TISSUES[label] == tissue)
+        return float(np.where(labels == found, fraction, is_label).sum(dtype=float))
 
     def _figures(self) -> list[ClassFigures]:
         if self._labels is not None:

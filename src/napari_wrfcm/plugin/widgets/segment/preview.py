@@ -12,7 +12,7 @@ from qtpy.QtCore import QTimer
 from napari_wrfcm._types import Progress
 from napari_wrfcm.plugin.layers.classes import model_of
 from napari_wrfcm.plugin.layers.geometry import placement, shape_of
-from napari_wrfcm.plugin.layers.metadata import ERRORS, IS_PREVIEW, RUN, role_of
+from napari_wrfcm.plugin.layers.metadata import ERRORS, IS_PREVIEW, MODEL, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import Output, publish, read_only, withdraw
 from napari_wrfcm.plugin.layers.runs import results_of
 from napari_wrfcm.plugin.layers.slicing import in_background
@@ -38,6 +38,7 @@ class Preview:
         inputs: Inputs,
         make_job: Callable[[ClassModel | None], Callable[[Progress], Outcome]],
         slice_axis: Callable[[], int | None],
+        further_inputs: Callable[[], object],
     ) -> None:
         self.switch = panel.keep(
             PREVIEWING,
@@ -47,6 +48,7 @@ class Preview:
         self.runner = Runner()
         self._viewer, self._inputs = panel.viewer, inputs
         self._make_job, self._slice_axis = make_job, slice_axis
+        self._further_inputs = further_inputs
         self._readout = Readout(self.runner, self._cache_key, self._job, self._show)
         self._source: Layer | None = None
         self._plane = np.zeros(0, np.uint8)  # which the layer repeats
@@ -73,7 +75,9 @@ class Preview:
             extents = [n for a, n in enumerate(run.shape) if n > 1 and a != run.channel_axis]
             if len(extents) > 2 and not run.where and run.class_key == cache_key:
                 found = result
-        return found
+        # Texture that was taught in 3-D cannot be seen in one slice.
+        texture = found and found.metadata[MODEL].texture
+        return None if texture and len(texture.spacing) > 2 else found
 
     def check(self) -> None:
         if self._is_checking:  # A new layer can move the view.
@@ -106,12 +110,13 @@ class Preview:
     def _cache_key(self) -> object:
         if not self.switch.value:
             return None
+        inputs = self._inputs.cache_key(), self._further_inputs()
         if not self._inputs.finds_brain:
             dims = self._viewer.dims
-            return self._inputs.cache_key(), self._model(), view_of(dims), dims.ndisplay
+            return inputs, self._model(), view_of(dims), dims.ndisplay
         with contextlib.suppress(ValueError):
-            return self._inputs.cache_key(), self._slice_axis()
-        return self._inputs.cache_key()
+            return inputs, self._slice_axis()
+        return inputs
 
     def _model(self) -> ClassModel | None:
         return model_of(volume) if (volume := self.volume) else None

@@ -1,6 +1,6 @@
 """Put a run's layers in the place of those of the run before."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -8,29 +8,42 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_wrfcm.plugin.layers.classes import names_of
-from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, LABELS, MADE_FROM, RECORD, RUN, role_of
+from napari_wrfcm.plugin.layers.edits import Edits, edits_of, track
+from napari_wrfcm.plugin.layers.metadata import (
+    CLASS_NAMES,
+    LABELS,
+    MADE_FROM,
+    MODEL,
+    RECORD,
+    RUN,
+    role_of,
+)
 from napari_wrfcm.plugin.layers.publishing import (
     Output,
+    adopt,
     find_output,
     publish,
     withdraw,
 )
-from napari_wrfcm.plugin.layers.runs import results_of
+from napari_wrfcm.plugin.layers.runs import latest_results, results_of
 from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
 from napari_wrfcm.plugin.layers.slicing import in_background
 from napari_wrfcm.plugin.widgets.segment.job import Outcome
 
 
 def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> Layer:
-    """Return the labels' layer."""
+    """Return the labels' layer. The edits of the last results are made again in it."""
     source, where = outcome.source.layer, outcome.source.where
     side_by_side_in(viewer).leave()
+    edits = None if outcome.is_lazy else _take_edits(viewer, outcome)
     before = find_output(viewer, source, LABELS, where)
     if before is not None and _would_lose_names(before, outcome.outputs[-1]):
         spared = [*spared, before]
     with in_background(viewer) if outcome.is_lazy else nullcontext():
         *_, labels = made = [publish(viewer, source, output, spared) for output in outcome.outputs]
 
+    if not outcome.is_lazy:
+        track(labels, edits)
     for layer in list(viewer.layers):  # What is left of an earlier run would pass for this one's.
         is_alike = RUN in layer.metadata and layer.metadata[RUN].where == where
         if is_alike and layer.metadata[MADE_FROM] == source.unique_id and role_of(layer) != LABELS:
@@ -42,6 +55,49 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
     if getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom":
         viewer.layers.selection.active = labels
     return labels
+
+
+def about_changes(viewer: Any, outcome: Outcome, corrections: Layer | None) -> str:
+    """Say what a result with other classes means for the user's changes to the one before."""
+    new, remarks = outcome.outputs[-1].settings["metadata"], []
+    for layer in latest_results(outcome.source.layer, viewer.layers):
+        is_replaced = layer.metadata[RUN].where == outcome.source.where
+        if is_replaced and not _have_same_classes(layer.metadata, new):
+            if edits_of(layer):
+                remarks.append(f"The classes have changed, so your edits stay in '{layer.name}'.")
+            if corrections is not None and corrections.data.any():
+                remarks.append("Check your corrections, which were painted for other classes.")
+    return " ".join(remarks)
+
+
+def _take_edits(viewer: Any, outcome: Outcome) -> Edits | None:
+    """A result with other classes keeps its edits, and so is not replaced."""
+    new, where, taken = outcome.outputs[-1], outcome.source.where, None
+    results = latest_results(outcome.source.layer, viewer.layers)
+    for layer in sorted(results, key=lambda x: x.metadata[RUN].started):
+        if not (edits := edits_of(layer)) or layer.ndim != new.data.ndim:
+            continue
+        own = layer.metadata[RUN]
+        is_spent = own.where != where and any(
+            x.metadata[RUN].where == where and own.started < x.metadata[RUN].started
+            for x in results
+        )  # The result that is being replaced took these already, and they may have been undone.
+        if not is_spent and _have_same_classes(layer.metadata, new.settings["metadata"]):
+            taken = taken.then(edits) if taken else edits
+            if own.where == where:
+                adopt(layer)
+    return taken
+
+
+def _have_same_classes(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Tell from two results' metadata whether each label still means what it did."""
+    before, after = (np.array(one[RECORD]["prototypes"]) for one in (old, new))
+    if before.shape != after.shape:
+        return False
+    if old[MODEL].texture and new[MODEL].texture:  # Strokes number them, whatever their values.
+        return True
+    nearest = np.linalg.norm(after[:, None] - before, axis=-1).argmin(axis=1)
+    return bool((nearest == np.arange(len(after))).all())
 
 
 def _remove_replaced(viewer: Any, labels: Layer) -> None:
@@ -57,8 +113,4 @@ def _would_lose_names(layer: Layer, output: Output) -> bool:
     old, new = layer.metadata, output.settings["metadata"]
     if names_of(layer) in (old[CLASS_NAMES], new[CLASS_NAMES]):
         return False
-    before, after = (np.array(one[RECORD]["prototypes"]) for one in (old, new))
-    if before.shape != after.shape or old[CLASS_NAMES] != new[CLASS_NAMES]:
-        return True
-    nearest = np.linalg.norm(after[:, None] - before, axis=-1).argmin(axis=1)
-    return bool((nearest != np.arange(len(after))).any())
+    return old[CLASS_NAMES] != new[CLASS_NAMES] or not _have_same_classes(old, new)

@@ -212,7 +212,7 @@ def _fractions_line(measurement: Measurement | None) -> str:
     sizes = zip(measurement.fractions, evenly(list(measurement.fractions.values())), strict=True)
     unit = measurement.heading.split()[1]
     listed = ", ".join(f"{tissue} {size}" for tissue, size in sizes)
-    return f"From the fractions, which are more exact but ignore edits: {listed} {unit}."
+    return f"From the fractions, which are more exact: {listed} {unit}."
 
 
 def _facts(result: Layer) -> list[str]:
@@ -223,6 +223,8 @@ def _facts(result: Layer) -> list[str]:
         edges = f"{parameters['edges']} edges, " if parameters["edges"] else ""
         rate = np.mean(parameters["impulse_rate"])
         lines.append(f"The run found {edges}{rate:.1%} impulses and noise of {sigma}.")
+    if parameters.get("features") == "texture":
+        lines.append("Its classes are told apart by their texture, as well as by their values.")
     if not record["converged"]:
         lines.append(
             f"It had not settled after {count} iterations. Allow more, under More options."

@@ -6,34 +6,43 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
-from napari.layers import Layer
+from napari.layers import Labels, Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
 from napari_wrfcm.plugin.layers.classes import compile_colours
 from napari_wrfcm.plugin.layers.metadata import BRAIN_MASK, LABELS, PREVIEW, RESIDUAL, RUN, SPLITS
 from napari_wrfcm.plugin.layers.orientation import keep_upright
-from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import Note, bare, button, form, in_a_row, show_row
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel, fold
+from napari_wrfcm.plugin.toolkit.shortcuts import Shortcuts
 from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.kept import Kept
-from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
-from napari_wrfcm.plugin.widgets.segment.job import BRAIN_MAPS, EXTRAS, Outcome, SegmentJob, Splits
-from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, LazyJob, StoringJob, is_huge
+from napari_wrfcm.plugin.widgets.segment.brush import Brush
+from napari_wrfcm.plugin.widgets.segment.correcting import Correcting, Correction
+from napari_wrfcm.plugin.widgets.segment.job import (
+    BRAIN_MAPS,
+    EXTRAS,
+    UNCERTAINTY,
+    Outcome,
+    Splits,
+)
+from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, is_huge
+from napari_wrfcm.plugin.widgets.segment.making import SLICE, SLICES, VOLUME, JobMaker, Work
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
-from napari_wrfcm.plugin.widgets.segment.results import show_results
+from napari_wrfcm.plugin.widgets.segment.results import about_changes, show_results
 from napari_wrfcm.plugin.widgets.segment.saving import Saving
-from napari_wrfcm.plugin.widgets.segment.seeds import hand_over_brush
 from napari_wrfcm.plugin.widgets.segment.storing import Storing
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
+from napari_wrfcm.plugin.widgets.segment.uncertain_slice import most_uncertain
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.registry import METHODS
 from napari_wrfcm.segmentation.warm_up import warm_up
 
-SLICE, SLICES, VOLUME = "Current slice", "Every slice", "3-D"
+RUN_KEY = "Shift+R"
 
 
 class SegmentWidget(Panel):
@@ -43,7 +52,6 @@ class SegmentWidget(Panel):
         keep_upright(self.viewer)
         self._started = 0.0
         self._in_use: list[Layer] = []
-        self._registrations = Registrations()
         self.inputs = inputs = Inputs(self)
         self.image, self.target, self.classes = inputs.image, inputs.target, inputs.classes
         self.mask, self.seeds, self.bias = inputs.mask, inputs.seeds, inputs.bias
@@ -57,21 +65,38 @@ class SegmentWidget(Panel):
                 "3-D: neighbouring slices help too, which is the most accurate for a volume.",
             ),
         )
-        self.seeds_button = button(
-            "Paint seeds", "Show what each class is, with a stroke or two.", self.paint_seeds
+        tooltip = "Learn one set of classes from the seeds of every open image."
+        self.learn_from_others = self.keep(
+            "learn from others", CheckBox(text="Learn from other images too", tooltip=tooltip)
         )
-        self.run_button = button("Run", "Segment, and add the labels and the residual.", self.run)
+        self._jobs = JobMaker(self, inputs, self.scope, self.learn_from_others)
+        self.run_button = button(
+            "Run", f"Segment, and add the labels and the residual ({RUN_KEY}).", self.run
+        )
+        self.slice_button = button(
+            "Least sure slice",
+            "Go to the slice where a stroke would help most.",
+            self.go_to_uncertain_slice,
+        )
         self.storing = Storing(self, self._ask_to_store)
         self.split_button = button(
             "Try another split",
             "Show the next best way to divide this image into as many classes.",
             self.try_another_split,
         )
-        self.runner = Runner(self.run_button, self.storing.button, self.split_button)
+        self.runner = Runner(
+            self.run_button, self.storing.button, self.split_button, self.slice_button
+        )
         self.keep_classes = inputs.keeper.switch
         self.keep_classes.changed.connect(self._keep_shown_classes)
-        self.preview = Preview(self, inputs, self._preview_job, self._slice_axis)
+        self.correcting = Correcting(self, inputs)
+        self.preview = Preview(
+            self, inputs, self._preview_job, self._jobs.slice_axis, self._other_strokes
+        )
         self.summary = Summary(self, inputs, self.preview, self.runner)
+        self.brush = Brush(self, inputs, self._painted_result, self.runner)
+        self.summary.table.cellClicked.connect(self._row_clicked)
+        self.shortcuts = Shortcuts(self.viewer, {RUN_KEY: self._press_run} | self.brush.shortcuts)
         self.about = Note()
         self.extras = {
             role: self.keep(role, CheckBox(text=role.capitalize(), tooltip=tip))
@@ -83,11 +108,13 @@ class SegmentWidget(Panel):
         find.label, find.tooltip = "Find", "What the labels stand for."
         self.lay_out(
             form(self.image, find, self.mask, self.scope),
-            in_a_row(self.bias, self.keep_classes, self.seeds_button),
+            in_a_row(self.bias, self.keep_classes, self.slice_button),
+            self.brush,
             inputs.reminder,
             in_a_row(self.preview.switch, self.run_button),
             self.runner,
             self.preview.runner,
+            self.correcting.runner,
             self.summary,
             self.split_button,
             self.advanced,
@@ -97,7 +124,11 @@ class SegmentWidget(Panel):
         inputs = self.inputs
         pages = {
             "Input": form(
-                inputs.seeds, inputs.color_space, inputs.channel_axis, inputs.more_channels
+                inputs.seeds,
+                self.learn_from_others,
+                inputs.color_space,
+                inputs.channel_axis,
+                inputs.more_channels,
             ),
             "Method": bare([form(inputs.method), self.about, inputs.options]),
             "More layers": form(*self.extras.values()),
@@ -110,7 +141,13 @@ class SegmentWidget(Panel):
         inputs = self.inputs
         for control in (self.classes, self.keep_classes):
             show_row(control, not inputs.finds_brain)
-        show_row(self.scope, inputs.layer is not None and inputs.layer.ndim > 2)
+        is_volume = inputs.layer is not None and inputs.layer.ndim > 2
+        show_row(self.scope, is_volume)
+        show_row(
+            self.slice_button,
+            is_volume and inputs.layer.ndim > 2 + (inputs.channel_axis.value is not None),
+        )
+        self.shortcuts.bind()
         self.about.say(METHODS[inputs.method.value].summary())
         inputs.arrange()
 
@@ -122,14 +159,18 @@ class SegmentWidget(Panel):
         else:
             self._in_use = []
         self.inputs.keeper.check()
+        self.correcting.check()
         self.preview.check()
         self.summary.check()
+        self.brush.check()
         self.split_button.native.setHidden(self._other_split() is None)
 
     def stop(self) -> None:
         self.runner.cancel("Cancelled, since the panel was closed.")
         self.preview.stop()
         self.summary.stop()
+        self.shortcuts.release()
+        self._jobs.cache.clear()
 
     def run(self) -> None:
         self._start()
@@ -148,14 +189,14 @@ class SegmentWidget(Panel):
         if run.class_key != self.inputs.class_key():
             return None
         with suppress(ValueError):  # The controls may not fit the image.
-            if run.box == self._part(self.scope.value == SLICE).box:
+            if run.box == self._jobs.part(on_screen=self.scope.value == SLICE).box:
                 return splits.following()
         return None
 
     def write_to_zarr(self, path: Path) -> None:
         if self.inputs.finds_brain:
             raise ValueError("Brain tissues are found in memory. Press Run, and save the layers.")
-        self._start(self.storing.destination(self._source().layer.name, path))
+        self._start(self.storing.destination(self.inputs.source().layer.name, path))
 
     def _start(self, destination: Destination | None = None, splits: Splits | None = None) -> None:
         self.preview.stop()
@@ -167,34 +208,56 @@ class SegmentWidget(Panel):
         self.fingerprints.look_again()
         on_screen, roles = self.scope.value == SLICE, [*roles, LABELS]
 
-        def job() -> SegmentJob | BrainJob:
-            made = self._job(on_screen, roles, splits and splits.models[splits.shown], destination)
-            if isinstance(made, SegmentJob):
-                made.splits = splits
-            return made
+        def job() -> Work:
+            source, model = (
+                self._jobs.part(on_screen=on_screen),
+                splits and splits.models[splits.shown],
+            )
+            work = self._jobs.job(source, roles, model, splits, destination)
+            return work if destination else self._corrected(source, work)
 
         self.runner.start(job, lambda outcome: self._show(outcome, splits))
 
-    def paint_seeds(self) -> None:
-        def hand_over() -> None:
-            self.seeds.value = hand_over_brush(self.viewer, self._source(), self.seeds.value)
-            self.runner.say("Paint a stroke of label 1 on one class, of 2 on the next, and so on.")
+    def go_to_uncertain_slice(self) -> None:
+        def job() -> Work:
+            if is_huge(source := self._jobs.part(on_screen=False)):
+                raise ValueError(f"'{source.layer.name}' is too large to search. Crop it first.")
+            return self._jobs.job(source, [UNCERTAINTY])
 
-        self.runner.attempt(hand_over)
+        def go(outcome: Outcome) -> None:
+            source, dims = outcome.source, self.viewer.dims
+            layers = self.seeds.value, self.inputs.corrections
+            strokes = [np.asarray(one.data) for one in map(source.aligned, layers) if one]
+            uncertainty = source.without_layout(outcome.outputs[0].data)
+            for axis, point in most_uncertain(source, dims, uncertainty, strokes).items():
+                dims.set_point(axis, point)
+            self.runner.say(f"The classes are least sure at {source.on_screen(dims).where}.")
+
+        self.runner.start(job, go)
 
     def settings(self) -> Settings:
-        self.inputs.keeper.check()
-        return self.inputs.settings().overridden(slice_axis=self._slice_axis())
+        return self._jobs.settings()
 
     def apply(self, settings: Settings, origin: str = "") -> None:
         self.inputs.apply(settings, origin)
         self.scope.value = VOLUME if settings.slice_axis is None else SLICES
         if settings.slice_axis is not None and self.image.value:
-            self._source().turn_to(self.viewer.dims, settings.slice_axis)
+            self.inputs.source().turn_to(self.viewer.dims, settings.slice_axis)
 
     def reset(self) -> None:
         self.memory.forget("seeds", "more_channels", *EXTRAS)
         self.apply(Settings(n_classes=BRAIN if self.inputs.finds_brain else self.classes.n_classes))
+
+    def _press_run(self) -> None:
+        if self.run_button.enabled:
+            self.run()
+
+    def _row_clicked(self, row: int) -> None:
+        self.brush.choose(self.summary.table.rows[row]["Label"])
+
+    def _painted_result(self) -> Labels | None:
+        """The result that strokes are about. A preview that is being made anew still counts."""
+        return self.preview.layer if self.preview.switch.value else self.summary.result
 
     def _keep_shown_classes(self, is_ticked: bool) -> None:
         result = self.summary.result
@@ -204,37 +267,18 @@ class SegmentWidget(Panel):
         name = self.storing.suggestion(self.image.value.name if self.image.value else "image")
         self.ask_to(self.write_to_zarr, self.runner, "Write to Zarr", "Zarr (*.zarr)", name)
 
-    def _source(self) -> Source:
-        # A brain's further contrasts may lie on other grids.
-        return Source.of(self.image.value) if self.inputs.finds_brain else self.inputs.source()
+    def _preview_job(self, model: ClassModel | None) -> Work:
+        source = self._jobs.part(on_screen=not self.inputs.finds_brain)
+        return self._corrected(source, self._jobs.job(source, [PREVIEW], model))
 
-    def _part(self, on_screen: bool) -> Source:
-        return self._source().on_screen(self.viewer.dims) if on_screen else self._source()
+    def _corrected(self, source: Source, job: Work) -> Work:
+        if is_huge(source):
+            return job
+        return Correction(source, self.inputs.corrections, self.correcting.cache).after(job)
 
-    def _slice_axis(self) -> int | None:
-        if self.scope.value == VOLUME:
-            return None
-        return self._source().slider_axis(self.viewer.dims) if self.image.value else 0
-
-    def _job(
-        self,
-        on_screen: bool,
-        roles: list[str],
-        model: ClassModel | None = None,
-        destination: Destination | None = None,
-    ) -> SegmentJob | BrainJob:
-        source = self._part(on_screen)
-        run = Run.of(source, self.inputs.layers, self.fingerprints, self.inputs.class_key())
-        settings = self.settings().overridden(model=model)
-        arguments = source, run, settings, self.mask.value, self.seeds.value, roles
-        if self.inputs.finds_brain:
-            return BrainJob(*arguments, self.inputs.more_channels.value, self._registrations)
-        if destination:
-            return StoringJob(*arguments, destination=destination)
-        return (LazyJob if is_huge(source) else SegmentJob)(*arguments)
-
-    def _preview_job(self, model: ClassModel | None) -> SegmentJob | BrainJob:
-        return self._job(not self.inputs.finds_brain, [PREVIEW], model)
+    def _other_strokes(self) -> object:
+        others = (seeds for _, _, seeds in self._jobs.other_images())
+        return self.fingerprints(self.inputs.corrections, *others)
 
     def _show(self, outcome: Outcome, splits: Splits | None) -> None:
         if outcome.source.layer not in self.viewer.layers:
@@ -242,12 +286,13 @@ class SegmentWidget(Panel):
                 f"'{outcome.source.layer.name}' was deleted, so the run was cancelled."
             )
         self.preview.stop()  # It would cover the result.
+        remarks = about_changes(self.viewer, outcome, self.inputs.corrections)
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
         if self.keep_classes.value and not (self.inputs.keeper.kept or self.inputs.finds_brain):
             self.inputs.keeper.keep(Kept.of(labels))
         which = f" This is split {splits.shown + 1} of {len(splits.models)}." if splits else ""
         seconds = time.perf_counter() - self._started
-        self.runner.say(f"Made '{labels.name}' in {seconds:.2f} s.{which}")
+        self.runner.say(f"Made '{labels.name}' in {seconds:.2f} s.{which} {remarks}".strip())
         self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
 

@@ -1,0 +1,91 @@
+"""The layers that strokes are painted on: an image's seeds, and its corrections."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from napari_wrfcm._types import Array
+from napari_wrfcm.io.files import memory_limit
+from napari_wrfcm.plugin.layers.classes import class_look
+from napari_wrfcm.plugin.layers.geometry import placement, shape_of
+from napari_wrfcm.plugin.layers.metadata import CORRECTIONS, MADE_FROM, ROLE, SEEDS, role_of
+from napari_wrfcm.plugin.layers.publishing import Output, publish
+from napari_wrfcm.plugin.layers.source import Source
+
+BRUSHES_ACROSS = 50
+WORDS = {SEEDS: ("seeds", "scribbles", "strokes"), CORRECTIONS: ("corrections",)}  # in their names
+
+
+def strokes_of(image: Layer | None, role: str, layers: Sequence[Layer]) -> Labels | None:
+    """Return the image's topmost layer of that role. One with paint on it comes first."""
+    own = [
+        layer
+        for layer in reversed(layers)
+        if role_of(layer) == role and image and layer.metadata[MADE_FROM] == image.unique_id
+    ]
+    painted = (layer for layer in own if len(own) == 1 or layer.data.any())
+    return next(painted, own[0] if own else None)
+
+
+def adopt_reopened(source: Source, layers: Sequence[Layer]) -> list[Labels]:
+    """Recognise by their names the image's strokes that were saved and have been opened again."""
+    image, adopted = source.layer, []
+    images = [x for x in layers if isinstance(x, Image) and shape_of(x) == shape_of(image)]
+    for layer in layers:
+        if (
+            not isinstance(layer, Labels)
+            or role_of(layer)
+            or not isinstance(layer.data, np.ndarray)
+        ):
+            continue
+        roles = [role for role in WORDS if any(w in layer.name.lower() for w in WORDS[role])]
+        if not roles or shape_of(layer) not in (source.shape, shape_of(image)):
+            continue
+        named = sorted((x for x in images if layer.name.startswith(x.name)), key=lambda x: x.name)
+        if (named[-1:] or [x for x in images if not role_of(x)]) == [image]:
+            layer.metadata.update({ROLE: roles[-1], MADE_FROM: image.unique_id})
+            if layer.source.path and _is_unplaced(layer):  # napari's own writer keeps no scale.
+                for name, value in placement(image, drop=image.ndim - layer.ndim).items():
+                    setattr(layer, name, value)
+            adopted.append(layer)
+    return adopted
+
+
+def new_strokes(viewer: Any, source: Source, role: str) -> Labels:
+    if np.prod(source.shape, dtype=float) > memory_limit() / 8:
+        raise ValueError(f"'{source.layer.name}' is too large to paint on. Crop it first.")
+    data, settings = source.output(np.zeros(source.shape, np.uint8))
+    settings |= class_look(None) | {"opacity": 1}
+    layer = publish(viewer, source.layer, Output(role, "labels", data, settings))
+    layer.brush_size = max(2, min(source.shape[-2:]) // BRUSHES_ACROSS)
+    return layer
+
+
+def take_brush(viewer: Any, source: Source, layer: Labels) -> None:
+    """Select a layer for painting. A stroke on one channel is then a stroke on all."""
+    if isinstance(data := layer.data, np.ndarray) and data.shape == shape_of(source.layer):
+        axis = source.channel_axis
+        shared = [a for a, stride in enumerate(data.strides) if not stride and data.shape[a] > 1]
+        if shared != [axis] * (axis is not None):
+            layer.data = data.copy() if axis is None else _shared_along(data, axis)
+    viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
+    viewer.layers.selection.active = layer
+    layer.visible, layer.mode = True, "paint"
+
+
+def painted_labels(strokes: Array) -> list[int]:
+    return list(np.unique(strokes[strokes != 0]).tolist())
+
+
+def _shared_along(data: Array, axis: int) -> Array:
+    """Return an array that can be written to, and whose planes along an axis are one in memory."""
+    once = data.max(axis=axis, keepdims=True)
+    strides = [0 if a == axis else stride for a, stride in enumerate(once.strides)]
+    return np.lib.stride_tricks.as_strided(once, data.shape, strides)
+
+
+def _is_unplaced(layer: Layer) -> bool:
+    corners = np.eye(layer.ndim + 1, layer.ndim)
+    return all(np.array_equal(layer.data_to_world(corner), corner) for corner in corners)

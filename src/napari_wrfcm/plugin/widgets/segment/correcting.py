@@ -1,0 +1,133 @@
+"""Keep an image's results corrected by its strokes, as those are painted, undone or deleted."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.layers import Labels, Layer
+
+from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.analysis.corrections import flooded
+from napari_wrfcm.plugin.layers.edits import edits_of, replace_under_edits
+from napari_wrfcm.plugin.layers.metadata import RECORD, RUN, UNCORRECTED
+from napari_wrfcm.plugin.layers.publishing import adopt
+from napari_wrfcm.plugin.layers.runs import edition_of, latest_results
+from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.layers.strokes import painted_labels
+from napari_wrfcm.plugin.toolkit.jobs import Runner
+from napari_wrfcm.plugin.toolkit.panel import Panel
+from napari_wrfcm.plugin.toolkit.readout import Readout
+from napari_wrfcm.plugin.widgets.inputs import Inputs
+from napari_wrfcm.plugin.widgets.segment.job import Outcome
+from napari_wrfcm.segmentation.cache import Cache
+
+
+class Corrected(NamedTuple):
+    labels: Array  # as the layer has them
+    strokes: Array  # likewise, without those that could not be used
+    problems: list[str]
+
+
+class Correction:
+    """Reads the strokes when it is made, and corrects a run's labels when it is called."""
+
+    def __init__(self, source: Source, strokes: Layer | None, cache: Cache) -> None:
+        self._source, self._cache, self._image = source, cache, source.part
+        aligned = source.aligned(strokes)
+        self._strokes = np.asarray(aligned.data) if aligned else np.zeros(source.shape, np.uint8)
+
+    def __call__(self, uncorrected: Array, classes: int) -> Corrected:
+        source, image = self._source, self._image
+        labels = source.without_layout(uncorrected)
+        is_beyond, is_outside = self._strokes > classes, (self._strokes > 0) & (labels == 0)
+        strokes = np.where(is_beyond | is_outside, 0, self._strokes)
+        problems = [
+            f"A correction has the label {label}, but there are {classes} classes. It was not used."
+            for label in painted_labels(self._strokes[is_beyond])
+        ]
+        if is_outside.any():
+            problems.append(
+                "A correction reaches outside the mask, where pixels stay without a label. "
+                "To add them, paint on the mask and run again."
+            )
+        corrected, time_axis = labels.copy(), image.axis("t")
+        steps = image.space.spacing
+        channels = np.moveaxis(image.data, -1, 0) if source.has_channels else image.data[None]
+        for frame in [()] if time_axis is None else _frames(strokes, time_axis):
+            given = labels[frame], channels[:, *frame], strokes[frame], steps, self._cache
+            corrected[frame] = flooded(*given)
+        return Corrected(source.output(corrected)[0], source.output(strokes)[0], problems)
+
+    def after(self, job: Callable[[Progress], Outcome]) -> Callable[[Progress], Outcome]:
+        """Return a job whose labels are corrected already when they first appear."""
+
+        def work(progress: Progress) -> Outcome:
+            outcome = job(progress)
+            if outcome.is_lazy:
+                return outcome
+            *others, output = outcome.outputs
+            metadata = output.settings["metadata"]
+            metadata[UNCORRECTED] = output.data
+            labels = self(output.data, len(metadata[RECORD]["prototypes"])).labels
+            return replace(outcome, outputs=[*others, output._replace(data=labels)])
+
+        return work
+
+
+class Correcting:
+    def __init__(self, panel: Panel, inputs: Inputs) -> None:
+        self.runner, self.cache = Runner(), Cache()
+        self._panel, self._inputs = panel, inputs
+        self._readout = Readout(self.runner, self._cache_key, self._job, self._show)
+        self._applied: WeakKeyDictionary[Labels, Hashable] = WeakKeyDictionary()
+        self._problems: WeakKeyDictionary[Labels, list[str]] = WeakKeyDictionary()
+
+    def check(self) -> None:
+        self._readout.check()
+
+    def _results(self) -> list[Labels]:
+        results = latest_results(self._inputs.layer, self._panel.viewer.layers)
+        return [x for x in results if UNCORRECTED in x.metadata and x not in self._inputs.layers]
+
+    def _state(self, result: Labels) -> Hashable:
+        return edition_of(result), self._panel.fingerprints(self._inputs.corrections)
+
+    def _cache_key(self) -> object:
+        results = self._results()
+        if self._inputs.corrections is None and not any(x in self._applied for x in results):
+            return None
+        return list(map(self._state, results))
+
+    def _job(self) -> Callable[[Progress], list[tuple[Labels, Hashable, Corrected]]]:
+        layers, strokes, work = self._panel.viewer.layers, self._inputs.corrections, []
+        for result in self._results():
+            source, state = result.metadata[RUN].source(layers), self._state(result)
+            if source and self._applied.get(result) != state:
+                given = result.metadata[UNCORRECTED], len(result.metadata[RECORD]["prototypes"])
+                work.append((result, state, Correction(source, strokes, self.cache), given))
+        return lambda _: [
+            (result, state, correct(*given)) for result, state, correct, given in work
+        ]
+
+    def _show(self, done: Any) -> None:
+        if done is None:
+            return
+        for result, state, (labels, strokes, problems) in done:
+            replace_under_edits(result, labels)
+            if not (edits := edits_of(result)) and edits is not None:
+                adopt(result)
+            elif result.data.shape == strokes.shape and (result.data != strokes)[strokes > 0].any():
+                problems.append("Your edits of the labels lie over a correction. Undo them first.")
+            self._applied[result], self._problems[result] = state, problems
+        found = (one for result in self._results() for one in self._problems.get(result, ()))
+        self.runner.say("\n".join(f"⚠ {problem}" for problem in dict.fromkeys(found)))
+        self._panel.fingerprints.look_again()
+        self._panel.memory.changed.emit()  # The table and the other panels follow.
+
+
+def _frames(strokes: Array, time_axis: int) -> list[tuple[Any, ...]]:
+    """Return the index of each time point that has strokes. No correction spreads to another."""
+    times = np.unique(np.nonzero(strokes)[time_axis]).tolist()
+    return [(*[slice(None)] * time_axis, time) for time in times]

@@ -1,0 +1,119 @@
+"""From the Segment panel's controls to the job that they ask for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from napari_wrfcm._types import Progress
+from napari_wrfcm.io.settings import Settings
+from napari_wrfcm.plugin.layers.metadata import SEEDS
+from napari_wrfcm.plugin.layers.runs import Run
+from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.layers.strokes import painted_labels, strokes_of
+from napari_wrfcm.plugin.toolkit.panel import Panel
+from napari_wrfcm.plugin.widgets.inputs import Inputs
+from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
+from napari_wrfcm.plugin.widgets.segment.job import Order, Outcome, Painted, SegmentJob, Splits
+from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, LazyJob, StoringJob, is_huge
+from napari_wrfcm.segmentation.cache import Cache
+from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.registry import DEFAULT
+
+SLICE, SLICES, VOLUME = "Current slice", "Every slice", "3-D"
+MOST_SLICES = 6  # that teach the slice on screen, unless it takes more to show every class
+
+Work = Callable[[Progress], Outcome]
+
+
+class JobMaker:
+    def __init__(self, panel: Panel, inputs: Inputs, scope: Any, learn_from_others: Any) -> None:
+        self._panel, self._dims, self._inputs = panel, panel.viewer.dims, inputs
+        self._scope, self._learn_from_others = scope, learn_from_others
+        self._registrations, self.cache = Registrations(), Cache()
+
+    def part(self, *, on_screen: bool) -> Source:
+        return self._inputs.source().on_screen(self._dims) if on_screen else self._inputs.source()
+
+    def slice_axis(self) -> int | None:
+        if self._scope.value == VOLUME:
+            return None
+        return self._inputs.source().slider_axis(self._dims) if self._inputs.layer else 0
+
+    def settings(self) -> Settings:
+        self._inputs.keeper.check()
+        return self._inputs.settings().overridden(slice_axis=self.slice_axis())
+
+    def job(
+        self,
+        source: Source,
+        roles: list[str],
+        model: ClassModel | None = None,
+        splits: Splits | None = None,
+        destination: Destination | None = None,
+    ) -> Work:
+        inputs, settings = self._inputs, self.settings().overridden(model=model)
+        others = [] if inputs.finds_brain else list(self.other_images())
+        layers = [*inputs.layers, *(seeds for _, _, seeds in others)]
+        run = Run.of(source, layers, self._panel.fingerprints, inputs.class_key())
+        order = Order(source, run, settings, inputs.mask.value, inputs.seeds.value, roles, splits)
+        if inputs.finds_brain:
+            return BrainJob(order, inputs.more_channels.value, self._registrations)
+        teachers = self._teachers(source, settings, others)
+        if destination:
+            return StoringJob(order, teachers, self.cache, destination=destination)
+        return (LazyJob if is_huge(source) else SegmentJob)(order, teachers, self.cache)
+
+    def other_images(self) -> Iterator[tuple[Layer, Layer | None, Layer]]:
+        """Yield each further image that teaches the classes, with its mask and its seeds."""
+        layers = self._panel.viewer.layers
+        for image in self._inputs.image.choices if self._learn_from_others.value else ():
+            seeds = strokes_of(image, SEEDS, layers)
+            if seeds is not None and image is not self._inputs.layer:
+                yield image, self._inputs.mask_of(image), seeds
+
+    def _teachers(
+        self, source: Source, settings: Settings, others: list[tuple[Layer, Layer | None, Layer]]
+    ) -> list[Painted]:
+        """Return all that the classes are learnt from, or nothing if that is the source alone."""
+        inputs = self._inputs
+        if settings.model or settings.method != DEFAULT:
+            return []
+        teachers = []
+        own = inputs.source(), inputs.mask.value, inputs.seeds.value
+        further = (
+            (Source.of(x, (), source.channel_axis), mask, seeds) for x, mask, seeds in others
+        )
+        for whole, mask, seeds in (own, *further):
+            parts = self._painted_parts(whole, seeds, is_slice=bool(source.where))
+            teachers += [Painted.of(part, settings, mask, seeds) for part in parts]
+        if [(one.source.layers, one.source.box) for one in teachers] == [
+            (source.layers, source.box)
+        ]:
+            return []
+        painted = {label for one in teachers for label in painted_labels(one.arguments["seeds"])}
+        is_complete = settings.n_classes in ("auto", len(painted)) and len(painted) > 1
+        return teachers if is_complete or others else []
+
+    def _painted_parts(self, whole: Source, seeds: Layer | None, *, is_slice: bool) -> list[Source]:
+        """A slice learns from the slices that have most paint, and a volume from itself."""
+        aligned = whole.aligned(seeds)
+        if aligned is None or not (points := np.argwhere(strokes := np.asarray(aligned.data))).size:
+            return []
+        shown = whole.on_screen(self._dims) if is_slice else whole
+        cut = [place for place, axis in enumerate(whole.axes) if axis not in shown.axes]
+        if not cut:
+            return [whole]
+        slices, slice_of = np.unique(points[:, cut], axis=0, return_inverse=True)
+        labels, slice_of = strokes[*points.T], slice_of.ravel()
+        chosen = set(np.argsort(-np.bincount(slice_of))[:MOST_SLICES].tolist())
+        chosen |= {np.bincount(slice_of[labels == one]).argmax() for one in np.unique(labels)}
+        parts = []
+        for index in sorted(chosen):
+            box = list(whole.box)
+            for place, at in zip(cut, slices[index].tolist(), strict=True):
+                box[whole.axes[place]] = slice(at, at + 1)
+            parts.append(replace(whole, box=tuple(box)))
+        return parts

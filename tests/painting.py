@@ -1,0 +1,13 @@
+"""Strokes as a user would paint them."""
+
+import numpy as np
+from scipy import ndimage
+
+
+def strokes_on(truth, labels=None, every=48):
+    """Return the parts of evenly spaced lines that lie well inside their classes."""
+    on_line = (np.arange(truth.shape[-2]) % every // 3 == 5)[:, None]
+    labels = np.unique(truth[truth > 0]) if labels is None else labels
+    in_plane = np.ones((1,) * (truth.ndim - 2) + (7, 7))
+    inside = sum(label * ndimage.binary_erosion(truth == label, in_plane) for label in labels)
+    return (inside * on_line).astype(np.uint8)

@@ -1,0 +1,145 @@
+"""Corrections and edits are kept apart from a result, and made again after every run."""
+
+import numpy as np
+import pytest
+from panels import assert_shows, cells
+
+from napari_wrfcm.plugin.layers.classes import merge
+
+Y, X = np.mgrid[:96, :128]
+NEAR, FAR = np.hypot(Y - 48, X - 30) < 14, np.hypot(Y - 48, X - 70) < 14
+LEVELS = np.where(NEAR | FAR, 100, 200 * (X > 100))
+
+
+@pytest.fixture
+def widget(viewer, dock, run, rng):
+    viewer.add_image(rng.normal(LEVELS, 8), name="a")
+    widget = dock("Segment")
+    widget.classes.value = 3
+    run(widget)
+    return widget
+
+
+@pytest.fixture
+def correct(viewer, settle):
+    def correct(widget, point, label):
+        widget.brush.take("Correct")
+        layer = viewer.layers.selection.active
+        layer.brush_size = 7
+        layer.paint(point, label)
+        settle()
+        return layer
+
+    return correct
+
+
+def labels(viewer):
+    return viewer.layers["a labels"].data
+
+
+def test_a_stroke_mends_its_region_and_can_be_undone(viewer, widget, correct, settle, dock, run):
+    before = labels(viewer).copy()
+    viewer.add_labels(np.where(NEAR, 3, before), name="truth")
+    run(scoring := dock("Evaluate"))
+    strokes = correct(widget, (48, 30), 3)
+    assert (labels(viewer)[NEAR] == 3).mean() > 0.98
+    np.testing.assert_array_equal(labels(viewer)[X > 50], before[X > 50])
+    sizes = np.bincount(labels(viewer).ravel())[1:]
+    assert_shows(cells(widget.summary.table)["Area pixels"], sizes)
+    assert scoring.verdict.agreement.accuracy > 0.998
+    for action, is_mended in ((strokes.undo, False), (strokes.redo, True)):
+        action()
+        settle()
+        assert np.array_equal(labels(viewer), before) != is_mended
+    viewer.layers.remove(strokes)
+    settle()
+    np.testing.assert_array_equal(labels(viewer), before)
+
+
+def test_they_outlast_runs_and_show_in_the_preview(viewer, widget, correct, run, settle):
+    correct(widget, (48, 30), 3)
+    mended, count = labels(viewer).copy(), len(viewer.layers)
+    run(widget)
+    np.testing.assert_array_equal(labels(viewer), mended)
+    assert len(viewer.layers) == count
+    widget.preview.switch.value = True
+    correct(widget, (48, 70), 1)
+    assert widget.preview.layer.data[48, [20, 60]].tolist() == [3, 1]
+
+
+def test_edits_outlast_every_run_and_can_be_undone(viewer, widget, run, rng):
+    before = labels(viewer).copy()
+    viewer.layers["a labels"].fill((48, 70), 1)
+    edited, image = labels(viewer).copy(), viewer.layers["a"]
+    # The second run agrees with the edit, which must hold in the third all the same.
+    for data in (image.data, np.where(FAR, rng.normal(0, 8, FAR.shape), image.data), image.data):
+        image.data = data
+        run(widget)
+        assert np.mean(labels(viewer) == edited) > 0.999
+        assert len(viewer.layers) == 3
+    viewer.layers["a labels"].undo()
+    run(widget)
+    assert np.mean(labels(viewer) == before) > 0.999
+
+
+def test_a_merge_holds_for_the_whole_class_of_the_next_run(viewer, widget, run):
+    merge(viewer.layers["a labels"], [2, 3])
+    viewer.layers["a"].data = viewer.layers["a"].data[:, ::-1]
+    run(widget)
+    assert np.mean(labels(viewer) == 1 + (LEVELS[:, ::-1] > 0)) > 0.995
+
+
+def test_an_edit_stays_on_top_of_a_correction_and_says_so(viewer, widget, correct):
+    viewer.layers["a labels"].paint((48, 30), 1)
+    correct(widget, (48, 30), 3)
+    assert labels(viewer)[48, [30, 40]].tolist() == [1, 3]
+    assert "edits of the labels lie over a correction" in widget.correcting.runner.message.value
+
+
+def test_strokes_that_cannot_be_used_are_named_and_kept(viewer, widget, correct, run):
+    widget.mask.value = viewer.add_labels(np.uint8(Y > 20), name="mask")
+    run(widget)
+    before = labels(viewer).copy()
+    correct(widget, (5, 5), 2)
+    strokes = correct(widget, (48, 30), 4)
+    np.testing.assert_array_equal(labels(viewer), before)
+    for cause in ("label 4, but there are 3 classes", "outside the mask"):
+        assert cause in widget.correcting.runner.message.value
+    assert strokes.data[[5, 48], [5, 30]].tolist() == [2, 4]
+
+
+def test_corrections_made_for_other_classes_are_warned_of(viewer, widget, correct, run):
+    correct(widget, (48, 30), 1)
+    widget.classes.value = 2
+    assert "Check your corrections" in run(widget)
+
+
+def test_a_renamed_result_is_left_alone(viewer, widget, correct):
+    (mine := viewer.layers["a labels"]).name = "mine"
+    before = mine.data.copy()
+    correct(widget, (48, 30), 3)
+    np.testing.assert_array_equal(mine.data, before)
+    assert "'mine' has been renamed" in widget.brush.hint.value
+
+
+@pytest.mark.parametrize(("axes", "spreads"), [("zyx", True), ("tyx", False)])
+def test_it_spreads_through_slices_but_not_time(viewer, dock, run, correct, rng, axes, spreads):
+    viewer.add_image(rng.normal(LEVELS, 8, (5, *LEVELS.shape)), name="a", axis_labels=tuple(axes))
+    widget = dock("Segment")
+    widget.classes.value = 3
+    run(widget)
+    correct(widget, (2, 48, 30), 3)
+    assert labels(viewer)[1:4, 48, 36].tolist() == [2 + spreads, 3, 2 + spreads]
+
+
+def test_the_changes_of_one_slice_reach_the_volume(viewer, dock, run, correct, rng):
+    viewer.add_image(rng.normal(LEVELS, 8, (5, *LEVELS.shape)), name="a")
+    widget = dock("Segment")
+    widget.classes.value, widget.scope.value = 3, "Current slice"
+    run(widget)
+    viewer.layers["a labels z=2"].fill((0, 48, 70), 1)
+    correct(widget, (2, 48, 30), 3)
+    assert viewer.layers["a labels z=2"].data[0, 48, [40, 70]].tolist() == [3, 1]
+    widget.scope.value = "3-D"
+    run(widget)
+    assert labels(viewer)[[2, 2, 1], 48, [36, 70, 70]].tolist() == [3, 1, 2]
