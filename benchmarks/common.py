@@ -1,6 +1,7 @@
 """What the benchmarks share: the brain that they run on, memory readings and tables."""
 
 import argparse
+import json
 import resource
 import sys
 from pathlib import Path
@@ -37,6 +38,30 @@ def pairs(folder):
 
 def dice(found, truth):
     return 200 * (found & truth).sum() / (found.sum() + truth.sum())
+
+
+def kinds(data):
+    """Yield each kind's name, its class count, its axes, and its images with their truths."""
+    from skimage.io import imread
+
+    for path in sorted(data.glob("kinds/*/meta.json")):
+        meta, folder = json.loads(path.read_text("utf-8")), path.parent
+        images = [
+            (
+                np.load(file) if file.suffix == ".npy" else imread(file),
+                imread(next(folder.glob(f"{file.stem}_truth.*"))),
+            )
+            for file in map(folder.joinpath, meta["images"])
+        ]
+        axes = {key: meta[key] for key in ("channel_axis", "spacing")}
+        yield folder.name, len(meta["classes"]), axes, images
+
+
+def dice_table(labels, truth, classes):
+    """Return the Dice of each true class with each label, and which classes the truth has."""
+    counts = np.histogram2d(truth.ravel(), labels.ravel(), np.arange(1, classes + 2))[0]
+    sizes = counts.sum(axis=0) + counts.sum(axis=1)[:, None]
+    return 200 * counts / np.maximum(sizes, 1), counts.any(axis=1)
 
 
 def scan_scores(folder, tool):

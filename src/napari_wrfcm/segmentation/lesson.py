@@ -1,7 +1,7 @@
 """An image as the texture model sees it: the features of its strokes, and of a sample."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -32,6 +32,7 @@ class Lesson:
     prepared: Prepared
     adapted: Adapted
     cache: Cache
+    _samples: dict[FeatureSpace, tuple[Array, Array]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -60,6 +61,8 @@ class Lesson:
 
     def sample(self, space: FeatureSpace) -> tuple[Array, Array]:
         """Return the features and the values of pixels from all over the image."""
+        if space in self._samples:
+            return self._samples[space]
         features, values, blocks = [], [], list(self._blocks())
         generator = np.random.default_rng(0)
         for block in blocks:
@@ -67,7 +70,7 @@ class Lesson:
             some = generator.integers(len(seen.places), size=SAMPLE_PIXELS // len(blocks))
             features.append(seen.features[:, some])
             values.append(self.adapted.in_model_units(seen.denoised[:, seen.places[some]]))
-        return np.hstack(features), np.hstack(values)
+        return self._samples.setdefault(space, (np.hstack(features), np.hstack(values)))
 
     def examples(self, space: FeatureSpace) -> Iterator[tuple[Array, Array]]:
         """Yield the features and the labels of the painted pixels, a tile at a time."""

@@ -24,7 +24,7 @@ from napari_wrfcm.stages.partial_volume import unmix
 from napari_wrfcm.stages.smoothing import smooth, smooth_along, usual_passes
 
 PASSES = 3  # at most, of smoothing the memberships that texture gives
-EDGE = 0.5  # of the image's interquartile range: they are not smoothed across larger steps
+EDGE = 0.2  # of the image's interquartile range: they are not smoothed across larger steps
 
 
 class Prediction(NamedTuple):

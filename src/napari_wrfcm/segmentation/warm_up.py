@@ -12,3 +12,4 @@ def warm_up() -> None:
     image = np.random.default_rng(0).normal(np.arange(16) // 8 * 5, size=(16, 16))
     for edges in ("gradual", "sharp"):
         segment(image, 2, edges=edges)
+    segment(image, 2, features="texture")

@@ -6,10 +6,12 @@ where colours differ and says nothing where they do not, which weighs colour aga
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
 import scipy  # Its submodules load on first use.
+from threadpoolctl import ThreadpoolController
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
@@ -48,18 +50,20 @@ class KernelClassifier:
         Strokes lie well inside regions, or on mistakes. So it learns a second time, also from
         pixels of the sample as it first labelled them.
         """
-        log_odds = cls._fit_once(examples, owner, sample, values).log_odds(sample)[0]
+        centre, scale = _robust_scaling(sample)
+        log_odds = cls._fit_once(examples, owner, centre, scale, values).log_odds(sample)[0]
         found = (log_odds + np.log(class_shares(log_odds))[:, None]).argmax(axis=0)
         counts = (UNPAINTED * np.bincount(owner)).astype(int)
         added = np.concatenate([np.flatnonzero(found == i)[:n] for i, n in enumerate(counts)])
         examples, owner = np.hstack([examples, sample[:, added]]), np.append(owner, found[added])
-        return cls._fit_once(examples, owner, sample, values)
+        return cls._fit_once(examples, owner, centre, scale, values)
 
     @classmethod
-    def _fit_once(cls, examples: Array, owner: Array, sample: Array, values: int) -> Self:
+    def _fit_once(
+        cls, examples: Array, owner: Array, centre: Array, scale: Array, values: int
+    ) -> Self:
         groups = [np.flatnonzero(owner == i) for i in range(owner.max() + 1)]
         groups = [group[:: -(-len(group) // MOST_EXAMPLES)] for group in groups]
-        centre, scale = _robust_scaling(sample)
         scaled = [_compressed((examples[:, group].T - centre) / scale) for group in groups]
         between = np.var([z.mean(axis=0) for z in scaled], axis=0)
         within = np.mean([z.var(axis=0) for z in scaled], axis=0)
@@ -131,14 +135,20 @@ def _logistic(z: Array, owner: Array, prototypes: Array) -> tuple[Array, Array]:
     # Nyström's whitening, so that a cluster of like prototypes is penalised as one
     sizes, directions = np.linalg.eigh(np.exp(-_squares(prototypes, prototypes)))
     whitening = scipy.linalg.block_diag(directions / np.sqrt(sizes + 1e-3), np.eye(z.shape[1]))
-    design = np.hstack([np.exp(-_squares(z, prototypes)), z]) @ whitening
     regression = LogisticRegression(
         C=FIT_WEIGHT / len(z), class_weight="balanced", max_iter=2000, tol=3e-4
-    ).fit(design, owner)
+    )
+    with _thread_pools().limit(limits=1):  # On so small a problem they slow it fivefold.
+        regression.fit(np.hstack([np.exp(-_squares(z, prototypes)), z]) @ whitening, owner)
     slopes, intercepts = regression.coef_ @ whitening.T, regression.intercept_
     if len(slopes) == 1:  # Two classes have one line of odds between them.
         return np.vstack([0 * slopes, slopes]), np.append(0, intercepts)
     return slopes, intercepts
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _gaussians(groups: list[Array]) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from napari_wrfcm import METHODS, add_noise, segment
 from napari_wrfcm.cli import app
 from napari_wrfcm.phantoms import colour_phantom
 from napari_wrfcm.plugin.layers.metadata import RECORD
+from napari_wrfcm.plugin.toolkit.words import in_panel_words
 from napari_wrfcm.plugin.widgets.segment import job as segment_job
 from napari_wrfcm.plugin.widgets.segment import widget as segment_widget
 
@@ -49,7 +50,7 @@ def test_warnings_are_shown_until_the_result_is_sound(viewer, dock, run, flat):
     run(widget)
     [warning] = viewer.layers["a labels"].metadata[RECORD]["warnings"]
     assert widget.summary.warnings.native.isVisible()
-    assert warning in widget.summary.warnings.value
+    assert in_panel_words(warning) in widget.summary.warnings.value
     widget.classes.value = 4
     run(widget)
     assert not widget.summary.warnings.native.isVisible()
