@@ -59,11 +59,13 @@ for title, pause in PAUSES.items():
 print_header("From a stroke to the drawn preview, 512 x 512", "ms")
 plane, truth = texture_phantom(512)
 for title, picture in (("Grey", plane), ("RGB", np.dstack([plane, plane.T, plane[::-1]]))):
+    widget.preview.stop()
     viewer.layers.clear()
     viewer.add_image(picture)
     widget.brush.take("Teach")
     widget.preview.switch.value = True
     points = np.random.default_rng(0).integers(512, size=(40, 2))
     seconds = [stroke(point, truth[*point]) for point in points]
+    assert widget.preview.layer.metadata["wrfcm"]["parameters"]["features"] == "texture"
     print_row(title, f"{1e3 * np.median(seconds[20:]):.0f}")
 viewer.close()

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from napari_wrfcm import segment
+from napari_wrfcm import _threads, segment
 from napari_wrfcm.phantoms import flat_phantom
-from napari_wrfcm.segmentation import scene, tiling
+from napari_wrfcm.segmentation import scene
 
 ROUND_OFF = 1e-3  # the share of labels that may differ, since a pixel can lie right on a cut
 
@@ -60,7 +60,7 @@ def test_what_lies_outside_the_mask(case, value):
 def test_tiles_and_threads(case, pixels, threads):
     with (
         mock.patch.object(scene, "TILE_PIXELS", pixels),
-        mock.patch.object(tiling, "thread_count", return_value=threads),
+        mock.patch.object(_threads, "thread_count", return_value=threads),
     ):
         tiled = labels(*case)
     assert (tiled != labels(*case)).mean() < ROUND_OFF

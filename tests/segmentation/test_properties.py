@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from napari_wrfcm import METHODS, segment
-from napari_wrfcm.segmentation import scene, tiling
+from napari_wrfcm import METHODS, _threads, segment
+from napari_wrfcm.segmentation import scene
 
 
 @pytest.fixture(params=["flat", "brain"])
@@ -96,7 +96,7 @@ def test_tiles_and_threads_do_not_show(brain, monkeypatch):
     monkeypatch.setattr(scene, "TILE_PIXELS", 9000)
     tiled = []
     for threads in (1, 3):
-        monkeypatch.setattr(tiling, "thread_count", lambda threads=threads: threads)
+        monkeypatch.setattr(_threads, "thread_count", lambda threads=threads: threads)
         tiled.append(segment(image, 3, mask=truth, bias_correction=True))
     np.testing.assert_array_equal(tiled[0].memberships, tiled[1].memberships)
     assert (tiled[0].labels == whole.labels).mean() > 0.9999

@@ -1,6 +1,7 @@
 """Cutting an image into tiles."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -33,6 +34,10 @@ def tile_shape(
         before, count = work(cuts), np.prod(cuts)
         cuts = min(options, key=lambda c: (work(c) - before) / np.log(np.prod(c) / count))
     return tuple(shape.tolist())
+
+
+def size_of(box: Box) -> int:
+    return math.prod(part.stop - part.start for part in box)
 
 
 def with_margins(box: Box, margins: Sequence[int], shape: tuple[int, ...]) -> Box:

@@ -42,12 +42,16 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         plain = next(search.unaided.starts(options))
         corrected = prepared.bias_corrected(plain.modes.values, plain.histogram.axes)
         search = Search.of(request, corrected, like=search)
+    given = search.padding_label, options, request.bias_correction
+    if search.is_wholly_painted and options.features != "intensity":
+        model = describe(next(search.starts(options)), *given, is_best=True)[0]
+        if model.edges == "gradual":  # Texture will divide the image, so no start needs a score.
+            return [Candidate(model, np.nan, 1)]
     starts, scores = _scored(search, options)
     if not options.outliers:  # Then they must be a class.
         scores -= [1e3 * (one.modes.outlier_fraction(one.histogram) > 1e-3) for one in starts]
     best, *others = (starts[index] for index in np.argsort(-scores, kind="stable"))
 
-    given = search.padding_label, options, request.bias_correction
     model, labels = describe(best, *given, is_best=True)
     weak = sorted(tuple(sorted(labels[[*pair]])) for pair in _weak_pairs(best))
     overruled = search.strokes.overruled(best.prototypes, best.histogram.axes, labels)

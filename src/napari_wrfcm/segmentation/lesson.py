@@ -1,14 +1,15 @@
 """An image as the texture model sees it: the features of its strokes, and of a sample."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from napari_wrfcm._threads import on_threads
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.features.texture import reach
-from napari_wrfcm.lattice.boxes import Box, with_margins, within
+from napari_wrfcm.lattice.boxes import Box, size_of, with_margins, within
 from napari_wrfcm.segmentation.adapt import Adapted, adapt
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
@@ -61,35 +62,49 @@ class Lesson:
 
     def sample(self, space: FeatureSpace) -> tuple[Array, Array]:
         """Return the features and the values of pixels from all over the image."""
-        if space in self._samples:
-            return self._samples[space]
-        features, values, blocks = [], [], list(self._blocks())
-        generator = np.random.default_rng(0)
-        for block in blocks:
-            seen = self._described(space, block)[0]
-            some = generator.integers(len(seen.places), size=SAMPLE_PIXELS // len(blocks))
-            features.append(seen.features[:, some])
-            values.append(self.adapted.in_model_units(seen.denoised[:, seen.places[some]]))
-        return self._samples.setdefault(space, (np.hstack(features), np.hstack(values)))
+        if space not in self._samples:
+            boxes = self._tiles(space) if self._is_cached else self._blocks()
+            share = SAMPLE_PIXELS / sum(map(size_of, boxes))
 
-    def examples(self, space: FeatureSpace) -> Iterator[tuple[Array, Array]]:
-        """Yield the features and the labels of the painted pixels, a tile at a time."""
+            def pick(box: Box) -> tuple[Array, Array]:
+                seen, generator = self._described(space, box)[0], np.random.default_rng(0)
+                count = math.ceil(share * size_of(box)) if len(seen.places) else 0
+                some = np.sort(generator.integers(max(len(seen.places), 1), size=count))
+                values = self.adapted.in_model_units(seen.denoised.take(seen.places[some], axis=1))
+                return seen.features.take(some, axis=1), values
+
+            features, values = zip(*on_threads(pick, boxes), strict=True)
+            self._samples[space] = np.hstack(features), np.hstack(values)
+        return self._samples[space]
+
+    def examples(self, space: FeatureSpace) -> list[tuple[Array, Array]]:
+        """Return the features and the labels of the painted pixels, for each tile that has any."""
         painted = self.prepared.sample.painted
         points = np.array(painted.positions)
-        shape = self.scene.tile_shape(self.scene.box, self._halo(space))
-        tiles = np.ravel_multi_index(tuple(points // np.array(shape)[:, None]), self.scene.shape)
-        for tile in np.unique(tiles):
-            at, labels = points[:, tiles == tile], painted.seeds[tiles == tile]
-            seen, outer = self._described(space, tuple(map(slice, at.min(1), at.max(1) + 1)))
-            strokes = np.zeros((1, seen.grid.size), np.uint8)
-            seen.grid.unpack(strokes)[0][*(at - [[part.start] for part in outer])] = labels
-            labels = strokes[0, seen.places]
-            yield seen.features[:, labels > 0], labels[labels > 0]
 
-    def _blocks(self) -> Iterator[Box]:
-        if self.scene.is_one_tile:
-            yield self.scene.box
-            return
+        def pick(tile: Box) -> tuple[Array, Array] | None:
+            start, stop = np.array([(part.start, part.stop) for part in tile]).T[..., None]
+            if not (inside := ((start <= points) & (points < stop)).all(axis=0)).any():
+                return None
+            at = points[:, inside]
+            around = tuple(map(slice, at.min(axis=1), at.max(axis=1) + 1))
+            seen, outer = self._described(space, tile if self._is_cached else around)
+            strokes = np.zeros((1, seen.grid.size), np.uint8)
+            at = at - np.array([[part.start] for part in outer])
+            seen.grid.unpack(strokes)[0][*at] = painted.seeds[inside]
+            labels = strokes[0, seen.places]
+            return seen.features.compress(labels > 0, axis=1), labels[labels > 0]
+
+        return list(filter(None, on_threads(pick, self._tiles(space) if points.size else [])))
+
+    @property
+    def _is_cached(self) -> bool:
+        return self.scene.is_small(self.prepared.sample.box)
+
+    def _tiles(self, space: FeatureSpace) -> list[Box]:
+        return self.scene.tiles(self.prepared.sample.box, self._halo(space))
+
+    def _blocks(self) -> list[Box]:
         crossed = np.array([step is not None for step in self.scene.spacing])
         half = (crossed * BLOCK_PIXELS ** (1 / crossed.sum()) / 2).astype(int).tolist()
         inside = np.flatnonzero(mask := self.prepared.grid.mask)
@@ -97,15 +112,15 @@ class Lesson:
         shares = (np.arange(BLOCKS) + np.random.default_rng(0).random(BLOCKS)) / BLOCKS
         indices = np.unravel_index(inside[(shares * len(inside)).astype(int)], mask.shape)
         axes = zip(self.prepared.sample.scene.positions, indices, strict=True)
-        for centre in np.transpose([positions[index] for positions, index in axes]).tolist():
-            yield with_margins(tuple(slice(at, at + 1) for at in centre), half, self.scene.shape)
+        centres = np.transpose([positions[index] for positions, index in axes]).tolist()
+        dots = (tuple(slice(at, at + 1) for at in centre) for centre in centres)
+        return [with_margins(dot, half, self.scene.shape) for dot in dots]
 
     def _halo(self, space: FeatureSpace) -> Array:
         return self.adapted.halo + PASSES + reach(self.scene.spacing, space.levels)
 
     def _described(self, space: FeatureSpace, box: Box) -> tuple[Described, Box]:
-        """Also returns the box that was read. A small image is described once, whole."""
-        scene = self.scene
-        box, cache = (scene.box, self.cache) if scene.is_one_tile else (box, None)
+        """Also returns the box that was read."""
+        scene, cache = self.scene, self.cache if self._is_cached else None
         outer = with_margins(box, scene.halos(self._halo(space)), scene.shape)
         return described(space, self.adapted, scene.crop(outer), within(box, outer), cache), outer

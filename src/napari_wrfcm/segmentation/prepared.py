@@ -1,6 +1,6 @@
 """What is measured in an image before any class is known. ``fit`` and ``adapt`` both begin here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -19,6 +19,7 @@ from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.scene import Scene
+from napari_wrfcm.stages.axes import MOST_AXES, candidate_axes
 from napari_wrfcm.stages.bias_field import BiasField, FlatPixels
 from napari_wrfcm.stages.histogram import Histogram, distances, flatness, k_means_runs
 from napari_wrfcm.stages.noise import Noise, measure_noise
@@ -73,6 +74,8 @@ class Prepared:
     smoothed: Array
     slope: Array  # (channels, pixels): the range of each pixel's smoothed neighbours
     flatness: Array  # (pixels,)
+    _axes: dict[int, list[Array]] = field(default_factory=dict)
+    _histograms: dict[bytes, Histogram] = field(default_factory=dict)
 
     @classmethod
     def of(cls, sample: Sample, options: DefaultOptions, units: Units | None = None) -> Self:
@@ -115,16 +118,17 @@ class Prepared:
             self._histograms[key] = Histogram.of(values, self.slope, self.flatness, axes)
         return self._histograms[key]
 
+    def axes(self, classes: int) -> list[Array]:
+        """Return the sets of axes along which so many classes may be told apart."""
+        if (count := max(classes, MOST_AXES)) not in self._axes:
+            self._axes[count] = candidate_axes(self.grid, self.smoothed, count)
+        return self._axes[count]
+
     def common_values(self, count: int) -> Array:
         """Return ``(count, channels)`` by k-means, whatever the classes are."""
         values = self.grid.pick(self.smoothed)
-        values = values[:, :: 1 + values.size // 10_000].T
+        values = values[:, :: 1 + values.size // 5_000].T
         return np.asarray(k_means_runs(values, np.ones(len(values)), count, 0, restarts=2)[0])
-
-    @cached_property
-    def _histograms(self) -> dict[bytes, Histogram]:
-        """With one channel, ``fit`` and ``adapt`` ask for the same."""
-        return {}
 
     def bias_corrected(self, modes: Array, axes: Array) -> Self:
         """Fit one field from the modes of the classes, and one from a single class.
@@ -172,7 +176,8 @@ class Prepared:
         shift = grid.pack(bias.on_lattice(self.sample.scene.positions))
         x, smoothed = (bias.remove(one, shift) * grid.inside for one in (self.x, self.smoothed))
         repaired = remove_impulses(grid, x, preparation.noise)
-        return replace(self, preparation=preparation, x=x, repaired=repaired, smoothed=smoothed)
+        fields = x, repaired, smoothed, self.slope, self.flatness
+        return type(self)(self.sample, preparation, grid, *fields)
 
 
 def prepare(

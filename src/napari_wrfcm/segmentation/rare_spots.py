@@ -1,11 +1,9 @@
 """Find a small bright or dark object that lies between the blocks of a large image's sample."""
 
-import math
-
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.boxes import Box, split, tile_shape
+from napari_wrfcm.lattice.boxes import Box, size_of, split, tile_shape
 from napari_wrfcm.segmentation.scene import Scene
 
 LARGEST_SEARCH = 2**28  # pixels: the search reads them all
@@ -14,7 +12,7 @@ STANDS_OUT = 0.1  # of the sample's range
 
 def missed_spots(scene: Scene, box: Box, sample: Scene) -> list[Array]:
     """Return where each channel is brightest and darkest, if the sample has nothing like it."""
-    if math.prod(part.stop - part.start for part in box) > LARGEST_SEARCH:
+    if size_of(box) > LARGEST_SEARCH:
         return []
     best, _ = _extremes(sample)
     if sample.pixels.size:

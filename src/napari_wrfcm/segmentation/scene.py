@@ -17,11 +17,12 @@ from napari_wrfcm._arrays import (
     require_shape,
 )
 from napari_wrfcm._types import Array, LazyArray
-from napari_wrfcm.lattice.boxes import Box, tile_shape
+from napari_wrfcm.lattice.boxes import Box, size_of, split, tile_shape
 from napari_wrfcm.lattice.grid import Spacing
 from napari_wrfcm.segmentation.class_model import COLOR_SPACES
 
 TILE_PIXELS = 2**19
+FEW_TILES = 4
 RIPPLE = 0.25  # of the largest prior
 
 
@@ -101,8 +102,15 @@ class Scene:
     def halos(self, halo: int | Array) -> tuple[int, ...]:
         return tuple(np.multiply([step is not None for step in self.spacing], halo).tolist())
 
-    def tile_shape(self, box: Box, halo: int | Array) -> tuple[int, ...]:
-        return tile_shape(box, self.halos(halo), TILE_PIXELS)
+    def is_small(self, box: Box) -> bool:
+        """Tell whether the features of a box can be kept between teaching and labelling."""
+        return self.is_one_tile or size_of(box) * len(self.channels) <= FEW_TILES * TILE_PIXELS
+
+    def tiles(self, box: Box, halo: int | Array) -> list[Box]:
+        """Cover a box. They do not depend on the number of threads."""
+        if self.is_one_tile:
+            return [self.box]
+        return list(split(box, tile_shape(box, self.halos(halo), TILE_PIXELS)))
 
     @cached_property
     def pixels(self) -> Array:

@@ -13,7 +13,6 @@ from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.strokes import Strokes
-from napari_wrfcm.stages.axes import candidate_axes
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import KnownClasses, number_classes, prior_classes
 from napari_wrfcm.stages.histogram import Histogram, distances, gaps
@@ -31,7 +30,7 @@ class Search:
     """For the classes of one sample. Those that seeds or priors give come first."""
 
     prepared: Prepared
-    histograms: list[Histogram]  # along each set of axes
+    axes: list[Array]  # the sets to try
     classes: int  # with the padding's, if it has one
     strokes: Strokes  # without those on the padding
     known: KnownClasses  # likewise
@@ -43,14 +42,14 @@ class Search:
     def of(cls, request: Request, prepared: Prepared, like: Self | None = None) -> Self:
         """``like`` settles the class count."""
         classes = like.classes if like else request.classes_given(prepared.sample.painted.seeds)
-        axes = candidate_axes(prepared.grid, prepared.smoothed, classes or 0)
+        axes = prepared.axes(classes or 0)
         if prepared.sample.scene.lab:  # The distances that were asked for are the plainest.
             axes = [np.eye(3), axes[0]]
-        histograms, seed = list(map(prepared.histogram, axes)), request.seed
+        plainest, seed = prepared.histogram(axes[0]), request.seed
         calibration, padding = prepared.preparation.calibration, prepared.preparation.padding
         if classes is None:
             is_large = padding is not None and padding.share > MIN_SHARE
-            classes = max(2, count_modes(histograms[0], seed) + is_large)
+            classes = max(2, count_modes(plainest, seed) + is_large)
 
         strokes, init, label = Strokes.of(prepared), request.init, None
         known = strokes.joined(_prior_classes(prepared))
@@ -68,9 +67,13 @@ class Search:
                 label, init = 0, np.delete(init, named.argmax() - len(known.numbers), axis=0)
             elif like:
                 label = like.padding_label
-            elif init is None and len(free) and _is_a_class(value, histograms[0], classes, seed):
+            elif init is None and len(free) and _is_a_class(value, plainest, classes, seed):
                 label = 0
-        return cls(prepared, histograms, classes, strokes, known, init, label, seed)
+        return cls(prepared, axes, classes, strokes, known, init, label, seed)
+
+    @property
+    def is_wholly_painted(self) -> bool:
+        return len(self.strokes.sizes) == self.classes - (self.padding_label is not None) > 1
 
     @property
     def is_partly_painted(self) -> bool:
@@ -109,7 +112,7 @@ class Search:
     def starts(self, options: DefaultOptions) -> Iterator[Start]:
         classes, known = self.classes - (self.padding_label is not None), self.known
         given = known.prototypes if self.init is None else np.vstack([known.prototypes, self.init])
-        for histogram in self.histograms:
+        for histogram in map(self.prepared.histogram, self.axes):
             found = partitions(
                 histogram, classes, known, self.seed, rare_classes=options.rare_classes
             )

@@ -19,7 +19,6 @@ from napari_wrfcm.stages.histogram import k_means_runs
 from napari_wrfcm.stages.kernel_classifier import KernelClassifier
 from napari_wrfcm.stages.units import WHITE
 
-PLANES = 6  # of an image with more channels, unless it has more classes
 USUAL = 0.95  # of the pixels that a model was taught on lie within its usual distance
 CONFUSED = 0.2  # of a class's strokes, which even the model that they taught takes for another's
 
@@ -46,7 +45,7 @@ def teach(
     Also returns the classes that it cannot tell apart.
     """
     labels = (np.flatnonzero(~model.each("is_constant")) + 1).astype(np.uint8)
-    space = _feature_space(lessons[0], max(PLANES, len(labels)))
+    space = _feature_space(lessons[0], len(labels))
     found: list[tuple[Array, Array]] = []
     samples = []
     for done, lesson in enumerate(lessons):
@@ -78,15 +77,17 @@ def teach(
     return replace(model, texture=texture), list(map(tuple, confused))
 
 
-def _feature_space(lesson: Lesson, planes: int) -> FeatureSpace:
+def _feature_space(lesson: Lesson, classes: int) -> FeatureSpace:
     """It does not depend on the strokes, so the features need not be made again after one."""
     prepared, calibration = lesson.prepared, lesson.prepared.preparation.calibration
-    smoothed, units = prepared.smoothed, calibration.units
+    units = calibration.units
     noise = units.span / WHITE * calibration.scale
     if units.lab:  # Texture is described in the image's own channels.
         noise = np.full(3, noise.mean())
-        smoothed = (calibration.to_image(smoothed) / noise[:, None]).astype(np.float32)
-    axes = candidate_axes(prepared.grid, smoothed, planes)[0] / noise
+        smoothed = (calibration.to_image(prepared.smoothed) / noise[:, None]).astype(np.float32)
+        axes = candidate_axes(prepared.grid, smoothed, classes)[0] / noise
+    else:
+        axes = prepared.axes(classes)[0] / noise
     origin = tuple((units.low + units.span / 2).tolist())
     return FeatureSpace(as_rows(axes), origin, usual_levels(lesson.scene.spacing))
 

@@ -13,8 +13,9 @@ import numpy as np
 import scipy  # Its submodules load on first use.
 from threadpoolctl import ThreadpoolController
 
+from napari_wrfcm._threads import on_threads
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
+from napari_wrfcm.lattice.jit import aligned_zeros, decay, f32, kernel, scratch
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.stages.histogram import k_means_runs
 
@@ -29,7 +30,7 @@ OWN_SPREAD = (
     0.35  # A class's Gaussian has its own spread to this power, and the pooled to the rest.
 )
 TAILS = 20  # its degrees of freedom: a value far from every class is sure of none
-BATCH = 128  # Pixels at a time: their features stay in the L1 cache.
+PART, BATCH = 2**15, 256  # pixels for a thread, and at a time: their features stay in the cache
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class KernelClassifier:
         Strokes lie well inside regions, or on mistakes. So it learns a second time, also from
         pixels of the sample as it first labelled them.
         """
-        centre, scale = _robust_scaling(sample)
+        centre, scale = _robust_scaling(sample[:, ::2])
         log_odds = cls._fit_once(examples, owner, centre, scale, values).log_odds(sample)[0]
         found = (log_odds + np.log(class_shares(log_odds))[:, None]).argmax(axis=0)
         counts = (UNPAINTED * np.bincount(owner)).astype(int)
@@ -83,18 +84,23 @@ class KernelClassifier:
 
     def log_odds(self, features: Array) -> tuple[Array, Array]:
         """Return ``(classes, pixels)``, and the squared distance to the nearest prototype."""
-        out = np.empty((len(self.coefficients) + 1, features.shape[1]), f32)
-        tables = (self.centre, self.scale, self.weight, self.prototypes, self.coefficients)
-        given = [np.ascontiguousarray(table, f32) for table in (features, *tables)]
-        _log_odds(*given, out, np.zeros((len(features), BATCH), f32), scratch(len(out) + 1))  # type: ignore[call-arg]
-        values, whitenings = (
-            given[0][: self.means.shape[1]],
-            np.split(self.whitenings, len(self.means)),
-        )
-        for row, mean, whitening in zip(out, self.means, whitenings, strict=False):
-            white = weighted_rows(whitening, values - mean.astype(f32)[:, None])
-            square = np.einsum("ij,ij->j", white, white)
-            row -= (TAILS + len(values)) / 2 * np.log1p(square / TAILS)
+        features, classes = np.ascontiguousarray(features, f32), len(self.coefficients)
+        out = np.empty((classes + 1, features.shape[1]), f32)
+        prototypes = np.pad(self.prototypes, [(0, 0), (0, -len(features) % 4)])
+        tables = self.centre, self.scale, self.weight, prototypes, self.coefficients
+        given = [np.ascontiguousarray(table, f32) for table in tables]
+
+        def fill(first: int) -> None:
+            part = slice(first, min(first + PART, features.shape[1]))
+            work = aligned_zeros(prototypes.shape[1], BATCH), scratch(classes + 2)
+            _log_odds(features, part.start, part.stop, *given, out, *work)  # type: ignore[call-arg]
+            values = features[: self.means.shape[1], part]
+            for i, whitening in enumerate(np.split(self.whitenings, classes)):
+                white = weighted_rows(whitening, values - self.means[i, :, None].astype(f32))
+                square = np.einsum("ij,ij->j", white, white)
+                out[i, part] -= (TAILS + len(values)) / 2 * np.log1p(square / TAILS)
+
+        list(on_threads(fill, range(0, features.shape[1], PART)))
         return out[:-1], out[-1]
 
 
@@ -136,7 +142,7 @@ def _logistic(z: Array, owner: Array, prototypes: Array) -> tuple[Array, Array]:
     sizes, directions = np.linalg.eigh(np.exp(-_squares(prototypes, prototypes)))
     whitening = scipy.linalg.block_diag(directions / np.sqrt(sizes + 1e-3), np.eye(z.shape[1]))
     regression = LogisticRegression(
-        C=FIT_WEIGHT / len(z), class_weight="balanced", max_iter=2000, tol=3e-4
+        C=FIT_WEIGHT / len(z), class_weight="balanced", max_iter=2000, tol=1e-3
     )
     with _thread_pools().limit(limits=1):  # On so small a problem they slow it fivefold.
         regression.fit(np.hstack([np.exp(-_squares(z, prototypes)), z]) @ whitening, owner)
@@ -166,6 +172,8 @@ def _gaussians(groups: list[Array]) -> tuple[Array, Array]:
 @kernel
 def _log_odds(
     features: Array,
+    start: int,
+    stop: int,
     centre: Array,
     scale: Array,
     weight: Array,
@@ -178,13 +186,13 @@ def _log_odds(
     """out_i = coefficients_i . (exp(-|z - p|^2) for each p, z, 1). The last is min |z - p|^2."""
     count, classes = len(prototypes), len(coefficients)
     nearest, square = classes, classes + 1
-    for first in range(0, features.shape[1], BATCH):
-        at, size = np.uint64(first), np.uint64(min(BATCH, features.shape[1] - first))
+    for first in range(start, stop, BATCH):
+        at, size = np.uint64(first), np.uint64(min(BATCH, stop - first))
         for i in range(classes + 1):
-            start = coefficients[i, -1] if i < classes else f32(1e30)
+            initial = coefficients[i, -1] if i < classes else f32(1e30)
             for j in range(size):
-                work[i, j] = start
-        for f in range(len(z)):
+                work[i, j] = initial
+        for f in range(len(features)):
             middle, unit, relevance = centre[f], scale[f], weight[f]
             for j in range(size):
                 t = (features[f, at + j] - middle) / unit
@@ -196,10 +204,16 @@ def _log_odds(
         for p in range(count):
             for j in range(size):
                 work[square, j] = 0
-            for f in range(len(z)):
-                place = prototypes[p, f]
+            for f in range(0, len(z), 4):  # Four at a time, or the stores take all the time.
+                a, b, c, d = (
+                    prototypes[p, f],
+                    prototypes[p, f + 1],
+                    prototypes[p, f + 2],
+                    prototypes[p, f + 3],
+                )
                 for j in range(size):
-                    work[square, j] += (z[f, j] - place) * (z[f, j] - place)
+                    pair = (z[f, j] - a) ** 2 + (z[f + 1, j] - b) ** 2
+                    work[square, j] += pair + (z[f + 2, j] - c) ** 2 + (z[f + 3, j] - d) ** 2
             for j in range(size):
                 work[nearest, j] = min(work[nearest, j], work[square, j])
                 work[square, j] = decay(work[square, j])
