@@ -12,6 +12,7 @@ nav:
   - Tasks:
       - brain.md
       - micrographs.md
+      - strokes.md
       - study.md
       - large-images.md
       - reproduction.md

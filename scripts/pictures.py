@@ -5,6 +5,7 @@ from pathlib import Path
 import napari
 import numpy as np
 from qtpy.QtTest import QTest
+from scipy import ndimage
 
 from napari_wrfcm import add_noise
 from napari_wrfcm.plugin.demo import PLUGIN, run_to_end
@@ -59,12 +60,26 @@ def study(viewer):
     run_to_end(segment)
 
 
+def strokes(viewer):
+    _, truth = viewer.open_sample(PLUGIN, "textures")
+    segment = panel(viewer, "Segment")
+    segment.classes.value = 3
+    segment.brush.take("Teach")
+    y, x = np.indices(truth.data.shape)
+    inside = ndimage.maximum_filter(truth.data, 25) == ndimage.minimum_filter(truth.data, 25)
+    lines = np.nonzero(inside & ((y + 12 * np.sin(x / 30) + 90) % 128 < 4))
+    segment.seeds.value.data_setitem(lines, truth.data[lines])
+    run_to_end(segment)
+    for row, name in enumerate(["smooth", "grainy", "striped"]):
+        segment.summary.table.item(row, 1).setText(name)
+
+
 def compare(viewer):
     regions(viewer, poisson=True, gaussian=30, impulse=0.2)
     run_to_end(panel(viewer, "Compare"))
 
 
-for stage in (atlas, tutorial, side_by_side, study, compare):
+for stage in (atlas, tutorial, side_by_side, study, strokes, compare):
     viewer = napari.Viewer()
     viewer.window.resize(1280, 800)
     stage(viewer)

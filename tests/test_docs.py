@@ -13,6 +13,7 @@ import typer.main
 import zarr
 from commands import run
 from heads import T2, save_head, tissues_of
+from painting import strokes_on
 from skimage.io import imsave
 
 import napari_wrfcm
@@ -38,6 +39,8 @@ def files(tmp_path_factory):
     for name, picture in zip(names, pictures, strict=False):
         (folder / name).parent.mkdir(exist_ok=True)
         tifffile.imwrite(folder / f"{name}.tif", picture)
+    (folder / "seeds").mkdir()
+    tifffile.imwrite(folder / "seeds/a.tif", strokes_on(truth, every=18))
     tifffile.imwrite(folder / "series.tif", pictures)
     imsave(folder / "noisy.png", pictures[0])
     imsave(folder / "truth.png", truth, check_contrast=False)

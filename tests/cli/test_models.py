@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 import tifffile
 from commands import run, table
+from painting import strokes_on
 
 import napari_wrfcm
 from napari_wrfcm import add_noise, load_model, segment
 from napari_wrfcm.cli import running
 from napari_wrfcm.io.images import read_image
+from napari_wrfcm.phantoms import texture_phantom
 
 LEVELS = np.array([0, 40, 100, 160, 220])
 PHASES = {"a": (1, 2), "b": (2, 3), "c": (3, 4)}
@@ -86,6 +88,23 @@ def test_seeds_of_any_image_number_the_classes(truths):
         tifffile.imwrite(f"seeds/{name}.tif", np.uint8((5 - truth) * (np.arange(48) == 9)[:, None]))
     run("segment in -o out --fit-together --seeds seeds")
     assert min(accuracy(name, 5 - truth) for name, truth in truths.items()) > 0.99
+
+
+def test_the_painted_images_teach_texture_to_the_rest():
+    for folder in ("textures", "seeds"):
+        Path(folder).mkdir()
+    images, truths = zip(*(texture_phantom(160, seed) for seed in range(3)), strict=True)
+    for name, image in enumerate(images):
+        tifffile.imwrite(f"textures/{name}.tif", image)
+    line = "segment textures -o out -c 3 --fit-together --seeds seeds"
+    assert "No image has seeds" in run(line, 1)
+    tifffile.imwrite("seeds/0.tif", strokes_on(truths[0], (1, 2)))
+    tifffile.imwrite("seeds/1.tif", strokes_on(truths[1], (3,)))
+    run(line)
+    run("segment textures/2.tif -o later --model out/classes.json")
+    labels = tifffile.imread("later/2_labels.tif")
+    np.testing.assert_array_equal(labels, tifffile.imread("out/2_labels.tif"))
+    assert np.mean(labels == truths[2]) > 0.85
 
 
 def test_scans_of_unequal_gain_share_their_classes(brain):

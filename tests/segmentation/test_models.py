@@ -215,7 +215,7 @@ def test_version_1_opens_and_is_saved_as_version_2(tmp_path):
     assert np.mean(segment(image, model=model).labels == np.where(truth == 1, 2, 1)) > 0.995
     model.save(path)
     assert (json.loads(path.read_text()), model.names) == (
-        VERSION_2 | {"texture": None},
+        VERSION_2,
         ("grain", "=pore ü"),
     )
 

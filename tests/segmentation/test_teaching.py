@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -44,6 +45,20 @@ def test_the_result_keeps_its_shapes_and_units(taught):
     np.testing.assert_array_equal(taught.labels[SEEDS > 0], SEEDS[SEEDS > 0])
 
 
+def test_two_values_or_plain_noise_can_make_textures(rng):
+    for image in (IMAGE > 135, rng.normal(128, np.take([0, 5, 15, 40], TRUTH))):
+        result = segment(image, 3, seeds=SEEDS)
+        assert (accuracy(result) > 0.85, result.warnings) == (True, [])
+
+
+def test_brightness_is_a_texture_too():
+    assert accuracy(segment(50 * TRUTH, 3, features="texture")) > 0.9
+
+
+def test_another_method_says_that_it_sees_no_texture(taught):
+    assert "only the method wrfcm" in segment(IMAGE, model=taught.model, method="fcm").warnings[0]
+
+
 def test_impulses_do_not_pass_for_texture():
     assert accuracy(segment(add_noise(IMAGE, impulse=0.15), 3, seeds=SEEDS)) > 0.85
 
@@ -55,8 +70,11 @@ def test_a_class_may_have_two_looks(rng, color_space):
     image = rng.normal(ndimage.gaussian_filter(colours[regions] * 1.0, (1, 1, 0)), 10)
     truth = np.take([0, 1, 1, 2, 2], regions)
     seeds = np.take([0, 1, 1, 2, 2], strokes_on(regions, every=32))
-    result = segment(image, 2, seeds=seeds, channel_axis=-1, color_space=color_space)
-    assert accuracy(result, truth) > 0.95  # Where red meets green, it is olive.
+    run = partial(segment, image, 2, seeds=seeds, channel_axis=-1, color_space=color_space)
+    # Where red meets green it is olive, so only the insides can be told.
+    inside = ndimage.maximum_filter(regions, 9) == ndimage.minimum_filter(regions, 9)
+    assert (run().labels == truth)[inside].mean() > 0.99
+    assert (run(features="intensity").labels == truth)[inside].mean() < 0.9
 
 
 def test_flat_classes_have_no_texture_to_learn(flat):
@@ -204,6 +222,14 @@ def test_strokes_that_look_alike_are_named(rng):
     assert "classes 1 and 2 look alike" in segment(image, 2, seeds=seeds).warnings[0]
 
 
+def test_exchanged_labels_take_their_textures_along(taught):
+    content = as_json(taught.model)
+    content["classes"][0]["label"], content["classes"][2]["label"] = 3, 1
+    result = segment(IMAGE, model=content)
+    assert accuracy(result, 4 - taught.labels) > 0.999
+    assert accuracy(segment(IMAGE, **result.parameters), result.labels) == 1
+
+
 def test_a_model_without_texture_cannot_give_it(flat):
     with pytest.raises(ValueError, match="taught no texture"):
         segment(flat[0], model=segment(flat[0]).model, features="texture")
@@ -212,7 +238,7 @@ def test_a_model_without_texture_cannot_give_it(flat):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("labels", [1, 2, 7], "labels must be among"),
+        ("labels", [1, 2, 7], "must be one class's taught_as"),
         ("labels", [1, 2], "'coefficients' has a wrong length"),
         ("levels", 3, "has a wrong length"),
         ("levels", 400, "levels must be"),

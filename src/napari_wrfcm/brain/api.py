@@ -43,7 +43,7 @@ def segment_brain(
     mask : (z, y, x) array or Volume, optional
         The brain, used as it is. A Volume on another grid is placed by its header.
     seeds : (z, y, x) array, optional
-        Painted labels 1, 2 and 3, which set a tissue's brightness in place of the atlas.
+        Painted labels 1, 2 and 3, which move a tissue's brightness as far as they are many.
     slice_axis : int, optional
         Label slice by slice along this axis. The atlas is registered in 3-D all the same.
     bias_correction : bool

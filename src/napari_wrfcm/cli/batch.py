@@ -69,6 +69,8 @@ class Batch:
                     pool.add(Request.of(image.data, **self._arguments(one, image)[0]))
                 except USER_ERRORS as error:
                     tell([f"{one.path.name} has no part in the classes. {error}"])
+            if self.seeds.given and not pool.has_seeds:
+                raise ValueError(f"No image has seeds in {self.seeds.given}. Check their names.")
             model = pool.fit(progress)
             model.save(path)
         return replace(self, settings=replace(self.settings, model=model))

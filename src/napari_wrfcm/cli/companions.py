@@ -26,6 +26,7 @@ class Companions:
     given: Path | None
     kind: str  # "mask" or "seeds"
     hints: Hints
+    is_optional: bool = False  # so that an image may have none
 
     def check(self) -> None:
         """Fail before any work if the one file for all cannot be read."""
@@ -62,6 +63,8 @@ class Companions:
             found = [path for path in tried if path.exists() and path != one.path][:1]
         else:
             found = self._named(self.given / place, name, one) or self._named(self.given, name, one)
+        if not found and self.is_optional:
+            return None
         if len(found) != 1:
             held = ", ".join(path.name for path in found) or "none"
             raise ValueError(f"It needs one {self.kind} file in {self.given}, which has {held}.")

@@ -104,7 +104,10 @@ def segment(
         raise ValueError("--corrected needs bias correction, which is turned off.")
     settings = settings.overridden(bias_correction=corrected or None)
     hints = Hints(raw_shape, series, stack)
-    masks, strokes = Companions(mask, "mask", hints), Companions(seeds, "seeds", hints)
+    masks, strokes = (
+        Companions(mask, "mask", hints),
+        Companions(seeds, "seeds", hints, fit_together),
+    )
     search = Search(
         output, lambda p: masks.holds(p) or strokes.holds(p), recursive=recursive, as_stack=stack
     )

@@ -145,9 +145,12 @@ def as_json(model: ClassModel) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in content.items()}
 
     classes = [{"label": i, **listed(one._asdict())} for i, one in enumerate(model.classes, 1)]
-    texture = model.texture and model.texture.as_json()
-    tables = {"classes": classes, "axes": list(map(list, model.axes)), "texture": texture}
-    return {"format": FORMAT, "version": VERSION, **listed(vars(model)), **tables}
+    tables: dict[str, Any] = {"classes": classes, "axes": list(map(list, model.axes))}
+    if model.texture:  # Users may exchange the labels, and each class must keep its texture.
+        tables["classes"] = [entry | {"taught_as": entry["label"]} for entry in classes]
+        tables["texture"] = model.texture.as_json()
+    facts = listed({key: value for key, value in vars(model).items() if key != "texture"})
+    return {"format": FORMAT, "version": VERSION, **facts, **tables}
 
 
 def from_json(content: Mapping[str, Any]) -> ClassModel:
@@ -158,8 +161,9 @@ def from_json(content: Mapping[str, Any]) -> ClassModel:
     check_version(content.get("version"), VERSION)
     values = {key: value for key, value in content.items() if key != "texture"}
     facts = _checked(values, _RULES, others=("format", "version", "classes", "axes"))
-    classes = _read_classes(content["classes"])
-    facts["texture"] = _read_texture(content.get("texture"), classes)
+    classes = _read_classes(content["classes"], is_taught="texture" in content)
+    if "texture" in content:
+        facts["texture"] = _read_texture(content["texture"], content["classes"])
     model = ClassModel(classes=classes, axes=_read_axes(content["axes"], classes), **facts)
     if len(model.limits) != 2 or model.limits[0] >= model.limits[1]:
         raise ValueError("limits must be a low value and a high one.")
@@ -182,14 +186,15 @@ def _from_version_1(content: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in content.items() if key != "has_outliers"}
 
 
-def _read_texture(content: object, classes: Sequence[LearntClass]) -> TextureModel | None:
-    if content is None:
-        return None
-    texture = TextureModel.from_json(content, len(classes[0].prototype))
-    allowed = [label for label, one in enumerate(classes, 1) if not one.is_constant]
-    if sorted(set(texture.labels) & set(allowed)) != list(texture.labels):
-        raise ValueError(f"the texture's labels must be among {allowed}, in order and once each.")
-    return texture
+def _read_texture(content: object, entries: Sequence[Mapping[str, Any]]) -> TextureModel:
+    """The classes' ``entries`` have been checked."""
+    texture = TextureModel.from_json(content, np.size(entries[0]["prototype"]))
+    varied = [entry for entry in entries if not entry["is_constant"]]
+    taught = [entry["taught_as"] for entry in varied]
+    if any(taught.count(one) != 1 or texture.labels.count(one) != 1 for one in texture.labels):
+        raise ValueError(f"each of the texture's labels must be one class's taught_as: {taught}.")
+    labels = tuple(int(varied[taught.index(one)]["label"]) for one in texture.labels)
+    return replace(texture, labels=labels)
 
 
 def _read_axes(rows: object, classes: Sequence[LearntClass]) -> tuple[tuple[float, ...], ...]:
@@ -205,10 +210,11 @@ def _read_axes(rows: object, classes: Sequence[LearntClass]) -> tuple[tuple[floa
     return tuple(_VALUES.check("axes", row) for row in rows)
 
 
-def _read_classes(entries: object) -> tuple[LearntClass, ...]:
+def _read_classes(entries: object, *, is_taught: bool) -> tuple[LearntClass, ...]:
     if not isinstance(entries, list) or not 2 <= len(entries) <= MOST_CLASSES:
         raise ValueError(f"classes must be a list of 2 to {MOST_CLASSES}.")
-    found = [_checked(entry, _CLASS_RULES, others=("label", "name")) for entry in entries]
+    others = ["label", "name", *["taught_as"] * is_taught]
+    found = [_checked(entry, _CLASS_RULES, others) for entry in entries]
     labels, expected = [entry["label"] for entry in entries], range(1, len(entries) + 1)
     if any(labels.count(label) != 1 for label in expected):
         raise ValueError(f"its labels must be 1 to {len(entries)}, once each, not {labels}.")

@@ -12,6 +12,7 @@ from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.search import Search
+from napari_wrfcm.stages.histogram import gaps
 from napari_wrfcm.stages.modes import without_valley
 from napari_wrfcm.stages.partial_volume import hold_only_edges
 from napari_wrfcm.stages.partitions import overlap
@@ -33,6 +34,7 @@ class Candidate(NamedTuple):
     overruled: Pairs = ()  # a painted label, and that of the class which it looks like
     confused: Pairs = ()  # whose strokes not even their texture tells apart
     is_partly_painted: bool = False
+    needs_texture: bool = False  # and so has no score, which is about values
 
 
 def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[Candidate]:
@@ -43,10 +45,11 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         corrected = prepared.bias_corrected(plain.modes.values, plain.histogram.axes)
         search = Search.of(request, corrected, like=search)
     given = search.padding_label, options, request.bias_correction
-    if search.is_wholly_painted and options.features != "intensity":
-        model = describe(next(search.starts(options)), *given, is_best=True)[0]
-        if model.edges == "gradual":  # Texture will divide the image, so no start needs a score.
-            return [Candidate(model, np.nan, 1)]
+    if search.is_wholly_painted and options.may_use_texture:
+        model = describe(start := next(search.starts(options)), *given, is_best=True)[0]
+        # Flat classes that differ by more than the noise have no texture to learn.
+        if model.edges == "gradual" or gaps(start.partition.prototypes).min() < 1:
+            return [Candidate(model, np.nan, 1, needs_texture=True)]
     starts, scores = _scored(search, options)
     if not options.outliers:  # Then they must be a class.
         scores -= [1e3 * (one.modes.outlier_fraction(one.histogram) > 1e-3) for one in starts]

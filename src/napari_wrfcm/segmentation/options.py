@@ -52,3 +52,9 @@ class DefaultOptions(Options):
     hot_pixels: bool = option(True, "Repair lone pixels far outside the image's range.")
     outliers: bool = option(True, "Keep a few outliers from taking a class that the rest needs.")
     rare_classes: bool = option(True, "Prefer a small distinct class to splitting a large one.")
+
+    @property
+    def may_use_texture(self) -> bool:
+        if self.features:
+            return self.features == "texture"
+        return self.refine and self.edges != "sharp"

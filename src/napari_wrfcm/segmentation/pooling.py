@@ -47,6 +47,10 @@ class Pool:
         if request.method == DEFAULT and (sample.painted.seeds.size or is_wanted):
             self._teachers.append((request, sample))
 
+    @property
+    def has_seeds(self) -> bool:
+        return any(sample.painted.seeds.size for _, sample in self._members)
+
     def fit(self, progress: Progress) -> ClassModel:
         if not self._members:
             raise ValueError("No image could be read, so there are no classes to fit.")
@@ -57,15 +61,14 @@ class Pool:
         pooled = _side_by_side(samples)
         request = replace(self._members[0][0], scene=pooled.scene, bias_correction=False)
         check_sample(request, pooled)
-        model: ClassModel | None
-        if request.method == DEFAULT:
-            options = DefaultOptions.configure(request.options)
-            model = fit(request, prepare(request, pooled, options), options)[0].model
-        else:
-            model = run_as_published(request, progress, pooled).model
-        assert model
-        model = replace(model, bias_correction=has_bias)
-        if not self._teachers or features_for(request, model, pooled) != "texture":
+        if request.method != DEFAULT:
+            published = run_as_published(request, progress, pooled).model
+            assert published
+            return replace(published, bias_correction=has_bias)
+        options = DefaultOptions.configure(request.options)
+        ranking = fit(request, prepare(request, pooled, options), options)
+        model = replace(ranking[0].model, bias_correction=has_bias)
+        if features_for(model, ranking, options.features) != "texture":
             return model
         options = replace(options, features="texture")
         lessons = [

@@ -12,6 +12,7 @@ from napari_wrfcm._arrays import as_labels, count_distinct, marked, masked_pixel
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.segmentation.rare_spots import missed_spots
+from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.scene import Scene
 
@@ -138,6 +139,9 @@ def check_sample(request: Request, sample: Sample, *, alone: bool = True) -> Non
     if request.model or not alone:
         return
     wanted = request.n_classes or 2
+    is_painted = len(np.unique(sample.painted.seeds)) == wanted and request.method == DEFAULT
+    if is_painted or request.options.get("features") == "texture":
+        wanted = 2  # Two values can make any number of textures.
     distinct = count_distinct(values, wanted)
     if distinct == 1:
         raise ValueError(f"The image is constant{where}, so there is nothing to segment.{remedy}")

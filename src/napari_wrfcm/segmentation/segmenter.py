@@ -50,7 +50,7 @@ class Segmenter:
         progress("Finding the classes", 0)
         ranking = [] if request.model else fit(request, prepared, options)
         model = request.model or ranking[0].model
-        options = replace(options, features=features_for(request, model, sample))
+        options = replace(options, features=features_for(model, ranking, options.features))
         lesson = Lesson.of(request, model, prepared, options, progress)
         if options.features == "texture" and ranking:
             taught, confused = teach(model, [lesson], progress)

@@ -8,10 +8,8 @@ import numpy as np
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.features.texture import region_rows, usual_levels
 from napari_wrfcm.segmentation.class_model import ClassModel
-from napari_wrfcm.segmentation.fit import Pairs
+from napari_wrfcm.segmentation.fit import Candidate, Pairs
 from napari_wrfcm.segmentation.lesson import Lesson
-from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.texture_model import FeatureSpace, TextureModel, as_rows
 from napari_wrfcm.stages.axes import candidate_axes
 from napari_wrfcm.stages.guidance import number_classes
@@ -19,22 +17,21 @@ from napari_wrfcm.stages.histogram import k_means_runs
 from napari_wrfcm.stages.kernel_classifier import KernelClassifier
 from napari_wrfcm.stages.units import WHITE
 
+MOST_PLANES = 10
+FAINT = 0.1
 USUAL = 0.95  # of the pixels that a model was taught on lie within its usual distance
 CONFUSED = 0.2  # of a class's strokes, which even the model that they taught takes for another's
 
 
-def features_for(request: Request, model: ClassModel, sample: Sample) -> str:
-    """Choose texture once every class is painted, unless the classes are flat and so have none."""
-    asked: str | None = request.options.get("features")
-    if request.model:
+def features_for(model: ClassModel, ranking: Sequence[Candidate], asked: str | None) -> str:
+    """Return what will tell the classes apart. A model that was given has no ``ranking``."""
+    if not ranking:
         if asked == "texture" and not model.texture:
             raise ValueError("The model was taught no texture. Leave features out, or the model.")
         return asked or ("texture" if model.texture else "intensity")
-    labels = np.flatnonzero(~model.each("is_constant")) + 1
-    if len(labels) < 2:
+    if np.count_nonzero(~model.each("is_constant")) < 2:
         return "intensity"
-    is_painted = np.isin(labels, sample.painted.seeds).all()
-    return asked or ("texture" if is_painted and model.edges == "gradual" else "intensity")
+    return asked or ("texture" if ranking[0].needs_texture else "intensity")
 
 
 def teach(
@@ -88,6 +85,7 @@ def _feature_space(lesson: Lesson, classes: int) -> FeatureSpace:
         axes = candidate_axes(prepared.grid, smoothed, classes)[0] / noise
     else:
         axes = prepared.axes(classes)[0] / noise
+    axes = axes[:MOST_PLANES]
     origin = tuple((units.low + units.span / 2).tolist())
     return FeatureSpace(as_rows(axes), origin, usual_levels(lesson.scene.spacing))
 
@@ -102,9 +100,15 @@ def _clusters(
 ) -> Array:
     """Label a sample by k-means, in which each painted class keeps its number and its mean."""
     energies, lows = region_rows(len(space.axes), space.levels)
-    # A step in brightness counts as far as it stands out from the pattern itself.
-    contrast = 2 * np.linalg.norm(np.exp(np.median(sample[energies], axis=1)))
-    points, strokes = (np.vstack([x[energies], x[lows] / contrast]).T for x in (sample, examples))
+    # A pattern counts if it is not faint beside the steps between regions, and a step as far as
+    # it stands out from the pattern.
+    faintest = np.log(FAINT * sample[lows[0]].std() + 1e-9)
+    patterns = [np.logaddexp(x[energies], faintest) for x in (sample, examples)]
+    contrast = 2 * np.linalg.norm(np.exp(np.median(patterns[0], axis=1)))
+    points, strokes = (
+        np.vstack([pattern, x[lows] / contrast]).T
+        for pattern, x in zip(patterns, (sample, examples), strict=True)
+    )
     numbers = np.unique(painted)
     fixed = np.reshape([strokes[painted == n].mean(axis=0) for n in numbers], (-1, points.shape[1]))
     means = k_means_runs(points, np.ones(len(points)), len(labels), 0, fixed)[0]

@@ -67,7 +67,7 @@ class TextureModel:
     def from_json(cls, content: object, channels: int) -> Self:
         keys = [f.name for f in fields(cls)]
         if not isinstance(content, Mapping):
-            raise ValueError("texture must be an object, in braces, or null.")
+            raise ValueError("texture must be an object, in braces.")
         for key in (*content, *keys):
             if key not in keys:
                 raise ValueError(unknown("key of the texture", key, keys))

@@ -21,7 +21,7 @@ LOST_SEEDS = 0.1  # of the painted pixels. Fewer are the edge of a brush.
 def warnings_of(segmenter: Segmenter, scene: Scene, sizes: Sequence[int] | None) -> list[str]:
     """``sizes`` counts the pixels with each label. Without them the sample is judged."""
     common = [*_about_axes(scene), *_about_padding(segmenter), *_about_resemblance(segmenter)]
-    common += [*_about_scale(segmenter, scene), *_about_lost_seeds(segmenter)]
+    common += [*_about_texture(segmenter, scene), *_about_lost_seeds(segmenter)]
     if not segmenter.ranking:  # Given classes may well be empty or close.
         return common
     common += _about_sizes(segmenter, sizes)
@@ -88,7 +88,9 @@ def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
         )
 
 
-def _about_scale(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
+def _about_texture(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
+    if segmenter.model.texture and "features" not in segmenter.parameters:
+        yield "The classes were taught by their texture, which only the method wrfcm sees."
     if segmenter.texture is None:
         return
     taught, own = segmenter.texture.spacing, tuple(filter(None, scene.spacing))

@@ -1,7 +1,7 @@
 """Classes that strokes teach: several prototypes each, under a Gaussian kernel on the features.
 
 A pixel's log-odds are linear in its kernels to the prototypes and in its scaled features. To them
-is added the likelihood of its plain values, under a Gaussian for each class. That is very sure
+is added the likelihood of its plain values, under a Student's t for each class. That is very sure
 where colours differ and says nothing where they do not, which weighs colour against texture.
 """
 
@@ -19,7 +19,7 @@ from napari_wrfcm.lattice.jit import aligned_zeros, decay, f32, kernel, scratch
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.stages.histogram import k_means_runs
 
-PROTOTYPES = 16  # of a class, at most
+PROTOTYPES, MOST_PROTOTYPES = 16, 256  # of a class, and of all
 MOST_EXAMPLES = 600  # of a class. Neighbours in a stroke are much alike, so more add little.
 UNPAINTED = 0.5  # examples for each painted one
 SHARPNESS = 4.0  # A kernel falls to exp(-this) at the mean distance from examples to prototypes.
@@ -41,7 +41,7 @@ class KernelClassifier:
     prototypes: Array  # (prototypes, features), scaled
     coefficients: Array  # (classes, prototypes + features + 1)
     means: Array  # (classes, values)
-    whitenings: Array  # (classes * values, values): each makes its class's Gaussian a round one
+    whitenings: Array  # (classes * values, values): each makes its class's scatter round
 
     @classmethod
     def fit(cls, examples: Array, owner: Array, sample: Array, values: int) -> Self:
@@ -70,7 +70,7 @@ class KernelClassifier:
         within = np.mean([z.var(axis=0) for z in scaled], axis=0)
         weight = ((between + 1e-4) / (within + 1e-3)) ** RELEVANCE
 
-        prototypes = np.vstack([_prototypes_of(z * weight) for z in scaled])
+        prototypes = np.vstack([_prototypes_of(z * weight, len(groups)) for z in scaled])
         z = np.vstack(scaled) * weight
         width = np.sqrt((_squares(z, prototypes).mean() + 1e-9) / SHARPNESS)
         owner = np.repeat(np.arange(len(groups)), list(map(len, groups)))
@@ -125,8 +125,8 @@ def class_shares(log_odds: Array) -> Array:
     return shares
 
 
-def _prototypes_of(z: Array) -> Array:
-    count = int(np.clip(len(z) // 4, 1, PROTOTYPES))
+def _prototypes_of(z: Array, classes: int) -> Array:
+    count = int(np.clip(len(z) // 4, 1, min(PROTOTYPES, MOST_PROTOTYPES // classes)))
     return np.asarray(k_means_runs(z, np.ones(len(z)), count, seed=0, restarts=1)[0])
 
 

@@ -46,6 +46,8 @@ class Brush(Container[Any]):
             f"Correct ({CORRECT_KEY}): mend the wrong region under a stroke, and nothing else.",
         )
         self.mode.value = TEACH
+        self.mode.native.setStyleSheet("QGroupBox { margin: 0; padding: 0; border: none; }")
+        self.mode.native.layout().setContentsMargins(4, 0, 4, 0)
         self._classes: Looks = {}
         self.chosen = narrow(
             ComboBox(
