@@ -31,6 +31,13 @@ def test_a_stroke_mends_its_region_up_to_the_edges_and_no_other(rng, ndim, spaci
     assert (labels == 1).all()
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_an_object_with_a_wrong_label_of_its_own_is_mended_whole(seed):
+    image, near, far = balls(np.random.default_rng(seed), 2)
+    mended = correct_labels(1 + 4 * (near | far), image, stroke_in(near))
+    np.testing.assert_array_equal(mended, 1 + near + 4 * far)
+
+
 def test_it_spreads_only_through_the_labels_that_it_covers(rng):
     image, near, _ = balls(rng, 2)
     labels = np.where(np.arange(60)[:, None] < 36, 7, 9) * np.ones(150, int)

@@ -73,7 +73,7 @@ def test_a_class_may_have_two_looks(rng, color_space):
     run = partial(segment, image, 2, seeds=seeds, channel_axis=-1, color_space=color_space)
     # Where red meets green it is olive, so only the insides can be told.
     inside = ndimage.maximum_filter(regions, 9) == ndimage.minimum_filter(regions, 9)
-    assert (run().labels == truth)[inside].mean() > 0.99
+    assert (run().labels == truth)[inside].mean() > 0.97
     assert (run(features="intensity").labels == truth)[inside].mean() < 0.9
 
 

@@ -23,7 +23,7 @@ ENCLOSED = 6.0  # A flood goes up to so many times as far, if edges then bring i
 FURTHER, AT_REST = 1.3, 1.06  # when the first times the cost gives under the second times the area.
 NEAR = 0.2  # of the spread in the box: values that differ by less are alike
 EDGE, RIVAL = 2.0, 20.0  # the costs of a usual gradient, and of looking like the covered class
-EDGE_WIDTH = 3  # pixels, from an edge's foot to its middle
+EDGE_WIDTH = 4  # pixels, from an edge's foot to its middle
 
 
 def correct_labels(
@@ -150,7 +150,7 @@ def _step_costs(
         slope += np.square(np.gradient(x, steps[axis], axis=axis + 1)).sum(axis=0)
     cost = 1 + own + RIVAL * np.square(own / (own + rival))
     cost += EDGE * slope / (np.median(slope) + 1e-3)
-    return np.where(is_open | stroke, cost, np.inf), is_open & (own < 1.5 * rival)
+    return np.where(is_open | stroke, cost, np.inf), is_open & (own < 1.5 * rival + 0.5)
 
 
 def _cut_faces(box: Box, shape: tuple[int, ...]) -> Array:

@@ -109,7 +109,10 @@ def _about_texture(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
 
 def _about_lost_seeds(segmenter: Segmenter) -> Iterator[str]:
     if (share := segmenter.adapted.diagnostics.lost_seeds) > LOST_SEEDS:
-        yield f"{_percent(share)} of the painted pixels lie outside the mask, and were not used."
+        yield (
+            f"{_percent(share)} of the painted pixels lie outside the mask or have no finite "
+            "value, and were not used."
+        )
 
 
 def _about_confusion(segmenter: Segmenter) -> Iterator[str]:

@@ -107,6 +107,18 @@ def test_names_and_colours_carry_through(viewer, widget, run, settle):
     assert cells(widget.summary.table)["Name"] == ["", "grainy", ""]
 
 
+def test_names_are_not_lost_with_another_class_count(viewer, widget, run, settle):
+    widget.brush.take()
+    paint(widget.seeds.value, strokes_on(TRUTH))
+    run(widget)
+    widget.summary.table.item(1, 1).setText("grainy")
+    for count in (3, 4):
+        settle()
+        widget.classes.value = count
+        run(widget)
+    assert names_of(viewer.layers["a labels"]) == {2: "grainy"}
+
+
 def test_a_label_beyond_the_classes_is_named_and_kept(viewer, widget, run):
     widget.brush.take()
     widget.seeds.value.paint((9, 9), 5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from panels import assert_shows, cells
 
-from napari_wrfcm.plugin.layers.classes import merge
+from napari_wrfcm.plugin.layers.edits import merge
 
 Y, X = np.mgrid[:96, :128]
 NEAR, FAR = np.hypot(Y - 48, X - 30) < 14, np.hypot(Y - 48, X - 70) < 14
@@ -94,6 +94,52 @@ def test_an_edit_stays_on_top_of_a_correction_and_says_so(viewer, widget, correc
     correct(widget, (48, 30), 3)
     assert labels(viewer)[48, [30, 40]].tolist() == [1, 3]
     assert "edits of the labels lie over a correction" in widget.correcting.runner.message.value
+
+
+@pytest.mark.parametrize("is_edit_first", [False, True])
+def test_undoing_an_edit_gives_what_the_corrections_say_now(
+    viewer, widget, correct, settle, run, is_edit_first
+):
+    result = viewer.layers["a labels"]
+    if is_edit_first:
+        result.paint((48, 38), 1)
+    strokes = correct(widget, (48, 35), 3)
+    if not is_edit_first:
+        result.paint((48, 38), 1)
+        strokes.undo()
+    for action in (result.undo, result.redo, result.undo, lambda: run(widget)):
+        settle()
+        action()
+    assert set(labels(viewer)[46:51, 34:42].ravel()) == {3 if is_edit_first else 2}
+    assert "⚠" not in widget.correcting.runner.message.value
+
+
+def test_painting_over_all_of_a_class_is_no_merge(viewer, widget, run):
+    result, image = viewer.layers["a labels"], viewer.layers["a"]
+    result.data_setitem(np.nonzero(result.data == 2), 1)
+    image.data = np.where((X < 10) & (Y < 40), image.data + 100, image.data)
+    run(widget)
+    assert labels(viewer)[[20, 48], [5, 30]].tolist() == [2, 1]
+
+
+def test_strokes_follow_their_image(viewer, widget, correct, settle, run):
+    strokes = correct(widget, (48, 30), 3)
+    viewer.layers["a"].scale, viewer.layers["a"].translate = (2, 3), (5, 0)
+    settle()
+    assert strokes.data_to_world((1, 1)) == (7, 3)
+    run(widget)
+    assert labels(viewer)[48, [30, 70]].tolist() == [3, 2]
+
+
+def test_it_says_how_much_they_change_and_whose_they_are(viewer, widget, correct, settle):
+    before = labels(viewer).copy()
+    strokes = correct(widget, (48, 30), 3)
+    changed = np.count_nonzero(labels(viewer) != before)
+    assert f"change {changed} pixels" in widget.correcting.runner.message.value
+    viewer.add_image(LEVELS, name="b")
+    viewer.layers.selection.active = strokes
+    settle()
+    assert "belong to 'a'" in widget.brush.hint.value
 
 
 def test_strokes_that_cannot_be_used_are_named_and_kept(viewer, widget, correct, run):

@@ -116,12 +116,6 @@ def recolour(layer: Labels, label: int, colour: Colour) -> None:
     layer.colormap = _palette() | {one: colour_of(layer, one) for one in labels} | {label: colour}
 
 
-def merge(layer: Labels, labels: Collection[int]) -> None:
-    """Give classes the lowest of their labels, as one step that Undo takes back."""
-    kept, *others = sorted(labels)
-    layer.data_setitem(np.nonzero(np.isin(layer.data, others)), kept)
-
-
 def background_class(labels: Array, levels: Array) -> int | None:
     """Return the darkest or the brightest class, if it lies all around the others."""
     edges = [np.take(labels, (0, -1), axis).ravel() for axis in (-2, -1)]

@@ -1,5 +1,6 @@
 """What the user has changed in a result with napari's own tools, kept apart from the result."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 from weakref import WeakKeyDictionary
@@ -40,8 +41,11 @@ class Edits:
 
 @dataclass
 class _Tracked:
-    unedited: Array  # what the run and the corrections gave
-    carried: Edits | None = None  # from the run before. This one may agree with some of them.
+    unedited: Array  # what the run and the corrections give
+    carried: Edits | None  # from the run before. This one may agree with some of them.
+    merged: set[int]  # labels that were merged. To paint over all of a class says less than that.
+    # What each edited pixel was at first, and else -1. Undo puts that back, whatever came since.
+    former: Array | None = None
 
 
 _tracked: WeakKeyDictionary[Labels, _Tracked] = WeakKeyDictionary()
@@ -49,11 +53,19 @@ _tracked: WeakKeyDictionary[Labels, _Tracked] = WeakKeyDictionary()
 
 def track(layer: Labels, carried: Edits | None) -> None:
     """Make the earlier edits in a new result, as one step that Undo takes back."""
-    _tracked[layer] = _Tracked(layer.data.copy(), carried)
+    _tracked[layer] = _Tracked(layer.data.copy(), carried, set(carried.merged if carried else ()))
     if carried:
         edited = carried.applied(layer.data, _corner(layer))
         changed = np.nonzero(edited != layer.data)
         layer.data_setitem(changed, edited[changed])
+
+
+def merge(layer: Labels, labels: Collection[int]) -> None:
+    """Give classes the lowest of their labels, as one step that Undo takes back."""
+    lowest, *others = sorted(labels)
+    layer.data_setitem(np.nonzero(np.isin(layer.data, others)), lowest)
+    if layer in _tracked:
+        _tracked[layer].merged.update(others)
 
 
 def edits_of(layer: Labels) -> Edits | None:
@@ -62,12 +74,13 @@ def edits_of(layer: Labels) -> Edits | None:
     if tracked is None or getattr(data, "shape", None) != tracked.unedited.shape:
         return None
     is_edited, merged = data != tracked.unedited, {}
-    for label in np.unique(tracked.unedited[is_edited]).tolist():
-        now = data[tracked.unedited == label]
-        if label and not (now == label).any():
+    if tracked.former is not None:
+        is_edited &= data != tracked.former
+    for label in tracked.merged:
+        if len(now := data[is_label := tracked.unedited == label]) and np.mean(now == label) < 0.5:
             values, counts = np.unique(now, return_counts=True)
             merged[label] = into = int(values[counts.argmax()])
-            is_edited[tracked.unedited == label] = now != into
+            is_edited[is_label] = now != into
     if tracked.carried:
         points = tracked.carried.points - _corner(layer)
         inside = ((points >= 0) & (points < data.shape)).all(axis=1)
@@ -77,9 +90,16 @@ def edits_of(layer: Labels) -> Edits | None:
 
 
 def replace_under_edits(layer: Labels, labels: Array) -> None:
-    if (edits := edits_of(layer)) is not None:
-        _tracked[layer] = _Tracked(labels, edits)
-        layer.data[...] = edits.applied(labels, _corner(layer))
+    if (edits := edits_of(layer)) is None:
+        return
+    tracked = _tracked[layer]
+    if edits:
+        former = np.full(labels.shape, -1, np.int16) if tracked.former is None else tracked.former
+        is_new = (former < 0) & (layer.data != tracked.unedited)
+        tracked.former = np.where(is_new, tracked.unedited, former)
+    tracked.unedited, tracked.carried = labels, edits
+    if not np.array_equal(edited := edits.applied(labels, _corner(layer)), layer.data):
+        layer.data[...] = edited
         layer.refresh()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
@@ -16,6 +17,8 @@ from napari_wrfcm.plugin.layers.source import Source
 
 BRUSHES_ACROSS = 50
 WORDS = {SEEDS: ("seeds", "scribbles", "strokes"), CORRECTIONS: ("corrections",)}  # in their names
+
+_places: WeakKeyDictionary[Labels, Array] = WeakKeyDictionary()  # where each one's image last lay
 
 
 def strokes_of(image: Layer | None, role: str, layers: Sequence[Layer]) -> Labels | None:
@@ -46,11 +49,20 @@ def adopt_reopened(source: Source, layers: Sequence[Layer]) -> list[Labels]:
         named = sorted((x for x in images if layer.name.startswith(x.name)), key=lambda x: x.name)
         if (named[-1:] or [x for x in images if not role_of(x)]) == [image]:
             layer.metadata.update({ROLE: roles[-1], MADE_FROM: image.unique_id})
-            if layer.source.path and _is_unplaced(layer):  # napari's own writer keeps no scale.
-                for name, value in placement(image, drop=image.ndim - layer.ndim).items():
-                    setattr(layer, name, value)
+            # napari's own writer keeps no scale.
+            if np.array_equal(_corners(layer, layer.ndim), np.eye(layer.ndim + 1, layer.ndim)):
+                _put_on(layer, image)
             adopted.append(layer)
     return adopted
+
+
+def follow(layer: Labels, image: Layer) -> None:
+    """Move strokes with their image, if they lay exactly on it."""
+    own, now = (_corners(one, layer.ndim) for one in (layer, image))
+    if np.array_equal(own, _places.get(layer, now)) and not np.array_equal(own, now):
+        _put_on(layer, image)
+        own = _corners(layer, layer.ndim)
+    _places[layer] = own if np.allclose(own, now) else now
 
 
 def new_strokes(viewer: Any, source: Source, role: str) -> Labels:
@@ -59,6 +71,7 @@ def new_strokes(viewer: Any, source: Source, role: str) -> Labels:
     data, settings = source.output(np.zeros(source.shape, np.uint8))
     settings |= class_look(None) | {"opacity": 1}
     layer = publish(viewer, source.layer, Output(role, "labels", data, settings))
+    follow(layer, source.layer)
     layer.brush_size = max(2, min(source.shape[-2:]) // BRUSHES_ACROSS)
     return layer
 
@@ -86,6 +99,12 @@ def _shared_along(data: Array, axis: int) -> Array:
     return np.lib.stride_tricks.as_strided(once, data.shape, strides)
 
 
-def _is_unplaced(layer: Layer) -> bool:
-    corners = np.eye(layer.ndim + 1, layer.ndim)
-    return all(np.array_equal(layer.data_to_world(corner), corner) for corner in corners)
+def _corners(layer: Layer, ndim: int) -> Array:
+    """Return where a pixel's corners lie in the world, along a layer's last axes."""
+    corners = np.eye(layer.ndim + 1, layer.ndim)[-ndim - 1 :]
+    return np.array([layer.data_to_world(corner)[-ndim:] for corner in corners])
+
+
+def _put_on(layer: Layer, image: Layer) -> None:
+    for name, value in placement(image, drop=image.ndim - layer.ndim).items():
+        setattr(layer, name, value)

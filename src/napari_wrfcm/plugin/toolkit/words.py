@@ -32,6 +32,7 @@ PHRASES = {
     "paint more seeds": "teach more",
     "paint seeds": "teach the classes with Paint",
     "correct the labels there instead": "paint in the mode Correct instead",
+    "segment it by itself": "untick Keep classes",
     "use plain segment": "set Find to Classes",
 }
 DIGITS = 4

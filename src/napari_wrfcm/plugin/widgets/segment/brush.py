@@ -11,10 +11,18 @@ from qtpy.QtGui import QColor, QIcon, QPixmap
 
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.classes import Looks, looks_of, show_looks
-from napari_wrfcm.plugin.layers.metadata import CORRECTIONS, PREVIEW, RECORD, SEEDS, role_of
+from napari_wrfcm.plugin.layers.metadata import (
+    CORRECTIONS,
+    MADE_FROM,
+    PREVIEW,
+    RECORD,
+    SEEDS,
+    role_of,
+)
 from napari_wrfcm.plugin.layers.publishing import has_own_name
 from napari_wrfcm.plugin.layers.strokes import (
     adopt_reopened,
+    follow,
     new_strokes,
     painted_labels,
     strokes_of,
@@ -98,10 +106,13 @@ class Brush(Container[Any]):
         for strokes in (inputs.seeds.value, inputs.corrections):
             if strokes is not None and role_of(strokes) in (SEEDS, CORRECTIONS):
                 show_looks(strokes, self._classes)
+        for role in (SEEDS, CORRECTIONS):
+            if strokes := strokes_of(inputs.layer, role, self._viewer.layers):
+                follow(strokes, inputs.layer)
         if layer is not None and layer.selected_label in self._classes:
             with self.chosen.changed.blocked():
                 self.chosen.value = layer.selected_label
-        self.hint.say("" if layer is None else self._hint(layer, result, is_correcting))
+        self.hint.say(self._whose() if layer is None else self._hint(layer, result, is_correcting))
 
     def _take(self, mode: str) -> None:
         inputs, source, before = self._inputs, self._inputs.source(), self.in_hand
@@ -172,6 +183,19 @@ class Brush(Container[Any]):
         if (fingerprint := self._panel.fingerprints(layer)) != self._painted[0]:
             self._painted = fingerprint, painted_labels(layer.data)
         return self._painted[1]
+
+    def _whose(self) -> str:
+        """Strokes on another image's layer would seem to do nothing."""
+        layers = self._viewer.layers
+        if (active := layers.selection.active) is None or role_of(active) not in (
+            SEEDS,
+            CORRECTIONS,
+        ):
+            return ""
+        owners = (x for x in layers if x.unique_id == active.metadata[MADE_FROM])
+        if (owner := next(owners, None)) in (None, self._inputs.layer):
+            return ""
+        return f"The selected strokes belong to '{owner.name}'. Choose that as the Image."
 
     def _hint(self, layer: Labels, result: Labels | None, is_correcting: bool) -> str:
         if is_correcting and result is not None and not has_own_name(result):

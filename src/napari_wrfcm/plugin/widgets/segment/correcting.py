@@ -12,7 +12,7 @@ from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.analysis.corrections import flooded
 from napari_wrfcm.plugin.layers.edits import edits_of, replace_under_edits
 from napari_wrfcm.plugin.layers.metadata import RECORD, RUN, UNCORRECTED
-from napari_wrfcm.plugin.layers.publishing import adopt
+from napari_wrfcm.plugin.layers.publishing import adopt, is_painted
 from napari_wrfcm.plugin.layers.runs import edition_of, latest_results
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.layers.strokes import painted_labels
@@ -82,7 +82,7 @@ class Correcting:
         self._panel, self._inputs = panel, inputs
         self._readout = Readout(self.runner, self._cache_key, self._job, self._show)
         self._applied: WeakKeyDictionary[Labels, Hashable] = WeakKeyDictionary()
-        self._problems: WeakKeyDictionary[Labels, list[str]] = WeakKeyDictionary()
+        self._remarks: WeakKeyDictionary[Labels, list[str]] = WeakKeyDictionary()
 
     def check(self) -> None:
         self._readout.check()
@@ -92,7 +92,8 @@ class Correcting:
         return [x for x in results if UNCORRECTED in x.metadata and x not in self._inputs.layers]
 
     def _state(self, result: Labels) -> Hashable:
-        return edition_of(result), self._panel.fingerprints(self._inputs.corrections)
+        edited = result if is_painted(result) else None  # Undo may bring back outdated labels.
+        return edition_of(result), self._panel.fingerprints(self._inputs.corrections, edited)
 
     def _cache_key(self) -> object:
         results = self._results()
@@ -120,9 +121,12 @@ class Correcting:
                 adopt(result)
             elif result.data.shape == strokes.shape and (result.data != strokes)[strokes > 0].any():
                 problems.append("Your edits of the labels lie over a correction. Undo them first.")
-            self._applied[result], self._problems[result] = state, problems
-        found = (one for result in self._results() for one in self._problems.get(result, ()))
-        self.runner.say("\n".join(f"⚠ {problem}" for problem in dict.fromkeys(found)))
+            changed = int(np.count_nonzero(labels != result.metadata[UNCORRECTED]))
+            count = f"Corrections change {changed:,} pixel{'s' * (changed > 1)} of '{result.name}'."
+            self._applied[result] = state
+            self._remarks[result] = [count] * bool(changed) + [f"⚠ {one}" for one in problems]
+        remarks = (one for result in self._results() for one in self._remarks.get(result, ()))
+        self.runner.say("\n".join(dict.fromkeys(remarks)))
         self._panel.fingerprints.look_again()
         self._panel.memory.changed.emit()  # The table and the other panels follow.
 

@@ -144,7 +144,9 @@ class SegmentJob:
                 try:
                     pool.add(teacher.request(self._cache))
                 except ValueError as error:
-                    raise ValueError(f"{teacher.title} cannot teach. {error}") from error
+                    raise ValueError(
+                        f"{teacher.title} cannot teach the classes. {error}"
+                    ) from error
             self.arguments["model"] = pool.fit(progress)
         levels, diagnostics, facts = self.solve(progress)
         record = self.settings.record(**result_facts(levels[0]), **facts, notes=self.notes)
@@ -178,18 +180,15 @@ class SegmentJob:
         else:
             settings["metadata"][SPLITS] = None
         looks = self._taught_looks(len(result.prototypes))
-        if model and self.settings.model is None:
-            model = model.named({label: one.name for label, one in looks.items() if one.name})
         return labels_output(role, shown, settings, self.source.where, model, hidden, looks)
 
     def _taught_looks(self, classes: int) -> Looks:
         """Once strokes fix every class's number, its name and its colour go with it."""
         seeds = (one.arguments["seeds"] for one in self._teachers or [self._own])
         painted = {label for one in seeds if one is not None for label in painted_labels(one)}
-        is_complete = len(painted) == classes
-        return {
-            label: one for label, one in self._looks.items() if is_complete and label in painted
-        }
+        if len(painted) < classes or self.settings.model:
+            return {}
+        return {label: one for label, one in self._looks.items() if label in painted}
 
 
 def each_role(roles: Collection[str], result: Segmentation) -> list[str]:
@@ -210,7 +209,8 @@ def labels_output(
 ) -> Output:
     names = names_by_label(model)
     settings["metadata"] |= {CLASS_NAMES: names, MODEL: model}
-    look = class_look(names, hidden, looks) | {"opacity": OPACITY}
+    given = {label: one.name for label, one in (looks or {}).items() if one.name}
+    look = class_look(names | given, hidden, looks) | {"opacity": OPACITY}
     return Output(role, "labels", data, settings | look, where)
 
 

@@ -67,11 +67,12 @@ class JobMaker:
         return (LazyJob if is_huge(source) else SegmentJob)(order, teachers, self.cache)
 
     def other_images(self) -> Iterator[tuple[Layer, Layer | None, Layer]]:
-        """Yield each further image that teaches the classes, with its mask and its seeds."""
-        layers = self._panel.viewer.layers
-        for image in self._inputs.image.choices if self._learn_from_others.value else ():
+        """Yield each further image of its kind that teaches the classes, with its mask and its seeds."""
+        layers, own = self._panel.viewer.layers, self._inputs.layer
+        for image in self._inputs.image.choices if own and self._learn_from_others.value else ():
             seeds = strokes_of(image, SEEDS, layers)
-            if seeds is not None and image is not self._inputs.layer:
+            is_alike = (image.ndim, image.rgb) == (own.ndim, own.rgb)
+            if seeds is not None and image is not own and is_alike:
                 yield image, self._inputs.mask_of(image), seeds
 
     def _teachers(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_wrfcm.plugin.layers.classes import names_of
+from napari_wrfcm.plugin.layers.classes import names_in, names_of
 from napari_wrfcm.plugin.layers.edits import Edits, edits_of, track
 from napari_wrfcm.plugin.layers.metadata import (
     CLASS_NAMES,
@@ -111,6 +111,6 @@ def _remove_replaced(viewer: Any, labels: Layer) -> None:
 def _would_lose_names(layer: Layer, output: Output) -> bool:
     """Tell whether the user has named classes that the new result does not have."""
     old, new = layer.metadata, output.settings["metadata"]
-    if names_of(layer) in (old[CLASS_NAMES], new[CLASS_NAMES]):
+    if names_of(layer) in (old[CLASS_NAMES], names_in(output.settings["features"], new)):
         return False
     return old[CLASS_NAMES] != new[CLASS_NAMES] or not _have_same_classes(old, new)

@@ -13,7 +13,8 @@ from napari_wrfcm._types import Progress
 from napari_wrfcm.io.tables import Row, with_warnings, write_csv
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.phantoms import TISSUES
-from napari_wrfcm.plugin.layers.classes import colour_of, merge, names_of
+from napari_wrfcm.plugin.layers.classes import colour_of, names_of
+from napari_wrfcm.plugin.layers.edits import merge
 from napari_wrfcm.plugin.layers.metadata import PREVIEW, RECORD, RESIDUAL, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import is_painted
 from napari_wrfcm.plugin.layers.runs import changes_since, results_of, siblings_of
@@ -187,6 +188,10 @@ class Summary(Container[Any]):
         volume = self._preview.volume if role_of(result) == PREVIEW else None
         borrowed = f"The preview has the classes of '{volume.name}'." if volume else ""
         edits = WITHOUT_EDITS if self._inputs.kept and is_painted(result) else ""
+        if role_of(result) == PREVIEW and any(
+            map(is_painted, results_of(self._inputs.layer, self._viewer.layers))
+        ):
+            edits = "The preview does not show your edits of the labels. Run makes them again."
         self.facts.say(borrowed, edits, _fractions_line(measurement), *_facts(result))
 
     def _draw_table(self, result: Labels | None, rows: list[Row]) -> None:
