@@ -60,6 +60,17 @@ def test_a_prototype_follows_its_stroke_by_degrees(scan):
     assert abs(short) < 1 < middling < long == pytest.approx(15, abs=2)
 
 
+@pytest.mark.parametrize("value", [80, 150, 215])
+def test_a_stroke_finds_a_small_faint_class(rng, value):
+    distance = np.hypot(
+        *(np.indices((256, 256)) - np.reshape([128, 60 + 130 * (value > 120)], (2, 1, 1)))
+    )
+    clean = np.where(distance < 10, value, 100.0 + 100 * (np.arange(256) > 128))
+    image = rng.normal(ndimage.gaussian_filter(clean, 0.8), 10)
+    found = segment(image, 3, seeds=3 * (distance < 4)).labels == 3
+    assert 2 * found[distance < 10].sum() / (found.sum() + (distance < 10).sum()) > 0.8
+
+
 def test_strokes_beyond_the_mask_are_counted(flat):
     image, truth = flat
     seeds = strokes_on(truth, every=20)

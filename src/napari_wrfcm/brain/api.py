@@ -47,7 +47,7 @@ def segment_brain(
     slice_axis : int, optional
         Label slice by slice along this axis. The atlas is registered in 3-D all the same.
     bias_correction : bool
-        Fit and remove shading, if there is any.
+        Fit and remove a bias field, if there is any.
     progress : callable, optional
         Called now and then as ``progress(stage, share_done)``. Raise from it to cancel.
 

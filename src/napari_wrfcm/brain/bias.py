@@ -1,6 +1,6 @@
-"""Shading that outweighs the contrast of grey and white matter.
+"""A bias field that outweighs the contrast of grey and white matter.
 
-Intensities alone cannot tell it from anatomy, but the atlas can. Milder shading is left to
+Intensities alone cannot tell it from anatomy, but the atlas can. A milder one is left to
 ``segment``, since this fit would also flatten real differences between regions.
 """
 
@@ -9,8 +9,8 @@ import numpy as np
 from napari_wrfcm._types import Array
 from napari_wrfcm.brain.atlas import STEP
 from napari_wrfcm.brain.pattern import least_squares, quadratic
+from napari_wrfcm.brain.rough_bias import weighted_median
 from napari_wrfcm.brain.scan import Scan
-from napari_wrfcm.brain.shading import weighted_median
 
 ROUNDS = 4
 WIDTH = 18  # millimetres: the blur of what a quadratic leaves
@@ -50,15 +50,15 @@ def strong_bias(scan: Scan, mask: Array, priors: Array) -> Array | None:
 
 
 def _expected(logs: Array, odds: Array) -> tuple[Array, Array, float]:
-    """Return each voxel's level as grey or white matter, the trust in it, and their contrast."""
-    levels = np.array([weighted_median(logs[::7], row[::7] ** 4) for row in odds])[:, None]
-    contrast = max(float(np.ptp(levels[1:])), 0.01)
+    """Return each voxel's value as grey or white matter, the trust in it, and their contrast."""
+    prototypes = np.array([weighted_median(logs[::7], row[::7] ** 4) for row in odds])[:, None]
+    contrast = max(float(np.ptp(prototypes[1:])), 0.01)
     spreads = np.r_[CSF_SPREAD, contrast * MATTER_SPREADS][:, None]
-    chances = odds**2 * np.exp(-0.5 * np.square((logs - levels) / spreads)) / spreads + 1e-9
+    chances = odds**2 * np.exp(-0.5 * np.square((logs - prototypes) / spreads)) / spreads + 1e-9
     chances /= chances.sum(axis=0) + 0.02  # A voxel like no tissue counts for none.
     weights = (chances * odds / spreads**2)[1:]
     trust = weights.sum(axis=0)
-    return (weights * levels[1:]).sum(axis=0) / trust, trust, contrast
+    return (weights * prototypes[1:]).sum(axis=0) / trust, trust, contrast
 
 
 def _local_mean(values: Array, weights: Array, where: Scan) -> Array:

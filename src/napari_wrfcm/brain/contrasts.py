@@ -57,7 +57,7 @@ def _motion(
     places = apply_affine(pose, pattern.places[pattern.inner])
     places = places[np.isfinite(fixed.at(places))]
     centre = places.mean(axis=0)
-    own = detrended(fixed.at(places), places - centre)  # Each contrast has a shading of its own.
+    own = detrended(fixed.at(places), places - centre)  # Each contrast has a bias of its own.
 
     def moved(start: Array, change: Array) -> Array:
         turn = Rotation.from_rotvec(change[:3], degrees=True).as_matrix()

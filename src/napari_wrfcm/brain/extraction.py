@@ -16,21 +16,21 @@ THIN_FLUID, THICK_FLUID = 1, 3  # millimetres of dark CSF around the cortex: alw
 STRAY = 0.03  # of a stripped brain: the most that may lie well outside the atlas's
 
 
-def extract_brain(head: Scan, levels: Array) -> Scan:
-    """Return the depth below the brain's surface, for an evened head on the atlas's grid."""
-    depth, darker = load_atlas().depth.data, levels[1:].min()
+def extract_brain(head: Scan, prototypes: Array) -> Scan:
+    """Return the depth below the brain's surface, for an roughly_corrected head on the atlas's grid."""
+    depth, darker = load_atlas().depth.data, prototypes[1:].min()
     values = head.blurred(0.8).data
     unseen, values = np.isnan(values), np.nan_to_num(values)
 
     # Bone is dark in every contrast, so floods from within and from without meet in the skull.
     sides = np.select([depth > DOUBT, depth < -DOUBT], [1, 2])
     basins = watershed(-np.minimum(values, darker), sides, mask=abs(depth) < 2 * DOUBT)
-    is_tissue = (values > DARKEST * darker) & (values < BRIGHTEST * levels.max())
+    is_tissue = (values > DARKEST * darker) & (values < BRIGHTEST * prototypes.max())
     brain = _largest((sides == 1) | ((basins == 1) & is_tissue) | (unseen & (depth > 0)))
 
     swollen = ndimage.binary_fill_holes(head.with_data(brain).depth() > -SULCUS)
     margin: Array | int = 0
-    if (csf := levels[0]) < darker:  # Bright CSF has passed for tissue already.
+    if (csf := prototypes[0]) < darker:  # Bright CSF has passed for tissue already.
         is_fluid = (basins == 1) & (values > DARKEST * csf) & (values < (csf + darker) / 2)
         margin = np.where(is_fluid, THICK_FLUID, THIN_FLUID)
     return head.with_data(head.with_data(swollen).depth() - SULCUS + margin).blurred(1.5)

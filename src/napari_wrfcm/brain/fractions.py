@@ -13,24 +13,24 @@ MOST_MIXED = 0.499  # The label stays the largest share.
 NORMAL_MAD = 1.4826
 
 
-def tissue_fractions(labels: Array, image: Array, levels: Array) -> Array:
-    """Unmix a corrected ``(channels, *shape)`` image, given ``(tissues, channels)`` levels.
+def tissue_fractions(labels: Array, image: Array, prototypes: Array) -> Array:
+    """Unmix a corrected ``(channels, *shape)`` image, given ``(tissues, channels)`` prototypes.
 
     The image is not denoised, since smoothing takes volume from thin CSF.
     """
     (box,) = ndimage.find_objects(np.minimum(labels, 1))
-    inside, tissues = labels[box] > 0, np.arange(len(levels))
+    inside, tissues = labels[box] > 0, np.arange(len(prototypes))
     own = labels[box][inside] - 1
     near = np.stack([_count_around(labels[box] == k + 1)[inside] for k in tissues], axis=1)
     values = masked_pixels(image[:, *box], inside).T
-    levels, noise = _pure_levels(values, near == AROUND, levels)
+    prototypes, noise = _pure_prototypes(values, near == AROUND, prototypes)
 
     shares = np.zeros(near.shape, np.float32)
     for k in tissues:
         members, others = np.flatnonzero(own == k), np.delete(tissues, k)
-        lines = (levels[others] - levels[k]) / noise
+        lines = (prototypes[others] - prototypes[k]) / noise
         gaps = np.linalg.norm(lines, axis=1) + 1e-6
-        toward = np.maximum((values[members] - levels[k]) / noise @ lines.T / gaps, 0)
+        toward = np.maximum((values[members] - prototypes[k]) / noise @ lines.T / gaps, 0)
         neighbours = near[members][:, others]
         # Noise strays both ways, but a share is never negative, so it would add up to a volume.
         toward *= (neighbours > 0) | (toward > CLEAR)
@@ -38,7 +38,7 @@ def tissue_fractions(labels: Array, image: Array, levels: Array) -> Array:
         share = (toward / gaps)[np.arange(len(members)), partner].clip(0, MOST_MIXED)
         shares[members, k], shares[members, others[partner]] = 1 - share, share
 
-    fractions = np.zeros((len(levels), *labels.shape), np.float32)
+    fractions = np.zeros((len(prototypes), *labels.shape), np.float32)
     fractions[:, *box][:, inside] = shares.T
     return fractions
 
@@ -50,12 +50,12 @@ def _count_around(mask: Array) -> Array:
     return counts
 
 
-def _pure_levels(values: Array, is_pure: Array, levels: Array) -> tuple[Array, Array]:
+def _pure_prototypes(values: Array, is_pure: Array, prototypes: Array) -> tuple[Array, Array]:
     """Return each tissue's value and each channel's noise, away from the other tissues."""
-    levels, spreads = levels.copy(), []
+    prototypes, spreads = prototypes.copy(), []
     for k, column in enumerate(is_pure.T):
         if len(pure := values[column]) >= ENOUGH_VOXELS:
-            levels[k] = np.median(pure, axis=0)
-            spreads.append(NORMAL_MAD * np.median(abs(pure - levels[k]), axis=0))
-    least = 0.01 * np.ptp(levels, axis=0) + 1e-30
-    return levels, np.maximum(np.min(spreads or [least], axis=0), least)
+            prototypes[k] = np.median(pure, axis=0)
+            spreads.append(NORMAL_MAD * np.median(abs(pure - prototypes[k]), axis=0))
+    least = 0.01 * np.ptp(prototypes, axis=0) + 1e-30
+    return prototypes, np.maximum(np.min(spreads or [least], axis=0), least)

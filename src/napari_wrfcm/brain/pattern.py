@@ -68,7 +68,7 @@ class Pattern:
         return np.asarray(squares[0] / (squares[1] + 1e-6))
 
     def improved(self, scan: Scan, pose: Array, rounds: int) -> Array:
-        """Take Gauss-Newton steps. Each fits the brightnesses, a shading and an affine motion."""
+        """Take Gauss-Newton steps. Each fits the brightnesses, a bias and an affine motion."""
         terms = quadratic(self.places)
         for _ in range(rounds):
             values = scan.at(apply_affine(pose, self.places))

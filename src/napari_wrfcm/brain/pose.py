@@ -15,7 +15,7 @@ from napari_wrfcm.brain.scan import Scan
 
 CAP = 80  # millimetres: the top of a head, which holds no neck however the head is tilted
 SIZES = (0.8, 0.95)  # of a small brain and a large one, relative to the atlas
-SHADING = 25  # millimetres: the blur that leaves only the shading
+BIAS_WIDTH = 25  # millimetres: the blur that leaves only the bias
 TURNS = 1500  # Any orientation is within about 20 degrees of one of them.
 STRIDE = 10  # millimetres between the places where a head without an outline is sought
 CONVINCING = 0.65  # A likeness that ends the search
@@ -56,11 +56,11 @@ def _levelled(scan: Scan) -> tuple[Scan, Array]:
     data = ((scan.data - air) / (bright - air or 1)).astype(np.float32)
     head = soft >= air + 0.25 * (bright - air)
     total, weight = (
-        scan.with_data(a).coarsened(8).blurred(SHADING) for a in (data.clip(0, 2) * head, head)
+        scan.with_data(a).coarsened(8).blurred(BIAS_WIDTH) for a in (data.clip(0, 2) * head, head)
     )
-    shading = total.with_data((total.data + 1e-3) / (weight.data + 1e-3)).on_grid(scan, 1)
+    bias = total.with_data((total.data + 1e-3) / (weight.data + 1e-3)).on_grid(scan, 1)
     places = scan.positions(head)
-    return scan.with_data((data / shading).clip(0, 2.5)), places[:: 1 + len(places) // 3000]
+    return scan.with_data((data / bias).clip(0, 2.5)), places[:: 1 + len(places) // 3000]
 
 
 def _starts(scan: Scan, head: Array, progress: Progress) -> Iterator[list[Array]]:

@@ -12,8 +12,8 @@ from napari_wrfcm.brain.atlas import STEP, load_atlas
 from napari_wrfcm.brain.contrasts import aligned
 from napari_wrfcm.brain.extraction import extract_brain, stripped_brain
 from napari_wrfcm.brain.pose import find_pose
+from napari_wrfcm.brain.rough_bias import roughly_corrected
 from napari_wrfcm.brain.scan import INSTEAD, Scan
-from napari_wrfcm.brain.shading import evened
 from napari_wrfcm.brain.warp import tissue_priors
 
 # Human heads have a likeness of 0.6 to 0.9, and other objects at most 0.35.
@@ -52,12 +52,12 @@ class Registration:
         head = atlas.with_data(coarse.on_grid(atlas.moved(pose)))
         seen = float(np.isfinite(head.data[atlas.data > 0]).mean())
         _check_fit(scan, likeness, seen)
-        head, levels = evened(head)
+        head, prototypes = roughly_corrected(head)
 
         progress("Finding the brain", 0)
         mask = stripped_brain(scan, pose)
         if mask is None:
-            depth = extract_brain(head, levels)
+            depth = extract_brain(head, prototypes)
             brain, mask = depth.data > 0, depth.moved(pose).on_grid(scan, outside=-1) > 0
         else:
             brain = scan.with_data(mask).coarsened(STEP).on_grid(atlas.moved(pose), 0) > 0.5
@@ -65,7 +65,7 @@ class Registration:
 
         # No map is ever 0, since no atlas is that sure.
         priors = np.empty((3, *mask.shape), np.uint8)
-        for i, tissue in enumerate(tissue_priors(head.data * brain, levels, progress)):
+        for i, tissue in enumerate(tissue_priors(head.data * brain, prototypes, progress)):
             priors[i] = atlas.with_data(1 + 254 * tissue).moved(pose).on_grid(scan, outside=1)
 
         channels, warnings = [scan.data], list(_doubts(scan, likeness, seen))

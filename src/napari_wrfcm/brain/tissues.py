@@ -16,7 +16,7 @@ from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.segmentation.api import segment
 from napari_wrfcm.segmentation.result import Segmentation
 
-# The atlas sets the levels. A stronger say in the labels blurs the folds that it does not have.
+# The atlas sets the prototypes. A stronger say in the labels blurs the folds that it lacks.
 PRIOR_WEIGHT = 0.05
 LEAST_CONTRAST = 0.08  # between two tissues, relative to the brightest
 LEAST_OVERLAP = 0.75  # of two masks of one brain, one tight and one with the outer CSF
@@ -35,9 +35,9 @@ def label_tissues(
         arguments["slice_axis"] = arguments["slice_axis"] % 3 + 1
     arguments.setdefault("prior_weight", PRIOR_WEIGHT)
     progress("Fitting the bias field", 0)
-    shading = _shading(registration, mask) if arguments["bias_correction"] else None
+    bias = _strong_bias(registration, mask) if arguments["bias_correction"] else None
     result = segment(
-        image if shading is None else image / shading.reshape(image.shape),
+        image if bias is None else image / bias.reshape(image.shape),
         len(TISSUES),
         mask=mask,
         channel_axis=None if is_single else 0,
@@ -47,8 +47,8 @@ def label_tissues(
         progress=progress,
         **arguments,
     )
-    if shading is not None:
-        result = _reshaded(result, shading.reshape(image.shape))
+    if bias is not None:
+        result = _with_bias(result, bias.reshape(image.shape))
 
     progress("Measuring the tissues", 0)
     brain, corrected = result.labels > 0, np.zeros(image.shape, np.float32)
@@ -78,7 +78,7 @@ def label_tissues(
     )
 
 
-def _shading(registration: Registration, mask: Array) -> Array | None:
+def _strong_bias(registration: Registration, mask: Array) -> Array | None:
     scans = map(registration.scan.with_data, registration.channels)
     gains = [strong_bias(scan, mask, registration.priors) for scan in scans]
     if all(gain is None for gain in gains):
@@ -86,7 +86,7 @@ def _shading(registration: Registration, mask: Array) -> Array | None:
     return np.stack([np.ones(mask.shape, np.float32) if gain is None else gain for gain in gains])
 
 
-def _reshaded(result: Segmentation, gain: Array) -> Segmentation:
+def _with_bias(result: Segmentation, gain: Array) -> Segmentation:
     """Turn the result for ``image / gain`` into that for the image."""
     names = "residual", "denoised", "bias_field"
     return Segmentation(**vars(result) | {name: getattr(result, name) * gain for name in names})
@@ -100,15 +100,15 @@ def _about_mask(given: Array, found: Array) -> Iterator[str]:
         yield f"The mask leaves out about {1 - share:.0%} of the brain, which is in no volume."
 
 
-def _about_contrast(levels: Array) -> Iterator[str]:
-    relative = levels / np.maximum(abs(levels).max(axis=0), 1e-30)
+def _about_contrast(prototypes: Array) -> Iterator[str]:
+    relative = prototypes / np.maximum(abs(prototypes).max(axis=0), 1e-30)
     for (a, one), (b, other) in itertools.combinations(TISSUES.items(), 2):
         if abs(relative[a - 1] - relative[b - 1]).max() < LEAST_CONTRAST:
             yield (
                 f"The {one} is nearly as bright as the {other}, so their boundary is uncertain. "
                 "Add a second contrast if you have one."
             )
-    csf, grey, white = levels
+    csf, grey, white = prototypes
     if ((white - csf) * (grey - white) > 0).all():
         yield (
             "The white matter's brightness lies between those of CSF and grey matter, as in FLAIR, "

@@ -11,11 +11,11 @@ ROUNDS = 20
 SHALLOW_CSF = 0.4  # Near the surface, what is not tissue may as well be bone, or a stripped 0.
 
 
-def tissue_priors(brain: Array, levels: Array, progress: Progress) -> Array:
+def tissue_priors(brain: Array, prototypes: Array, progress: Progress) -> Array:
     """Return the three maps, given the stripped brain and the value of each tissue in it."""
-    atlas, top = load_atlas(), levels.max()
+    atlas, top = load_atlas(), prototypes.max()
     # The atlas is painted in the scan's own contrast, and stands in where the scan ends.
-    painted = np.tensordot(levels, atlas.tissues, 1)
+    painted = np.tensordot(prototypes, atlas.tissues, 1)
     brain = np.where(np.isnan(brain), painted, brain.clip(0, 1.2 * top))
     fixed, moving = (sitk.GetImageFromArray((a / top).astype(np.float32)) for a in (brain, painted))
 

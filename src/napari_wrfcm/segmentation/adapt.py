@@ -9,16 +9,18 @@ from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.lattice.labels import nearest, strongest
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
+from napari_wrfcm.segmentation.bias_correction import bias_corrected
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.options import DefaultOptions
-from napari_wrfcm.segmentation.prepared import Preparation, Prepared
+from napari_wrfcm.segmentation.preparation import Preparation
+from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.stages import partial_volume
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.edges import has_mixed_edges, leaves_only_noise
-from napari_wrfcm.stages.histogram import Histogram
+from napari_wrfcm.stages.histogram import Histogram, gaps
 from napari_wrfcm.stages.modes import Modes, rough_gain
 from napari_wrfcm.stages.potts import Potts
-from napari_wrfcm.stages.smoothing import measure_blend, usual_passes
+from napari_wrfcm.stages.smoothing import measure_blend, passes_for
 from napari_wrfcm.stages.tuning import tune
 from napari_wrfcm.stages.units import Calibration
 
@@ -110,7 +112,7 @@ def adapt(
     if bias_correction:
         progress("Fitting the bias field", 0)
         modes = _at_exposure(model, classes, histogram, calibration).modes
-        prepared = prepared.bias_corrected(modes.values, classes.axes)
+        prepared = bias_corrected(prepared, modes.values, classes.axes)
         histogram = prepared.histogram(classes.axes)
         classes = _at_exposure(model, classes, histogram, calibration)
 
@@ -147,7 +149,11 @@ def adapt(
         passes, blend = options.passes, options.blend
         if blend is None and passes is None and options.sigma is None:
             blend = measure_blend(grid, prepared.repaired, owner, noise)
-        passes = usual_passes(grid) if passes is None else passes
+        if passes is None:
+            is_by_value = options.features != "texture"
+            passes = passes_for(
+                grid, gaps(prototypes @ classes.axes.T).min() if is_by_value else np.inf
+            )
         chosen |= {"edges": "gradual", "passes": passes, "blend": 1.0 if blend is None else blend}
         halo += passes + int(model.each("is_thick").any()) * (partial_volume.REACH + 1)
     else:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.segmentation.bias_correction import bias_corrected
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -42,7 +43,7 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     search = Search.of(request, prepared)
     if request.bias_correction:
         plain = next(search.unaided.starts(options))
-        corrected = prepared.bias_corrected(plain.modes.values, plain.histogram.axes)
+        corrected = bias_corrected(prepared, plain.modes.values, plain.histogram.axes)
         search = Search.of(request, corrected, like=search)
     given = search.padding_label, options, request.bias_correction
     if search.is_wholly_painted and options.may_use_texture:

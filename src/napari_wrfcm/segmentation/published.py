@@ -1,6 +1,6 @@
 """Run a method as published: on the whole image, with none of our stages but the start."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -70,8 +70,7 @@ def run_as_published(
     diagnostics = adapted.diagnostics._replace(
         objective=objective, change=change, converged=bool(converged), outlier_fraction=0
     )
-    parameters = request.arguments | {"n_classes": len(labels)}
-    parameters |= {name: np.asarray(one).tolist() for name, one in asdict(method).items()}
+    parameters = request.parameters(len(labels), method)
     adapted = replace(adapted, diagnostics=diagnostics)
     segmenter = Segmenter(model, adapted, segmenter.ranking[:1], segmenter.box, parameters)
     return whole_result(Solved(segmenter, image, image.box, Prediction(grid, u, denoised / scale)))

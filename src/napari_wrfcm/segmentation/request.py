@@ -1,6 +1,6 @@
 """The arguments of a call to ``segment``, checked."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_wrfcm._arrays import as_real_array
 from napari_wrfcm._types import Array
-from napari_wrfcm.methods.options import Option
+from napari_wrfcm.methods.options import Option, Options
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import MOST_CLASSES, ClassModel, as_json, as_model
 from napari_wrfcm.segmentation.registry import configure
@@ -82,18 +82,20 @@ class Request:
         read: dict[str, Any] = {name: np.asarray(a) for name, a in arrays.items() if a is not None}
         return replace(self, scene=replace(self.scene, **read))
 
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """All but the arrays and the method's options, ready for JSON."""
+    def parameters(self, classes: int, options: Options) -> dict[str, Any]:
+        """Return the arguments that repeat a run, but for the arrays, ready for JSON."""
+        model = {"model": as_json(self.model)} if self.model else {}
         return {
             "method": self.method,
-            "n_classes": self.n_classes,
+            "n_classes": classes,
             **self.geometry,
             "bias_correction": self.bias_correction,
             "prior_weight": self.prior_weight,
             "init": None if self.init is None else self.init.tolist(),
             "rng": self.seed,
-        } | ({"model": as_json(self.model)} if self.model else {})
+            **model,
+            **{name: np.asarray(value).tolist() for name, value in asdict(options).items()},
+        }
 
     def classes_given(self, seeded: Array) -> int | None:
         """Return the class count, if the arguments or the seeds' labels settle it."""

@@ -4,7 +4,7 @@ A fresh run ends in the same two steps as a saved model, and so an image's own m
 labels again. A tile, a preview, a time point and a dask chunk all ask a Segmenter.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -60,8 +60,7 @@ class Segmenter:
         adapted = lesson.adapted
         if options.features == "texture" and model.texture:
             adapted = lesson.adapted_to(model.texture)
-        chosen = {name: np.asarray(one).tolist() for name, one in asdict(adapted.options).items()}
-        parameters = request.arguments | {"n_classes": len(model.classes)} | chosen
+        parameters = request.parameters(len(model.classes), adapted.options)
         return cls(model, adapted, ranking, sample.box, parameters)
 
     @property

@@ -9,6 +9,7 @@ from napari_wrfcm.lattice.grid import Grid, Window
 from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
 from napari_wrfcm.lattice.labels import agreement
 from napari_wrfcm.stages.noise import Noise
+from napari_wrfcm.stages.tuning import FAINT
 
 # How much a class's flattest pixels vary, relative to all: if it is all detail, and if all noise
 DETAIL = (0.25, 0.7)
@@ -18,6 +19,12 @@ FINE = 0.16  # Anatomy is fine where this share of neighbours is of another clas
 def usual_passes(grid: Grid) -> int:
     """One pass in a volume averages about as many pixels as two in a plane."""
     return 1 if len(grid.ring.offsets) > 8 else 2
+
+
+def passes_for(grid: Grid, gap: float) -> int:
+    """Classes that are faint need more, as the square of the noise over the gap between them."""
+    usual = usual_passes(grid)
+    return int(np.clip(round(usual * (FAINT / max(gap, 1e-3)) ** 2), usual, 3 * usual))
 
 
 def smooth(grid: Grid, x: Array, guide: Array, passes: int) -> Array:

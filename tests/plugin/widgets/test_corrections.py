@@ -160,6 +160,13 @@ def test_corrections_made_for_other_classes_are_warned_of(viewer, widget, correc
     assert "Check your corrections" in run(widget)
 
 
+def test_a_store_says_that_it_lacks_them(widget, correct, settle, tmp_path):
+    correct(widget, (48, 30), 3)
+    widget.write_to_zarr(tmp_path / "a.zarr")
+    settle()
+    assert "corrections and edits are not in it" in widget.runner.message.value
+
+
 def test_a_renamed_result_is_left_alone(viewer, widget, correct):
     (mine := viewer.layers["a labels"]).name = "mine"
     before = mine.data.copy()

@@ -17,7 +17,7 @@ from napari_wrfcm.plugin.toolkit.controls import ClassCount, Note, OptionalChoic
 from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.words import title_of
-from napari_wrfcm.plugin.widgets.kept import Keeper, Kept
+from napari_wrfcm.plugin.widgets.fixed_classes import FixedClasses, KeepClasses
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.registry import DEFAULT, METHODS
 
@@ -35,7 +35,7 @@ class Inputs:
         def of_image(name: str, control: Any, default: Any = None) -> Any:
             return panel.keep(name, control, default, self.owners)
 
-        self.keeper = Keeper(panel)
+        self.keep_classes = KeepClasses(panel)
         self.image = panel.keep(
             "image", LayerBox(layers, "Image", "The layer to segment.", offers.as_image)
         )
@@ -122,12 +122,12 @@ class Inputs:
         return bool(self.target.value == TISSUES)
 
     @property
-    def kept(self) -> Kept | None:
-        return None if self.finds_brain else self.keeper.kept
+    def fixed(self) -> FixedClasses | None:
+        return None if self.finds_brain else self.keep_classes.fixed
 
     @property
     def model(self) -> ClassModel | None:
-        return kept.model if (kept := self.kept) else None
+        return fixed.model if (fixed := self.fixed) else None
 
     def owners(self) -> list[Hashable]:
         """Return whose choices count. A noisy copy starts with those of the clean image."""
@@ -167,7 +167,7 @@ class Inputs:
     def class_key(self) -> tuple[object, ...]:
         """Return what decides which classes there are. An option or a mended mask hardly does."""
         layers, mask = (self.layer, self.seeds.value, *self.more_channels.value), self.mask.value
-        choices = self._choices(), self.kept is not None, self.options.state.get("features")
+        choices = self._choices(), self.fixed is not None, self.options.state.get("features")
         return self._panel.fingerprints(*layers), mask and mask.unique_id, *choices
 
     def apply(self, settings: Settings, origin: str = "") -> None:
@@ -177,7 +177,7 @@ class Inputs:
         self.target.value = TISSUES if settings.n_classes == BRAIN else CLASSES
         if not self.finds_brain:
             self.classes.value = 1 if isinstance(settings.n_classes, str) else settings.n_classes
-        self.keeper.impose(settings.model, origin)
+        self.keep_classes.impose(settings.model, origin)
         self.method.value = settings.method
         self.options.show_options(settings.options)
         for control, value in (
@@ -189,17 +189,17 @@ class Inputs:
             self.channel_axis.value = axes[settings.channel_axis % len(axes)]
 
     def arrange(self) -> None:
-        """Lock what kept classes or a brain decide, and list the choices that are out of sight."""
-        axis, seeds, kept = self.channel_axis.value, self.seeds.value, self.kept
-        self.classes.enabled = kept is None
+        """Lock what fixed classes or a brain decide, and list the choices that are out of sight."""
+        axis, seeds, fixed = self.channel_axis.value, self.seeds.value, self.fixed
+        self.classes.enabled = fixed is None
         self.channel_axis.enabled = not self.finds_brain
-        self.color_space.enabled = kept is None and not self.finds_brain
-        if kept:
+        self.color_space.enabled = fixed is None and not self.finds_brain
+        if fixed:
             with self.classes.changed.blocked(), self.color_space.changed.blocked():
-                self.classes.value = len(kept.model.classes)
-                self.color_space.value = kept.model.color_space
+                self.classes.value = len(fixed.model.classes)
+                self.color_space.value = fixed.model.color_space
         choices = [
-            kept and f"the classes of '{kept.origin}'",
+            fixed and f"the classes of '{fixed.origin}'",
             axis is not None and f"channels on axis {axis}",
             *(f"'{layer.name}' as a channel" for layer in self.more_channels.value),
             self.color_space.value == "lab" and "CIELAB",
@@ -215,8 +215,8 @@ class Inputs:
         return [control.value for control in (*controls, self.method)]
 
     def _has_bias(self) -> bool:
-        if self.kept:
-            return self.kept.model.bias_correction
+        if self.fixed:
+            return self.fixed.model.bias_correction
         return self.finds_brain or bool(self.layer and self.layer.metadata.get(IS_MRI))
 
     @property

@@ -204,7 +204,7 @@ class Brush(Container[Any]):
             return "The result is in use as a mask or as seeds, and so stays as it is."
         if is_correcting:
             return "Paint the right class on a wrong region. The stroke spreads to its edges."
-        if self._inputs.kept:
+        if self._inputs.fixed:
             return "With Keep classes, a stroke changes only the pixels under it."
         if self._inputs.finds_brain:
             return "A long stroke moves its tissue's brightness. To mend a patch, use Correct."

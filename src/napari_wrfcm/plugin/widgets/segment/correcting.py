@@ -40,6 +40,8 @@ class Correction:
 
     def __call__(self, uncorrected: Array, classes: int) -> Corrected:
         source, image = self._source, self._image
+        if not self._strokes.any():
+            return Corrected(uncorrected.copy(), np.broadcast_to(0, uncorrected.shape), [])
         labels = source.without_layout(uncorrected)
         is_beyond, is_outside = self._strokes > classes, (self._strokes > 0) & (labels == 0)
         strokes = np.where(is_beyond | is_outside, 0, self._strokes)

@@ -43,7 +43,7 @@ class JobMaker:
         return self._inputs.source().slider_axis(self._dims) if self._inputs.layer else 0
 
     def settings(self) -> Settings:
-        self._inputs.keeper.check()
+        self._inputs.keep_classes.check()
         return self._inputs.settings().overridden(slice_axis=self.slice_axis())
 
     def job(
@@ -67,9 +67,10 @@ class JobMaker:
         return (LazyJob if is_huge(source) else SegmentJob)(order, teachers, self.cache)
 
     def other_images(self) -> Iterator[tuple[Layer, Layer | None, Layer]]:
-        """Yield each further image of its kind that teaches the classes, with its mask and its seeds."""
+        """Yield each further image of its kind that teaches, with its mask and its seeds."""
         layers, own = self._panel.viewer.layers, self._inputs.layer
-        for image in self._inputs.image.choices if own and self._learn_from_others.value else ():
+        images: Any = self._inputs.image.choices if own and self._learn_from_others.value else ()
+        for image in images:
             seeds = strokes_of(image, SEEDS, layers)
             is_alike = (image.ndim, image.rgb) == (own.ndim, own.rgb)
             if seeds is not None and image is not own and is_alike:

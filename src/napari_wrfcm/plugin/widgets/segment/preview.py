@@ -67,7 +67,7 @@ class Preview:
     def volume(self) -> Layer | None:
         """The result whose classes a slice gets, since it may lack some of them itself."""
         inputs = self._inputs
-        if inputs.finds_brain or inputs.kept:
+        if inputs.finds_brain or inputs.fixed:
             return None
         cache_key, found = inputs.class_key(), None
         for result in results_of(inputs.layer, self._viewer.layers):

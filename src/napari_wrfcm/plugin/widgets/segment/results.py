@@ -58,14 +58,19 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
 
 
 def about_changes(viewer: Any, outcome: Outcome, corrections: Layer | None) -> str:
-    """Say what a result with other classes means for the user's changes to the one before."""
+    """Say which of the user's changes a new result cannot take as they are."""
     new, remarks = outcome.outputs[-1].settings["metadata"], []
-    for layer in latest_results(outcome.source.layer, viewer.layers):
+    results = latest_results(outcome.source.layer, viewer.layers)
+    has_strokes = corrections is not None and bool(corrections.data.any())
+    if outcome.is_lazy:
+        is_changed = has_strokes or any(map(edits_of, results))
+        return "Your corrections and edits are not in it, since it is not in memory." * is_changed
+    for layer in results:
         is_replaced = layer.metadata[RUN].where == outcome.source.where
         if is_replaced and not _have_same_classes(layer.metadata, new):
             if edits_of(layer):
                 remarks.append(f"The classes have changed, so your edits stay in '{layer.name}'.")
-            if corrections is not None and corrections.data.any():
+            if has_strokes:
                 remarks.append("Check your corrections, which were painted for other classes.")
     return " ".join(remarks)
 

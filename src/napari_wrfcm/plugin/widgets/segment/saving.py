@@ -10,8 +10,8 @@ from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.plugin.layers.classes import model_of
 from napari_wrfcm.plugin.layers.publishing import is_painted
 from napari_wrfcm.plugin.toolkit.controls import bare, button, in_a_row
+from napari_wrfcm.plugin.widgets.fixed_classes import WITHOUT_EDITS
 from napari_wrfcm.plugin.widgets.inputs import CLASSES
-from napari_wrfcm.plugin.widgets.kept import WITHOUT_EDITS
 from napari_wrfcm.segmentation.class_model import load_model
 
 if TYPE_CHECKING:
@@ -47,14 +47,14 @@ class Saving:
 
     def save_classes(self, path: Path) -> None:
         inputs, result = self._panel.inputs, self._panel.summary.result
-        inputs.keeper.check()
+        inputs.keep_classes.check()
         if (model := inputs.model or (model_of(result) if result else None)) is None:
             raise ValueError("There are no classes to save yet. Press Run first.")
         model.save(path)
         self._say(f"Saved {path.name}." + f" {WITHOUT_EDITS}" * is_painted(result))
 
     def load_classes(self, path: Path) -> None:
-        self._panel.inputs.keeper.impose(load_model(path), path.name)
+        self._panel.inputs.keep_classes.impose(load_model(path), path.name)
         self._panel.target.value = CLASSES
         self._say(f"Loaded {path.name}.")
 

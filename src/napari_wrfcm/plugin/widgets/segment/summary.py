@@ -24,8 +24,8 @@ from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.toolkit.words import evenly, in_panel_words
+from napari_wrfcm.plugin.widgets.fixed_classes import WITHOUT_EDITS
 from napari_wrfcm.plugin.widgets.inputs import Inputs
-from napari_wrfcm.plugin.widgets.kept import WITHOUT_EDITS
 from napari_wrfcm.plugin.widgets.segment.class_table import ClassTable
 from napari_wrfcm.plugin.widgets.segment.job import FRACTIONS
 from napari_wrfcm.plugin.widgets.segment.measuring import (
@@ -187,7 +187,7 @@ class Summary(Container[Any]):
         self.warnings.say(*self._warnings(result))
         volume = self._preview.volume if role_of(result) == PREVIEW else None
         borrowed = f"The preview has the classes of '{volume.name}'." if volume else ""
-        edits = WITHOUT_EDITS if self._inputs.kept and is_painted(result) else ""
+        edits = WITHOUT_EDITS if self._inputs.fixed and is_painted(result) else ""
         if role_of(result) == PREVIEW and any(
             map(is_painted, results_of(self._inputs.layer, self._viewer.layers))
         ):

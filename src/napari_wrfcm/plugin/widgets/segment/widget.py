@@ -6,7 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Labels, Layer
 
@@ -19,14 +18,13 @@ from napari_wrfcm.plugin.toolkit.controls import Note, bare, button, form, in_a_
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel, fold
 from napari_wrfcm.plugin.toolkit.shortcuts import Shortcuts
+from napari_wrfcm.plugin.widgets.fixed_classes import FixedClasses
 from napari_wrfcm.plugin.widgets.inputs import Inputs
-from napari_wrfcm.plugin.widgets.kept import Kept
 from napari_wrfcm.plugin.widgets.segment.brush import Brush
 from napari_wrfcm.plugin.widgets.segment.correcting import Correcting, Correction
 from napari_wrfcm.plugin.widgets.segment.job import (
     BRAIN_MAPS,
     EXTRAS,
-    UNCERTAINTY,
     Outcome,
     Splits,
 )
@@ -37,7 +35,7 @@ from napari_wrfcm.plugin.widgets.segment.results import about_changes, show_resu
 from napari_wrfcm.plugin.widgets.segment.saving import Saving
 from napari_wrfcm.plugin.widgets.segment.storing import Storing
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
-from napari_wrfcm.plugin.widgets.segment.uncertain_slice import most_uncertain
+from napari_wrfcm.plugin.widgets.segment.uncertain_slice import SliceFinder
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.registry import METHODS
 from napari_wrfcm.segmentation.warm_up import warm_up
@@ -73,10 +71,11 @@ class SegmentWidget(Panel):
         self.run_button = button(
             "Run", f"Segment, and add the labels and the residual ({RUN_KEY}).", self.run
         )
+        self._finder = SliceFinder(self.viewer.dims, inputs, self._jobs)
         self.slice_button = button(
             "Least sure slice",
             "Go to the slice where a stroke would help most.",
-            self.go_to_uncertain_slice,
+            lambda: self._finder.go(self.runner),
         )
         self.storing = Storing(self, self._ask_to_store)
         self.split_button = button(
@@ -87,7 +86,7 @@ class SegmentWidget(Panel):
         self.runner = Runner(
             self.run_button, self.storing.button, self.split_button, self.slice_button
         )
-        self.keep_classes = inputs.keeper.switch
+        self.keep_classes = inputs.keep_classes.switch
         self.keep_classes.changed.connect(self._keep_shown_classes)
         self.correcting = Correcting(self, inputs)
         self.preview = Preview(
@@ -141,12 +140,9 @@ class SegmentWidget(Panel):
         inputs = self.inputs
         for control in (self.classes, self.keep_classes):
             show_row(control, not inputs.finds_brain)
-        is_volume = inputs.layer is not None and inputs.layer.ndim > 2
-        show_row(self.scope, is_volume)
-        show_row(
-            self.slice_button,
-            is_volume and inputs.layer.ndim > 2 + (inputs.channel_axis.value is not None),
-        )
+        axes = 0 if inputs.layer is None else inputs.layer.ndim
+        show_row(self.scope, axes > 2)
+        show_row(self.slice_button, axes - (inputs.channel_axis.value is not None) > 2)
         self.shortcuts.bind()
         self.about.say(METHODS[inputs.method.value].summary())
         inputs.arrange()
@@ -158,7 +154,7 @@ class SegmentWidget(Panel):
                     self.runner.cancel(f"'{layer.name}' was deleted, so the run was cancelled.")
         else:
             self._in_use = []
-        self.inputs.keeper.check()
+        self.inputs.keep_classes.check()
         self.correcting.check()
         self.preview.check()
         self.summary.check()
@@ -209,31 +205,12 @@ class SegmentWidget(Panel):
         on_screen, roles = self.scope.value == SLICE, [*roles, LABELS]
 
         def job() -> Work:
-            source, model = (
-                self._jobs.part(on_screen=on_screen),
-                splits and splits.models[splits.shown],
-            )
+            source = self._jobs.part(on_screen=on_screen)
+            model = splits and splits.models[splits.shown]
             work = self._jobs.job(source, roles, model, splits, destination)
             return work if destination else self._corrected(source, work)
 
         self.runner.start(job, lambda outcome: self._show(outcome, splits))
-
-    def go_to_uncertain_slice(self) -> None:
-        def job() -> Work:
-            if is_huge(source := self._jobs.part(on_screen=False)):
-                raise ValueError(f"'{source.layer.name}' is too large to search. Crop it first.")
-            return self._jobs.job(source, [UNCERTAINTY])
-
-        def go(outcome: Outcome) -> None:
-            source, dims = outcome.source, self.viewer.dims
-            layers = self.seeds.value, self.inputs.corrections
-            strokes = [np.asarray(one.data) for one in map(source.aligned, layers) if one]
-            uncertainty = source.without_layout(outcome.outputs[0].data)
-            for axis, point in most_uncertain(source, dims, uncertainty, strokes).items():
-                dims.set_point(axis, point)
-            self.runner.say(f"The classes are least sure at {source.on_screen(dims).where}.")
-
-        self.runner.start(job, go)
 
     def settings(self) -> Settings:
         return self._jobs.settings()
@@ -261,7 +238,7 @@ class SegmentWidget(Panel):
 
     def _keep_shown_classes(self, is_ticked: bool) -> None:
         result = self.summary.result
-        self.inputs.keeper.keep(Kept.of(result) if is_ticked and result else None)
+        self.inputs.keep_classes.keep(FixedClasses.of(result) if is_ticked and result else None)
 
     def _ask_to_store(self) -> None:
         name = self.storing.suggestion(self.image.value.name if self.image.value else "image")
@@ -288,8 +265,8 @@ class SegmentWidget(Panel):
         self.preview.stop()  # It would cover the result.
         remarks = about_changes(self.viewer, outcome, self.inputs.corrections)
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
-        if self.keep_classes.value and not (self.inputs.keeper.kept or self.inputs.finds_brain):
-            self.inputs.keeper.keep(Kept.of(labels))
+        if self.keep_classes.value and not (self.inputs.fixed or self.inputs.finds_brain):
+            self.inputs.keep_classes.keep(FixedClasses.of(labels))
         which = f" This is split {splits.shown + 1} of {len(splits.models)}." if splits else ""
         seconds = time.perf_counter() - self._started
         self.runner.say(f"Made '{labels.name}' in {seconds:.2f} s.{which} {remarks}".strip())

@@ -1,4 +1,4 @@
-"""Classes that are kept from image to image."""
+"""Classes that stay the same from image to image."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -12,12 +12,12 @@ from napari_wrfcm.plugin.layers.metadata import LABELS, role_of
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.segmentation.class_model import ClassModel, are_same
 
-KEY = ("kept classes", None)
+KEY = ("fixed classes", None)
 WITHOUT_EDITS = "Kept and saved classes are as the run found them, without merging or painting."
 
 
 @dataclass(frozen=True)
-class Kept:
+class FixedClasses:
     model: ClassModel
     origin: str  # the name of a layer or a file
     seen: dict[Hashable, tuple[str, ...]] = field(default_factory=dict)  # each result's names
@@ -37,8 +37,8 @@ class Kept:
         return replace(self, model=model, seen=self.seen | {result.unique_id: own.names})
 
 
-class Keeper:
-    """With its box ticked and nothing kept yet, it waits for the next run."""
+class KeepClasses:
+    """With its box ticked and nothing fixed yet, it waits for the next run."""
 
     def __init__(self, panel: Panel) -> None:
         self._memory, self._layers = panel.memory, panel.viewer.layers
@@ -49,19 +49,19 @@ class Keeper:
         self.switch = panel.keep("keep classes", CheckBox(text="Keep classes", tooltip=tooltip))
 
     @property
-    def kept(self) -> Kept | None:
+    def fixed(self) -> FixedClasses | None:
         return self._memory.get(KEY) if self.switch.value else None
 
-    def keep(self, kept: Kept | None) -> None:
-        self._memory[KEY] = kept
+    def keep(self, fixed: FixedClasses | None) -> None:
+        self._memory[KEY] = fixed
         self._memory.changed.emit()
 
     def impose(self, model: ClassModel | None, origin: str) -> None:
         """Keep the classes of a file, or none."""
         self.switch.value = model is not None
-        self.keep(Kept(model, origin) if model else None)
+        self.keep(FixedClasses(model, origin) if model else None)
 
     def check(self) -> None:
         for layer in self._layers:
-            if self.kept and role_of(layer) == LABELS:
-                self._memory[KEY] = self.kept.renamed_as(layer)
+            if self.fixed and role_of(layer) == LABELS:
+                self._memory[KEY] = self.fixed.renamed_as(layer)
