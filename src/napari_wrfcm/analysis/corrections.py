@@ -179,5 +179,6 @@ def _flood(cost: Array, is_alike: Array, stroke: Array, steps: Array, is_cut: Ar
     if not len(at_rest):
         return np.asarray(distance / reaches[0])
     way: Array = distance / (FURTHER * at_rest[0])
-    up_the_edge = scipy.ndimage.binary_dilation(way <= 1, iterations=EDGE_WIDTH, mask=is_alike)
+    around = np.ones(np.where(steps < EDGE_WIDTH, 3, 1))
+    up_the_edge = scipy.ndimage.binary_dilation(way <= 1, around, EDGE_WIDTH, mask=is_alike)
     return np.where(up_the_edge, np.minimum(way, 1), way)

@@ -17,7 +17,7 @@ STRAY = 0.03  # of a stripped brain: the most that may lie well outside the atla
 
 
 def extract_brain(head: Scan, prototypes: Array) -> Scan:
-    """Return the depth below the brain's surface, for an roughly_corrected head on the atlas's grid."""
+    """Return the depth below the brain's surface, for a corrected head on the atlas's grid."""
     depth, darker = load_atlas().depth.data, prototypes[1:].min()
     values = head.blurred(0.8).data
     unseen, values = np.isnan(values), np.nan_to_num(values)
