@@ -1,6 +1,7 @@
 """Describe each pixel by the wavelet bands around it."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -42,14 +43,13 @@ def texture_features(grid: Grid, values: Array, detailed: Array, levels: int, at
         The places in a field to describe. Only their features are kept in memory.
     """
     features = np.empty((feature_count(len(values), levels), len(at)), np.float32)
-    values.take(at, axis=1, out=features[: len(values)])
     bands = (
         band
         for plane, x in enumerate(detailed)
         for band in (_every_band if plane < TEXTURED else _low_bands)(grid, x, levels)
     )
-    for row, band in zip(features[len(values) :], bands, strict=True):
-        band.take(at, out=row)
+    for row, band in zip(features, chain(values, bands), strict=True):
+        band.take(at, out=row, mode="clip")  # The default mode would copy it once more.
     return features
 
 

@@ -82,7 +82,7 @@ class Grid:
 
     def pick(self, field: Array) -> Array:
         """Return ``(rows, pixels)``: a field's values inside the mask."""
-        return field.take(self.index, axis=-1)
+        return field.take(self.index, axis=-1, mode="clip")
 
     def place(self, owner: Array, outside: int = 0) -> Array:
         """Undo ``pick`` for the class of each pixel."""

@@ -74,7 +74,7 @@ def predict_by_texture(
     log_odds += np.log(adapted.texture_shares, dtype=np.float32)[:, None]
     u = grid.zeros(len(labels))
     for label, row in zip(texture.labels, scipy.special.softmax(log_odds, axis=0), strict=True):
-        u[labels.searchsorted(label), seen.places] = row
+        u[labels.searchsorted(label)][seen.places] = row
     guide = seen.values / np.float32(EDGE * max(texture.scale[: len(seen.values)]))
     u = smooth_along(grid, u, guide, min(PASSES, usual_passes(grid) + 1))
     u = weighted_by_prior(u, prior_of(grid, tile, labels, prior_weight))

@@ -55,7 +55,7 @@ class KernelClassifier:
         log_odds = cls._fit_once(examples, owner, centre, scale, values).log_odds(sample)[0]
         found = (log_odds + np.log(class_shares(log_odds))[:, None]).argmax(axis=0)
         counts = (UNPAINTED * np.bincount(owner)).astype(int)
-        added = np.concatenate([np.flatnonzero(found == i)[:n] for i, n in enumerate(counts)])
+        added = np.concatenate([_some(found == i, count) for i, count in enumerate(counts)])
         examples, owner = np.hstack([examples, sample[:, added]]), np.append(owner, found[added])
         return cls._fit_once(examples, owner, centre, scale, values)
 
@@ -63,8 +63,7 @@ class KernelClassifier:
     def _fit_once(
         cls, examples: Array, owner: Array, centre: Array, scale: Array, values: int
     ) -> Self:
-        groups = [np.flatnonzero(owner == i) for i in range(owner.max() + 1)]
-        groups = [group[:: -(-len(group) // MOST_EXAMPLES)] for group in groups]
+        groups = [_some(owner == i, MOST_EXAMPLES) for i in range(owner.max() + 1)]
         scaled = [_compressed((examples[:, group].T - centre) / scale) for group in groups]
         between = np.var([z.mean(axis=0) for z in scaled], axis=0)
         within = np.mean([z.var(axis=0) for z in scaled], axis=0)
@@ -125,6 +124,12 @@ def class_shares(log_odds: Array) -> Array:
     return shares
 
 
+def _some(is_member: Array, most: int) -> Array:
+    """Return the indices of members that are evenly spread among them all."""
+    members = np.flatnonzero(is_member)
+    return members[np.linspace(0, len(members) - 1, min(most, len(members))).astype(int)]
+
+
 def _prototypes_of(z: Array, classes: int) -> Array:
     count = int(np.clip(len(z) // 4, 1, min(PROTOTYPES, MOST_PROTOTYPES // classes)))
     return np.asarray(k_means_runs(z, np.ones(len(z)), count, seed=0, restarts=1)[0])
@@ -138,15 +143,18 @@ def _logistic(z: Array, owner: Array, prototypes: Array) -> tuple[Array, Array]:
     """Fit a logistic regression in which every class counts alike, however much was painted."""
     from sklearn.linear_model import LogisticRegression  # Slow to import, and only strokes need it.
 
-    # Nyström's whitening, so that a cluster of like prototypes is penalised as one
-    sizes, directions = np.linalg.eigh(np.exp(-_squares(prototypes, prototypes)))
-    whitening = scipy.linalg.block_diag(directions / np.sqrt(sizes + 1e-3), np.eye(z.shape[1]))
     regression = LogisticRegression(
-        C=FIT_WEIGHT / len(z), class_weight="balanced", max_iter=2000, tol=1e-3
+        C=FIT_WEIGHT / len(z), class_weight="balanced", max_iter=2000, tol=4e-4
     )
     with _thread_pools().limit(limits=1):  # On so small a problem they slow it fivefold.
-        regression.fit(np.hstack([np.exp(-_squares(z, prototypes)), z]) @ whitening, owner)
-    slopes, intercepts = regression.coef_ @ whitening.T, regression.intercept_
+        # Nyström's whitening, so that a cluster of like prototypes is penalised as one
+        sizes, directions = np.linalg.eigh(np.exp(-_squares(prototypes, prototypes)))
+        whitening = scipy.linalg.block_diag(directions / np.sqrt(sizes + 1e-3), np.eye(z.shape[1]))
+        design = np.hstack([np.exp(-_squares(z, prototypes)), z]) @ whitening
+        mean = design.mean(axis=0)  # Without it, the solver needs far fewer steps.
+        regression.fit((design - mean).astype(f32), owner)
+    slopes = regression.coef_ @ whitening.T
+    intercepts = regression.intercept_ - regression.coef_ @ mean
     if len(slopes) == 1:  # Two classes have one line of odds between them.
         return np.vstack([0 * slopes, slopes]), np.append(0, intercepts)
     return slopes, intercepts
