@@ -17,8 +17,8 @@ from napari_wrfcm.stages.histogram import k_means_runs
 from napari_wrfcm.stages.kernel_classifier import KernelClassifier
 from napari_wrfcm.stages.units import WHITE
 
-MOST_PLANES = 10
-FAINT = 0.1
+MOST_PLANES = 10  # of an image with many channels and many classes
+FAINT = 0.1  # of the spread of the last low band: a pattern of less energy is none
 USUAL = 0.95  # of the pixels that a model was taught on lie within its usual distance
 CONFUSED = 0.2  # of a class's strokes, which even the model that they taught takes for another's
 
@@ -43,15 +43,15 @@ def teach(
     """
     labels = (np.flatnonzero(~model.each("is_constant")) + 1).astype(np.uint8)
     space = _feature_space(lessons[0], len(labels))
-    found: list[tuple[Array, Array]] = []
-    samples = []
+    samples, strokes = [], []
     for done, lesson in enumerate(lessons):
         progress("Learning the texture", done / len(lessons))
         samples.append(lesson.sample(space))
-        found += lesson.examples(space)
+        strokes += lesson.examples(space)
     sample, values = map(np.hstack, zip(*samples, strict=True))
-    examples, painted = map(np.hstack, zip((sample[:, :0], labels[:0]), *found, strict=True))
-    examples, painted = examples[:, is_class := np.isin(painted, labels)], painted[is_class]
+    examples, painted = map(np.hstack, zip((sample[:, :0], labels[:0]), *strokes, strict=True))
+    is_class = np.isin(painted, labels)  # and not the padding, which has no texture
+    examples, painted = examples[:, is_class], painted[is_class]
     if not np.isin(labels, painted).all():
         clusters = _clusters(space, sample, values, labels, examples, painted)
         examples, painted = np.hstack([examples, sample]), np.append(painted, clusters)
@@ -67,11 +67,15 @@ def teach(
         **{name: as_rows(table) for name, table in vars(classifier).items()},
         usual_distance=float(np.quantile(classifier.log_odds(sample)[1], USUAL)),
     )
-    found_as = np.zeros((len(taught), len(taught)))
+    confused = taught[_confused_pairs(classifier, examples, owner)].tolist()
+    return replace(model, texture=texture), list(map(tuple, confused))
+
+
+def _confused_pairs(classifier: KernelClassifier, examples: Array, owner: Array) -> Array:
+    found_as = np.zeros((owner.max() + 1,) * 2)
     np.add.at(found_as, (owner, classifier.log_odds(examples)[0].argmax(axis=0)), 1)
     is_confused = found_as > CONFUSED * found_as.sum(axis=1, keepdims=True)
-    confused = taught[np.argwhere(np.triu(is_confused | is_confused.T, 1))].tolist()
-    return replace(model, texture=texture), list(map(tuple, confused))
+    return np.argwhere(np.triu(is_confused | is_confused.T, 1))
 
 
 def _feature_space(lesson: Lesson, classes: int) -> FeatureSpace:
@@ -100,10 +104,9 @@ def _clusters(
 ) -> Array:
     """Label a sample by k-means, in which each painted class keeps its number and its mean."""
     energies, lows = region_rows(len(space.axes), space.levels)
-    # A pattern counts if it is not faint beside the steps between regions, and a step as far as
-    # it stands out from the pattern.
     faintest = np.log(FAINT * sample[lows[0]].std() + 1e-9)
     patterns = [np.logaddexp(x[energies], faintest) for x in (sample, examples)]
+    # A step in brightness counts as far as it stands out from the pattern.
     contrast = 2 * np.linalg.norm(np.exp(np.median(patterns[0], axis=1)))
     points, strokes = (
         np.vstack([pattern, x[lows] / contrast]).T

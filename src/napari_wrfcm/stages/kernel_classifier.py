@@ -127,7 +127,7 @@ def class_shares(log_odds: Array) -> Array:
 def _some(is_member: Array, most: int) -> Array:
     """Return the indices of members that are evenly spread among them all."""
     members = np.flatnonzero(is_member)
-    return members[np.linspace(0, len(members) - 1, min(most, len(members))).astype(int)]
+    return members.take(np.linspace(0, len(members) - 1, min(most, len(members))).astype(int))
 
 
 def _prototypes_of(z: Array, classes: int) -> Array:

@@ -160,6 +160,17 @@ def test_corrections_made_for_other_classes_are_warned_of(viewer, widget, correc
     assert "Check your corrections" in run(widget)
 
 
+def test_strokes_deleted_while_the_panel_is_closed_are_noticed(
+    viewer, widget, correct, dock, settle
+):
+    strokes = correct(widget, (48, 30), 3)
+    viewer.window.remove_dock_widget(widget.native)
+    viewer.layers.remove(strokes)
+    dock("Segment")
+    settle()
+    assert labels(viewer)[48, 30] == 2
+
+
 def test_a_store_says_that_it_lacks_them(widget, correct, settle, tmp_path):
     correct(widget, (48, 30), 3)
     widget.write_to_zarr(tmp_path / "a.zarr")

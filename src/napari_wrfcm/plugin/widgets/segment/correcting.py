@@ -23,11 +23,18 @@ from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.segment.job import Outcome
 from napari_wrfcm.segmentation.cache import Cache
 
+# What each result was last corrected by, and what there was to say. Both outlive a panel.
+_applied: WeakKeyDictionary[Labels, Hashable] = WeakKeyDictionary()
+_remarks: WeakKeyDictionary[Labels, list[str]] = WeakKeyDictionary()
+
 
 class Corrected(NamedTuple):
     labels: Array  # as the layer has them
     strokes: Array  # likewise, without those that could not be used
     problems: list[str]
+
+
+Done = list[tuple[Labels, Hashable, Corrected]]
 
 
 class Correction:
@@ -83,8 +90,6 @@ class Correcting:
         self.runner, self.cache = Runner(), Cache()
         self._panel, self._inputs = panel, inputs
         self._readout = Readout(self.runner, self._cache_key, self._job, self._show)
-        self._applied: WeakKeyDictionary[Labels, Hashable] = WeakKeyDictionary()
-        self._remarks: WeakKeyDictionary[Labels, list[str]] = WeakKeyDictionary()
 
     def check(self) -> None:
         self._readout.check()
@@ -99,35 +104,37 @@ class Correcting:
 
     def _cache_key(self) -> object:
         results = self._results()
-        if self._inputs.corrections is None and not any(x in self._applied for x in results):
+        if self._inputs.corrections is None and not any(x in _applied for x in results):
             return None
         return list(map(self._state, results))
 
-    def _job(self) -> Callable[[Progress], list[tuple[Labels, Hashable, Corrected]]]:
+    def _job(self) -> Callable[[Progress], Done]:
         layers, strokes, work = self._panel.viewer.layers, self._inputs.corrections, []
         for result in self._results():
             source, state = result.metadata[RUN].source(layers), self._state(result)
-            if source and self._applied.get(result) != state:
+            if source and _applied.get(result) != state:
                 given = result.metadata[UNCORRECTED], len(result.metadata[RECORD]["prototypes"])
                 work.append((result, state, Correction(source, strokes, self.cache), given))
         return lambda _: [
             (result, state, correct(*given)) for result, state, correct, given in work
         ]
 
-    def _show(self, done: Any) -> None:
+    def _show(self, done: Done | None) -> None:
         if done is None:
             return
         for result, state, (labels, strokes, problems) in done:
             replace_under_edits(result, labels)
-            if not (edits := edits_of(result)) and edits is not None:
+            if (edits := edits_of(result)) is None:  # The user has given it another array.
+                continue
+            if not edits:
                 adopt(result)
-            elif result.data.shape == strokes.shape and (result.data != strokes)[strokes > 0].any():
+            elif (result.data != strokes)[strokes > 0].any():
                 problems.append("Your edits of the labels lie over a correction. Undo them first.")
             changed = int(np.count_nonzero(labels != result.metadata[UNCORRECTED]))
             count = f"Corrections change {changed:,} pixel{'s' * (changed > 1)} of '{result.name}'."
-            self._applied[result] = state
-            self._remarks[result] = [count] * bool(changed) + [f"⚠ {one}" for one in problems]
-        remarks = (one for result in self._results() for one in self._remarks.get(result, ()))
+            _applied[result] = state
+            _remarks[result] = [count] * bool(changed) + [f"⚠ {one}" for one in problems]
+        remarks = (one for result in self._results() for one in _remarks.get(result, ()))
         self.runner.say("\n".join(dict.fromkeys(remarks)))
         self._panel.fingerprints.look_again()
         self._panel.memory.changed.emit()  # The table and the other panels follow.

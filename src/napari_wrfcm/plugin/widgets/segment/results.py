@@ -83,10 +83,11 @@ def _take_edits(viewer: Any, outcome: Outcome) -> Edits | None:
         if not (edits := edits_of(layer)) or layer.ndim != new.data.ndim:
             continue
         own = layer.metadata[RUN]
+        # The result that is being replaced may have taken these already, and had them undone.
         is_spent = own.where != where and any(
             x.metadata[RUN].where == where and own.started < x.metadata[RUN].started
             for x in results
-        )  # The result that is being replaced took these already, and they may have been undone.
+        )
         if not is_spent and _have_same_classes(layer.metadata, new.settings["metadata"]):
             taken = taken.then(edits) if taken else edits
             if own.where == where:
