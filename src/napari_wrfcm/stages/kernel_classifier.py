@@ -26,9 +26,7 @@ SHARPNESS = 4.0  # A kernel falls to exp(-this) at the mean distance from exampl
 RELEVANCE = 0.25  # A feature is weighted by its Fisher ratio to this power.
 FIT_WEIGHT = 3e3  # of the mean log-loss, against the squared size of the coefficients
 EVEN_SHARE = 0.1  # The classes' shares are drawn this far towards equal ones.
-OWN_SPREAD = (
-    0.35  # A class's Gaussian has its own spread to this power, and the pooled to the rest.
-)
+OWN_SPREAD = 0.35  # A class's t has its own spread to this power, and the pooled to the rest.
 TAILS = 20  # its degrees of freedom: a value far from every class is sure of none
 PART, BATCH = 2**15, 256  # pixels for a thread, and at a time: their features stay in the cache
 
@@ -74,12 +72,10 @@ class KernelClassifier:
         width = np.sqrt((_squares(z, prototypes).mean() + 1e-9) / SHARPNESS)
         owner = np.repeat(np.arange(len(groups)), list(map(len, groups)))
         slopes, intercepts = _logistic(z / width, owner, prototypes / width)
-        means, whitenings = _gaussians([examples[:values, group] for group in groups])
+        means, whitenings = _scatters([examples[:values, group] for group in groups])
         coefficients = np.column_stack([slopes, intercepts + np.linalg.slogdet(whitenings)[1]])
-        scaling = centre, scale, weight / width
-        return cls(
-            *scaling, prototypes / width, coefficients, means, whitenings.reshape(-1, values)
-        )
+        kernels = centre, scale, weight / width, prototypes / width, coefficients
+        return cls(*kernels, means, whitenings.reshape(-1, values))
 
     def log_odds(self, features: Array) -> tuple[Array, Array]:
         """Return ``(classes, pixels)``, and the squared distance to the nearest prototype."""
@@ -151,7 +147,7 @@ def _logistic(z: Array, owner: Array, prototypes: Array) -> tuple[Array, Array]:
         sizes, directions = np.linalg.eigh(np.exp(-_squares(prototypes, prototypes)))
         whitening = scipy.linalg.block_diag(directions / np.sqrt(sizes + 1e-3), np.eye(z.shape[1]))
         design = np.hstack([np.exp(-_squares(z, prototypes)), z]) @ whitening
-        mean = design.mean(axis=0)  # Without it, the solver needs far fewer steps.
+        mean = design.mean(axis=0)  # Centred, it takes the solver far fewer steps.
         regression.fit((design - mean).astype(f32), owner)
     slopes = regression.coef_ @ whitening.T
     intercepts = regression.intercept_ - regression.coef_ @ mean
@@ -165,7 +161,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _gaussians(groups: list[Array]) -> tuple[Array, Array]:
+def _scatters(groups: list[Array]) -> tuple[Array, Array]:
     """Return the mean and the whitening matrix of each group of ``(values, pixels)``.
 
     A few strokes show little of how a class varies, so its covariance is drawn to the pooled one.
@@ -213,12 +209,8 @@ def _log_odds(
             for j in range(size):
                 work[square, j] = 0
             for f in range(0, len(z), 4):  # Four at a time, or the stores take all the time.
-                a, b, c, d = (
-                    prototypes[p, f],
-                    prototypes[p, f + 1],
-                    prototypes[p, f + 2],
-                    prototypes[p, f + 3],
-                )
+                a, b = prototypes[p, f], prototypes[p, f + 1]
+                c, d = prototypes[p, f + 2], prototypes[p, f + 3]
                 for j in range(size):
                     pair = (z[f, j] - a) ** 2 + (z[f + 1, j] - b) ** 2
                     work[square, j] += pair + (z[f + 2, j] - c) ** 2 + (z[f + 3, j] - d) ** 2

@@ -173,6 +173,14 @@ def test_reopened_seeds_are_used(viewer, widget, run, settle, npe2pm, tmp_path, 
     assert np.mean(viewer.layers["a labels"].data == TRUTH) > 0.9
 
 
+def test_labels_of_a_picture_of_seeds_are_no_strokes(viewer, widget, settle):
+    viewer.layers["a"].name = "seeds"
+    for name in ("seeds", "seeds truth"):
+        viewer.add_labels(TRUTH, name=name)
+    settle()
+    assert widget.seeds.value is None
+
+
 @pytest.mark.parametrize("axis", [0, 1, 2])
 def test_strokes_stay_visible_when_the_band_changes(viewer, dock, run, axis):
     viewer.add_image(np.stack([IMAGE] * 5, axis), name="a")

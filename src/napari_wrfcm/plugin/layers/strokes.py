@@ -1,5 +1,6 @@
 """The layers that strokes are painted on: an image's seeds, and its corrections."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,7 +17,7 @@ from napari_wrfcm.plugin.layers.publishing import Output, publish
 from napari_wrfcm.plugin.layers.source import Source
 
 BRUSHES_ACROSS = 50
-WORDS = {SEEDS: ("seeds", "scribbles", "strokes"), CORRECTIONS: ("corrections",)}  # in their names
+ENDING = re.compile(rf"({SEEDS}|{CORRECTIONS})( \[\d+\])?$", re.I)  # napari numbers equal names.
 
 _places: WeakKeyDictionary[Labels, Array] = WeakKeyDictionary()  # where each one's image last lay
 
@@ -34,21 +35,15 @@ def strokes_of(image: Layer | None, role: str, layers: Sequence[Layer]) -> Label
 
 def adopt_reopened(source: Source, layers: Sequence[Layer]) -> list[Labels]:
     """Recognise by their names the image's strokes that were saved and have been opened again."""
-    image, adopted = source.layer, []
+    image, adopted, shapes = source.layer, [], (source.shape, shape_of(source.layer))
     images = [x for x in layers if isinstance(x, Image) and shape_of(x) == shape_of(image)]
-    for layer in layers:
-        if (
-            not isinstance(layer, Labels)
-            or role_of(layer)
-            or not isinstance(layer.data, np.ndarray)
-        ):
-            continue
-        roles = [role for role in WORDS if any(w in layer.name.lower() for w in WORDS[role])]
-        if not roles or shape_of(layer) not in (source.shape, shape_of(image)):
-            continue
+    for layer in (x for x in layers if isinstance(x, Labels) and not role_of(x)):
+        # An image may well be of seeds, so its own name does not count.
+        ending = ENDING.search(layer.name.removeprefix(image.name))
+        fits = isinstance(layer.data, np.ndarray) and shape_of(layer) in shapes
         named = sorted((x for x in images if layer.name.startswith(x.name)), key=lambda x: x.name)
-        if (named[-1:] or [x for x in images if not role_of(x)]) == [image]:
-            layer.metadata.update({ROLE: roles[-1], MADE_FROM: image.unique_id})
+        if ending and fits and (named[-1:] or [x for x in images if not role_of(x)]) == [image]:
+            layer.metadata.update({ROLE: ending[1].lower(), MADE_FROM: image.unique_id})
             # napari's own writer keeps no scale.
             if np.array_equal(_corners(layer, layer.ndim), np.eye(layer.ndim + 1, layer.ndim)):
                 _put_on(layer, image)

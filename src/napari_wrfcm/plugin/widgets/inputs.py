@@ -113,9 +113,8 @@ class Inputs:
     def mask_of(self, image: Layer) -> Layer | None:
         """Return the mask that was chosen when another image was."""
         pick = self._panel.memory.get(("mask", image.unique_id))
-        return next(
-            (x for x in self._panel.viewer.layers if pick and x.unique_id == pick.layer), None
-        )
+        picked = (x for x in self._panel.viewer.layers if pick and x.unique_id == pick.layer)
+        return next(picked, None)
 
     @property
     def finds_brain(self) -> bool:

@@ -187,10 +187,8 @@ class Brush(Container[Any]):
     def _whose(self) -> str:
         """Strokes on another image's layer would seem to do nothing."""
         layers = self._viewer.layers
-        if (active := layers.selection.active) is None or role_of(active) not in (
-            SEEDS,
-            CORRECTIONS,
-        ):
+        active = layers.selection.active
+        if active is None or role_of(active) not in (SEEDS, CORRECTIONS):
             return ""
         owners = (x for x in layers if x.unique_id == active.metadata[MADE_FROM])
         if (owner := next(owners, None)) in (None, self._inputs.layer):

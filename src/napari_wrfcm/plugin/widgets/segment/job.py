@@ -139,15 +139,7 @@ class SegmentJob:
 
     def __call__(self, progress: Progress) -> Outcome:
         if self._teachers:
-            pool = Pool(len(self._teachers))
-            for teacher in self._teachers:
-                try:
-                    pool.add(teacher.request(self._cache))
-                except ValueError as error:
-                    raise ValueError(
-                        f"{teacher.title} cannot teach the classes. {error}"
-                    ) from error
-            self.arguments["model"] = pool.fit(progress)
+            self.arguments["model"] = self._taught(progress)
         levels, diagnostics, facts = self.solve(progress)
         record = self.settings.record(**result_facts(levels[0]), **facts, notes=self.notes)
         outputs = [
@@ -156,6 +148,15 @@ class SegmentJob:
         for output in outputs:
             output.settings["metadata"] |= {RUN: self.run, RECORD: record, DIAGNOSTICS: diagnostics}
         return Outcome(self.source, outputs)
+
+    def _taught(self, progress: Progress) -> ClassModel:
+        pool = Pool(len(self._teachers))
+        for teacher in self._teachers:
+            try:
+                pool.add(teacher.request(self._cache))
+            except ValueError as error:
+                raise ValueError(f"{teacher.title} cannot teach the classes. {error}") from error
+        return pool.fit(progress)
 
     def solve(self, progress: Progress) -> Solution:
         result = fulfil(self._own.request(self._cache), progress)

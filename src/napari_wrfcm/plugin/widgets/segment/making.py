@@ -85,15 +85,12 @@ class JobMaker:
             return []
         teachers = []
         own = inputs.source(), inputs.mask.value, inputs.seeds.value
-        further = (
-            (Source.of(x, (), source.channel_axis), mask, seeds) for x, mask, seeds in others
-        )
+        axis = source.channel_axis
+        further = ((Source.of(image, (), axis), mask, seeds) for image, mask, seeds in others)
         for whole, mask, seeds in (own, *further):
             parts = self._painted_parts(whole, seeds, is_slice=bool(source.where))
             teachers += [Painted.of(part, settings, mask, seeds) for part in parts]
-        if [(one.source.layers, one.source.box) for one in teachers] == [
-            (source.layers, source.box)
-        ]:
+        if [one.source for one in teachers] == [source]:
             return []
         painted = {label for one in teachers for label in painted_labels(one.arguments["seeds"])}
         is_complete = settings.n_classes in ("auto", len(painted)) and len(painted) > 1

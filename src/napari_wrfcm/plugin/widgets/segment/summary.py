@@ -188,9 +188,8 @@ class Summary(Container[Any]):
         volume = self._preview.volume if role_of(result) == PREVIEW else None
         borrowed = f"The preview has the classes of '{volume.name}'." if volume else ""
         edits = WITHOUT_EDITS if self._inputs.fixed and is_painted(result) else ""
-        if role_of(result) == PREVIEW and any(
-            map(is_painted, results_of(self._inputs.layer, self._viewer.layers))
-        ):
+        results = results_of(self._inputs.layer, self._viewer.layers)
+        if role_of(result) == PREVIEW and any(map(is_painted, results)):
             edits = "The preview does not show your edits of the labels. Run makes them again."
         self.facts.say(borrowed, edits, _fractions_line(measurement), *_facts(result))
 
