@@ -13,6 +13,7 @@ from napari_wrfcm._arrays import as_labels, as_real_array, distinct_axes, pixel_
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box, with_margins
 from napari_wrfcm.segmentation.cache import Cache
+from napari_wrfcm.segmentation.scene import channels_first
 from napari_wrfcm.stages.units import column
 
 # The first two are multiplied by the root of a stroke's area.
@@ -65,7 +66,7 @@ def correct_labels(
     strokes = as_labels(np.asarray(as_real_array(strokes, "strokes")), "strokes")
     image = as_real_array(image, "image")
     (channel_axis,) = distinct_axes(image.ndim, channel_axis=channel_axis)
-    channels = image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
+    channels = channels_first(image, channel_axis)
     if channels.shape[1:] != labels.shape or labels.ndim not in (2, 3):
         raise ValueError(
             f"The labels must have the image's 2 or 3 spatial axes, but their shape is "
@@ -85,9 +86,7 @@ def flooded(
     steps = steps / steps[np.greater(labels.shape, 1)].min(initial=steps.max())
     fits = strokes.max() <= np.iinfo(labels.dtype).max
     corrected = labels.astype(labels.dtype if fits else np.int64)
-    spent = np.zeros(
-        labels.shape, np.float32
-    )  # of its reach, by the stroke that got here. 0: none.
+    spent = np.zeros(labels.shape, np.float32)  # of its reach, by the flood that got here, or 0
     for label, box, stroke in _each_stroke(strokes, steps):
         covered = np.setdiff1d(labels[box][stroke], label)
         is_open = np.isin(labels[box], covered if len(covered) else label)

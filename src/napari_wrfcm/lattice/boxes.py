@@ -48,7 +48,7 @@ def with_margins(box: Box, margins: Sequence[int], shape: tuple[int, ...]) -> Bo
     )
 
 
-def within(box: Box, outer: Box) -> Box:
+def relative_to(box: Box, outer: Box) -> Box:
     """Return where a box lies in one around it."""
     return tuple(
         slice(b.start - o.start, b.stop - o.start) for b, o in zip(box, outer, strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 from napari_wrfcm._threads import on_threads
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.features.texture import reach
-from napari_wrfcm.lattice.boxes import Box, size_of, with_margins, within
+from napari_wrfcm.lattice.boxes import Box, relative_to, size_of, with_margins
 from napari_wrfcm.segmentation.adapt import Adapted, adapt
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
@@ -123,4 +123,6 @@ class Lesson:
         """Also returns the box that was read."""
         scene, cache = self.scene, self.cache if self._is_cached else None
         outer = with_margins(box, scene.halos(self._halo(space)), scene.shape)
-        return described(space, self.adapted, scene.crop(outer), within(box, outer), cache), outer
+        return described(
+            space, self.adapted, scene.crop(outer), relative_to(box, outer), cache
+        ), outer

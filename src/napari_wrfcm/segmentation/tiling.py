@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_wrfcm._threads import on_threads
 from napari_wrfcm._types import Array, Progress, silent
-from napari_wrfcm.lattice.boxes import Box, with_margins, within
+from napari_wrfcm.lattice.boxes import Box, relative_to, with_margins
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.outputs import Solved, result_in_memory, whole_result
 from napari_wrfcm.segmentation.result import Segmentation
@@ -63,7 +63,7 @@ def solve_tile(segmenter: Segmenter, scene: Scene, tile: Box, cache: Cache | Non
 def solve_patch(
     segmenter: Segmenter, patch: Scene, outer: Box, tile: Box, cache: Cache | None = None
 ) -> Solved:
-    core = within(tile, outer)
+    core = relative_to(tile, outer)
     return Solved(segmenter, patch, core, segmenter.predict(patch, core, cache=cache))
 
 

@@ -13,6 +13,7 @@ from magicgui.widgets import (
     Widget,
 )
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
+from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -76,6 +77,12 @@ def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
     widget = PushButton(text=text, tooltip=tooltip)
     widget.changed.connect(action, max_args=0)
     return widget
+
+
+def swatch(colour: Sequence[float]) -> QIcon:
+    square = QPixmap(14, 14)
+    square.fill(QColor.fromRgbF(*colour))
+    return QIcon(square)
 
 
 class Note(Label):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox, Container, RadioButtons
 from napari.layers import Labels
-from qtpy.QtGui import QColor, QIcon, QPixmap
 
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.classes import Looks, looks_of, show_looks
@@ -28,7 +27,7 @@ from napari_wrfcm.plugin.layers.strokes import (
     strokes_of,
     take_brush,
 )
-from napari_wrfcm.plugin.toolkit.controls import Note, button, in_a_row, narrow
+from napari_wrfcm.plugin.toolkit.controls import Note, button, in_a_row, narrow, swatch
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.widgets.inputs import Inputs
@@ -173,9 +172,7 @@ class Brush(Container[Any]):
             self.chosen.reset_choices()
             self.chosen.value = label if label in looks else 1
         for place, one in enumerate(looks.values()):
-            swatch = QPixmap(14, 14)
-            swatch.fill(QColor.fromRgbF(*one.colour))
-            self.chosen.native.setItemIcon(place, QIcon(swatch))
+            self.chosen.native.setItemIcon(place, swatch(one.colour))
 
     def _painted_on(self, layer: Labels | None) -> list[int]:
         if layer is None or not isinstance(layer.data, np.ndarray):

@@ -5,11 +5,12 @@ from typing import Any
 
 from napari.layers import Labels
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QColorDialog, QTableWidgetItem
 
 from napari_wrfcm.io.tables import Row
 from napari_wrfcm.plugin.layers.classes import colour_of, recolour, rename
+from napari_wrfcm.plugin.toolkit.controls import swatch
 from napari_wrfcm.plugin.toolkit.tables import SELECTABLE, Rows
 
 LABEL, NAME = 0, 1
@@ -48,9 +49,7 @@ class ClassTable(Rows):
                 *colour, alpha = colour_of(layer, row["Label"])
                 label: Any = self.item(place, LABEL)
                 name: Any = self.item(place, NAME)
-                swatch = QPixmap(14, 14)
-                swatch.fill(QColor.fromRgbF(*colour))
-                label.setIcon(QIcon(swatch))
+                label.setIcon(swatch(colour))
                 label.setCheckState(Qt.CheckState.Checked if alpha else Qt.CheckState.Unchecked)
                 label.setFlags(SELECTABLE | Qt.ItemFlag.ItemIsUserCheckable)
                 if not is_fixed:

@@ -20,8 +20,9 @@ from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.widgets.inputs import Inputs
-from napari_wrfcm.plugin.widgets.segment.job import Outcome
+from napari_wrfcm.plugin.widgets.segment.job import Outcome, Work
 from napari_wrfcm.segmentation.cache import Cache
+from napari_wrfcm.segmentation.scene import channels_first
 
 # What each result was last corrected by, and what there was to say. Both outlive a panel.
 _applied: WeakKeyDictionary[Labels, Hashable] = WeakKeyDictionary()
@@ -63,13 +64,13 @@ class Correction:
             )
         corrected, time_axis = labels.copy(), image.axis("t")
         steps = image.space.spacing
-        channels = np.moveaxis(image.data, -1, 0) if source.has_channels else image.data[None]
+        channels = channels_first(image.data, -1 if source.has_channels else None)
         for frame in [()] if time_axis is None else _frames(strokes, time_axis):
             given = labels[frame], channels[:, *frame], strokes[frame], steps, self._cache
             corrected[frame] = flooded(*given)
         return Corrected(source.output(corrected)[0], source.output(strokes)[0], problems)
 
-    def after(self, job: Callable[[Progress], Outcome]) -> Callable[[Progress], Outcome]:
+    def after(self, job: Work) -> Work:
         """Return a job whose labels are corrected already when they first appear."""
 
         def work(progress: Progress) -> Outcome:

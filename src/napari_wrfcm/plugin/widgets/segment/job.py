@@ -1,6 +1,6 @@
 """The work behind the Segment widget: from layers and settings to the layers that show a result."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -69,6 +69,9 @@ class Outcome:
     @property
     def is_lazy(self) -> bool:
         return not isinstance(self.outputs[-1].data, np.ndarray)
+
+
+Work = Callable[[Progress], Outcome]
 
 
 class Splits(NamedTuple):

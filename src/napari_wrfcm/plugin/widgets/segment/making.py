@@ -1,13 +1,12 @@
 """From the Segment panel's controls to the job that they ask for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Layer
 
-from napari_wrfcm._types import Progress
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.plugin.layers.metadata import SEEDS
 from napari_wrfcm.plugin.layers.runs import Run
@@ -16,7 +15,13 @@ from napari_wrfcm.plugin.layers.strokes import painted_labels, strokes_of
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
-from napari_wrfcm.plugin.widgets.segment.job import Order, Outcome, Painted, SegmentJob, Splits
+from napari_wrfcm.plugin.widgets.segment.job import (
+    Order,
+    Painted,
+    SegmentJob,
+    Splits,
+    Work,
+)
 from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, LazyJob, StoringJob, is_huge
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
@@ -24,8 +29,6 @@ from napari_wrfcm.segmentation.registry import DEFAULT
 
 SLICE, SLICES, VOLUME = "Current slice", "Every slice", "3-D"
 MOST_SLICES = 6  # that teach the slice on screen, unless it takes more to show every class
-
-Work = Callable[[Progress], Outcome]
 
 
 class JobMaker:

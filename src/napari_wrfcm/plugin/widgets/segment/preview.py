@@ -9,7 +9,6 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
-from napari_wrfcm._types import Progress
 from napari_wrfcm.plugin.layers.classes import model_of
 from napari_wrfcm.plugin.layers.geometry import placement, shape_of
 from napari_wrfcm.plugin.layers.metadata import ERRORS, IS_PREVIEW, MODEL, RUN, role_of
@@ -21,7 +20,7 @@ from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.widgets.inputs import PREVIEWING, Inputs
-from napari_wrfcm.plugin.widgets.segment.job import Outcome
+from napari_wrfcm.plugin.widgets.segment.job import Outcome, Work
 from napari_wrfcm.segmentation.class_model import ClassModel
 
 QUICK_PIXELS = 2**16
@@ -36,7 +35,7 @@ class Preview:
         self,
         panel: Panel,
         inputs: Inputs,
-        make_job: Callable[[ClassModel | None], Callable[[Progress], Outcome]],
+        make_job: Callable[[ClassModel | None], Work],
         slice_axis: Callable[[], int | None],
         further_inputs: Callable[[], object],
     ) -> None:
@@ -121,7 +120,7 @@ class Preview:
     def _model(self) -> ClassModel | None:
         return model_of(volume) if (volume := self.volume) else None
 
-    def _job(self) -> Callable[[Progress], Outcome]:
+    def _job(self) -> Work:
         job = self._make_job(self._model())
         if self._viewer.dims.ndisplay == 3 and not self._inputs.finds_brain:
             raise ValueError("The preview is of one slice. Go back to the 2-D view, or press Run.")

@@ -10,9 +10,9 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.widgets.inputs import Inputs
-from napari_wrfcm.plugin.widgets.segment.job import UNCERTAINTY, Outcome
+from napari_wrfcm.plugin.widgets.segment.job import UNCERTAINTY, Outcome, Work
 from napari_wrfcm.plugin.widgets.segment.lazy_job import is_huge
-from napari_wrfcm.plugin.widgets.segment.making import JobMaker, Work
+from napari_wrfcm.plugin.widgets.segment.making import JobMaker
 
 STROKE_WIDTH = 5  # pixels. Every boundary is uncertain, but too thin to paint on.
 NEARBY = 2  # slices from a painted one, which another stroke would tell nothing new

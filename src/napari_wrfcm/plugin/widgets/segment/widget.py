@@ -27,9 +27,10 @@ from napari_wrfcm.plugin.widgets.segment.job import (
     EXTRAS,
     Outcome,
     Splits,
+    Work,
 )
 from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, is_huge
-from napari_wrfcm.plugin.widgets.segment.making import SLICE, SLICES, VOLUME, JobMaker, Work
+from napari_wrfcm.plugin.widgets.segment.making import SLICE, SLICES, VOLUME, JobMaker
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 from napari_wrfcm.plugin.widgets.segment.results import about_changes, show_results
 from napari_wrfcm.plugin.widgets.segment.saving import Saving
