@@ -7,6 +7,7 @@ from napari_wrfcm._types import Array
 
 TISSUES = {1: "CSF", 2: "grey matter", 3: "white matter"}
 TISSUE_COLOURS = {1: "#0072b2", 2: "#d55e00", 3: "#f0e442"}  # from Okabe and Ito's palette
+LESION_COLOUR = "#ff3cc8"
 T1_LEVELS = (60, 145, 195)
 COLOURS = ((30, 50, 110), (200, 60, 50), (90, 190, 80), (240, 220, 120))
 

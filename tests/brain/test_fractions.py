@@ -5,16 +5,60 @@ from heads import T1, anatomy
 from skimage.transform import downscale_local_mean
 
 from napari_wrfcm import add_noise, read_volume, segment_brain
-from napari_wrfcm.brain.fractions import tissue_fractions
+from napari_wrfcm.brain.mixture import PAIRS, TAIL, TissueModel
+from napari_wrfcm.brain.priors import Priors
+
+
+def priors_of(count, grey, white, depth=30):
+    return Priors(*(np.full(count, value, np.float32) for value in (grey, white, 0, depth)))
 
 
 def test_a_known_mixture_is_recovered():
-    grey = np.tile([0, 0, 0, 0.3, 1, 1, 1, 0.8, 0, 0, 0], (5, 5, 1))
-    csf = (1 - grey) * (np.arange(11) < 5)
-    shares, levels = np.stack([csf, grey, 1 - csf - grey]), np.array([[50.0], [140], [200]])
-    labels = np.uint8(shares.argmax(axis=0) + 1)
-    found = tissue_fractions(labels, np.tensordot(levels.T, shares, 1), levels)
-    np.testing.assert_allclose(found, shares, atol=1e-5)
+    model = TissueModel(np.array([[10.0], [50], [140], [200]]), np.array([0.5]))
+    white = np.array([0, 0.2, 0.7, 1])
+    values = (140 + 60 * white)[None]
+    found = model.unmix(values, priors_of(4, 0.5, 0.5), 0 * values).fractions
+    # The rest is the chance that it is CSF with white matter, which the atlas never rules out.
+    np.testing.assert_allclose(found[2:], [1 - white, white], atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("levels", "value", "priors", "likeliest"),
+    [
+        ((10, 50, 140, 200), 115, (0.8, 0.1), 2),
+        ((10, 50, 140, 200), 115, (0, 0.5), 1),
+        ((15, 230, 120, 80), 80, (0, 1), 3),
+        ((15, 230, 120, 80), 60, (0.05, 0, 0), 0),
+    ],
+    ids=["cortex", "a ventricle's wall", "white matter on T2", "dura on T2"],
+)
+def test_the_atlas_tells_mixtures_of_one_brightness_apart(levels, value, priors, likeliest):
+    model = TissueModel(np.c_[list(levels)].astype(float), np.array([4.0]))
+    found = model.unmix(np.array([[value]]), priors_of(1, *priors), np.zeros((1, 1)))
+    assert found.fractions.argmax() == likeliest
+
+
+def test_the_kernel_computes_its_equation():
+    rng, count = np.random.default_rng(0), 2500
+    prototypes, values = 10 * rng.random((4, 2)), 10 * rng.random((2, count))
+    shift = rng.normal(size=(2, count))
+    priors = Priors(*np.float32(rng.random((4, count)) * [[0.5], [0.5], [1], [10]]))
+    found = TissueModel(prototypes, np.ones(2)).unmix(values, priors, shift, membranes=0.3)
+
+    odds, ends = priors.odds(), prototypes[..., None] + np.c_[[0, 0, 1, 0]][..., None] * shift
+    sums, squares = np.zeros((4, count)), []
+    sums[0] = 0.3 * odds[0]
+    for a, b in zip(*np.triu_indices(4), strict=True):
+        line, away = ends[b] - ends[a], values - ends[a]
+        length = np.linalg.norm(line, axis=0)
+        t = ((line * away).sum(axis=0) / (length**2 + 1e-9)).clip(0, 1)
+        squares.append(np.square(away - t * line).sum(axis=0))
+        density = (1 + squares[-1] / TAIL) ** (-TAIL / 2) / (1 + length / np.sqrt(2 * np.pi))
+        weight = PAIRS[a, b] * np.sqrt(odds[a] * odds[b]) * density
+        sums[a] += weight * (1 - t)
+        sums[b] += weight * t
+    np.testing.assert_allclose(found.fractions, sums / sums.sum(axis=0), atol=2e-3)
+    np.testing.assert_allclose(found.misfit, np.sqrt(np.min(squares, axis=0)), atol=1e-2)
 
 
 @pytest.mark.parametrize("step", [2, 3])

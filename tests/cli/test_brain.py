@@ -77,7 +77,7 @@ def test_a_folder_gives_maps_a_table_and_a_report_with_the_doubtful_first(head):
     page = Page("out/report.html")
     assert page.headings == [MARKUP, "cut", "a"]
     pictures = [base64.b64decode(x.removeprefix("data:image/jpeg;base64,")) for x in page.links]
-    assert [Image.open(io.BytesIO(picture)).size for picture in pictures] == [(1140, 380)] * 2
+    assert [Image.open(io.BytesIO(picture)).size for picture in pictures] == [(1140, 760)] * 2
 
     assert "--resume" in run("brain in -o out", code=1)
     assert run("brain in/a.nii.gz in/cut.nii -o out --resume").count("done before") == 2

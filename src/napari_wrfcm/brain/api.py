@@ -1,14 +1,13 @@
 """The entry point for brain MRI."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wrfcm._arrays import as_real_array, require_shape
-from napari_wrfcm._types import Progress, silent
+from napari_wrfcm._arrays import as_real_array, marked, require_shape
+from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
 from napari_wrfcm.brain.scan import Scan
@@ -20,6 +19,7 @@ from napari_wrfcm.io.volume import Volume, as_image
 from napari_wrfcm.methods.options import Option
 
 SLICE_AXIS = Option(None, "", kind=int, at_least=-3, below=3)
+BIAS_CORRECTION = Option(None, "", kind=bool)
 
 
 def segment_brain(
@@ -29,11 +29,13 @@ def segment_brain(
     seeds: ArrayLike | None = None,
     slice_axis: int | None = None,
     bias_correction: bool = True,
+    lesions: bool | Volume | ArrayLike = False,
+    force: bool = False,
     progress: Progress | None = None,
 ) -> BrainSegmentation:
     """Find the brain in an MRI of a head, and divide it into CSF, grey and white matter.
 
-    This is for research. Lesions and the brains of infants are outside the model.
+    This is for research. The brains of infants are outside the model.
 
     Parameters
     ----------
@@ -47,7 +49,13 @@ def segment_brain(
     slice_axis : int, optional
         Label slice by slice along this axis. The atlas is registered in 3-D all the same.
     bias_correction : bool
-        Fit and remove a bias field, if there is any.
+        Fit and remove the bias field.
+    lesions : bool, or a (z, y, x) array or Volume
+        True finds white-matter lesions, and needs a FLAIR among the contrasts. A mask of drawn
+        ones is left out of the registration and the fit. Either kind counts as white matter.
+    force : bool
+        Go on with a scan that does not fit the atlas, or with contrasts that seem to be of two
+        people. The result's ``overruled`` and ``warnings`` say so.
     progress : callable, optional
         Called now and then as ``progress(stage, share_done)``. Raise from it to cancel.
 
@@ -67,17 +75,27 @@ def segment_brain(
             "the size of a voxel."
         )
     images, progress = [as_image(one) for one in volumes], progress or silent
-    scans, notes = [Scan.of(image) for image in images], []
-    given = None
-    if isinstance(mask, Volume):
-        on_grid = placed(as_mask(as_image(mask)), images[0])
-        given, notes = upright(on_grid.data), list(on_grid.notes)
-    elif mask is not None:
-        given = np.asarray(require_shape(as_real_array(mask, "mask"), "mask", scans[0].data.shape))
+    scans = [Scan.of(image) for image in images]
+    notes: list[str] = []
+
+    def on_grid(region: Volume | ArrayLike, name: str) -> Array:
+        if isinstance(region, Volume):
+            moved = placed(as_mask(as_image(region)), images[0])
+            notes.extend(moved.notes)
+            region = upright(moved.data)
+        array = require_shape(as_real_array(region, name), name, scans[0].data.shape)
+        return np.asarray(marked(array))
+
+    given = None if mask is None else on_grid(mask, "mask")
+    is_drawn = lesions is not None and not isinstance(lesions, bool | np.bool_)
+    drawn = on_grid(lesions, "lesions") if is_drawn else None
     options = {
         "seeds": seeds,
         "slice_axis": SLICE_AXIS.check("slice_axis", slice_axis),
-        "bias_correction": bias_correction,
+        "bias_correction": BIAS_CORRECTION.check("bias_correction", bias_correction),
+        "lesions": not is_drawn and bool(lesions),
     }
-    result = label_tissues(Registration.of(scans, progress), given, progress, **options)
-    return replace(result, warnings=[*notes, *result.warnings])
+    registration = Registration.of(scans, progress, drawn, force=force)
+    result = label_tissues(registration, given, progress, **options)
+    result.warnings[:0] = notes
+    return result

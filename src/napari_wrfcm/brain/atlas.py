@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 from nibabel.affines import from_matvec
-from scipy import ndimage
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.brain.scan import Scan
+from napari_wrfcm.brain.priors import Priors
+from napari_wrfcm.brain.scan import Scan, box_around
+from napari_wrfcm.brain.structures import anatomical, deep_nuclei, lateral_ventricles
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.images import read_image
 
@@ -18,8 +19,8 @@ CREDIT = (
     "ICBM152 2009a nonlinear symmetric atlas, copyright 1993-2004 Louis Collins, McConnell Brain "
     "Imaging Centre, Montreal Neurological Institute, McGill University (Fonov et al. 2009, 2011)"
 )
+SPACE = "MNI152NLin2009aSym"  # its name in BIDS
 STEP = 2  # millimetres
-DEEP = 12  # millimetres: nearer to the surface, the atlas's CSF may be a scan's skull
 MARGIN = 26  # millimetres around the brain, which hold the skull, the scalp and some air
 
 
@@ -38,8 +39,10 @@ def atlas_sample() -> tuple[Image, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    depth: Scan  # in millimetres below the brain's surface. Its grid is that of all the maps.
-    tissues: Array  # (3, *shape): the shares of CSF, grey and white matter, 0 outside the brain
+    grid: Scan  # that of all the maps. It holds the depth below the brain's surface.
+    tissues: Array  # (3, *shape): how much it looks like CSF, grey and white matter; 0 outside
+    priors: Priors
+    ventricles: Array  # the lateral ones
 
 
 @cache
@@ -48,10 +51,10 @@ def load_atlas() -> Atlas:
     affine = t1.affine
     brain = Scan(t1.data > 0, affine)
 
-    (box,) = ndimage.find_objects(brain.data.astype(np.uint8))
+    box = box_around(brain.data)
     first, last = np.array([(part.start - MARGIN, part.stop + MARGIN) for part in box]).T
     affine_of_grid = affine @ from_matvec(STEP * np.eye(3), first)
-    grid = Scan(np.empty((last - first) // STEP), affine_of_grid)
+    grid = Scan(np.empty((last - first) // STEP + 1), affine_of_grid)
 
     inside, *matter = (
         Scan(data, affine).coarsened(STEP).on_grid(grid, 0)
@@ -59,4 +62,8 @@ def load_atlas() -> Atlas:
     )
     csf = np.maximum(inside - sum(matter), 0)
     depth = grid.with_data(inside > 0.5).depth()
-    return Atlas(grid.with_data(depth), np.stack([csf, *matter]))
+    tissues, nuclei = np.stack([csf, *matter]), deep_nuclei(grid.with_data(matter[0]))
+    ventricles = lateral_ventricles(grid.with_data(csf), depth)
+    maps = anatomical(tissues, nuclei, grid.with_data(ventricles))
+    priors = Priors(maps[0], maps[1], nuclei, depth)
+    return Atlas(grid.with_data(depth), tissues, priors, ventricles)

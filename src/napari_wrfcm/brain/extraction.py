@@ -4,8 +4,10 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
+from napari_wrfcm._arrays import masked_pixels
 from napari_wrfcm._types import Array
-from napari_wrfcm.brain.atlas import load_atlas
+from napari_wrfcm.brain.atlas import STEP, load_atlas
+from napari_wrfcm.brain.posed import PosedHead
 from napari_wrfcm.brain.scan import Scan
 
 DOUBT = 6  # millimetres: the brain's surface lies this near to the atlas's
@@ -13,12 +15,15 @@ DARKEST = 0.6  # of the darker tissue: below it lie bone, air and the CSF of a T
 BRIGHTEST = 1.4  # of the brightest tissue: above it lie fat and vessels
 SULCUS = 10  # millimetres: the radius of the widest gap that is closed
 THIN_FLUID, THICK_FLUID = 1, 3  # millimetres of dark CSF around the cortex: always, and at most
+MEMBRANES = 2  # the density of their values, in the tissue model's units
+SURFACE = 2  # millimetres: the blur of the mask's surface
+CRESTS = 0.1  # in favour of tissue, at that surface
 STRAY = 0.03  # of a stripped brain: the most that may lie well outside the atlas's
 
 
-def extract_brain(head: Scan, prototypes: Array) -> Scan:
-    """Return the depth below the brain's surface, for a corrected head on the atlas's grid."""
-    depth, darker = load_atlas().depth.data, prototypes[1:].min()
+def cranial_cavity(head: Scan, prototypes: Array) -> Scan:
+    """Return the depth below the skull's inner surface, for a corrected and posed head."""
+    depth, darker = load_atlas().priors.depth, prototypes[1:].min()
     values = head.blurred(0.8).data
     unseen, values = np.isnan(values), np.nan_to_num(values)
 
@@ -36,13 +41,26 @@ def extract_brain(head: Scan, prototypes: Array) -> Scan:
     return head.with_data(head.with_data(swollen).depth() - SULCUS + margin).blurred(1.5)
 
 
+def without_membranes(head: PosedHead, depth: Array) -> Array:
+    """Return a map that is over a half in the cavity, but not in its dura, sinuses and bone."""
+    inside, seen, model = (depth / STEP + 0.5).clip(0, 1), head.seen, head.model()
+    values, priors = masked_pixels(head.channels, seen), head.priors.each(lambda one: one[seen])
+    fractions = model.unmix(values, priors, np.zeros_like(values), MEMBRANES).fractions
+    inside[seen] *= 1 - fractions[0]
+    smooth = load_atlas().grid.with_data(inside).blurred(SURFACE).data
+    # Smoothing alone would take the crests of the gyri.
+    smooth[seen] += CRESTS * fractions[2:].sum(axis=0)
+    is_solid = ndimage.binary_fill_holes(_largest(smooth > 0.5))
+    return np.where(is_solid == (smooth > 0.5), smooth, is_solid)
+
+
 def stripped_brain(scan: Scan, pose: Array) -> Array | None:
     """Return the brain of a scan that holds nothing else, and None for any other."""
     data = scan.data
     corners = data[np.ix_(*[(0, -1)] * 3)]
     values, counts = np.unique(corners, return_counts=True)
     content = np.isfinite(data) & (data != values[counts.argmax()])
-    depth = load_atlas().depth.moved(pose).on_grid(scan, outside=-99)
+    depth = load_atlas().grid.moved(pose).on_grid(scan, outside=-99)
     if np.count_nonzero(content & (depth < -2 * DOUBT)) > STRAY * np.count_nonzero(content):
         return None
     return np.asarray(ndimage.binary_fill_holes(content))

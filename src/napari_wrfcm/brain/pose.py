@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,7 +9,7 @@ from skimage.filters import threshold_otsu
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.brain.atlas import load_atlas
-from napari_wrfcm.brain.pattern import SCALP, Pattern
+from napari_wrfcm.brain.pattern import SCALP, Pattern, Pose
 from napari_wrfcm.brain.scan import Scan
 
 CAP = 80  # millimetres: the top of a head, which holds no neck however the head is tilted
@@ -18,12 +17,8 @@ SIZES = (0.8, 0.95)  # of a small brain and a large one, relative to the atlas
 BIAS_WIDTH = 25  # millimetres: the blur that leaves only the bias
 TURNS = 1500  # Any orientation is within about 20 degrees of one of them.
 STRIDE = 10  # millimetres between the places where a head without an outline is sought
-CONVINCING = 0.65  # A likeness that ends the search
-
-
-class Pose(NamedTuple):
-    likeness: float
-    affine: Array  # from the atlas to the scan
+LIFTS = (0, 12, 24)  # millimetres of a head's top that a scan may lack
+CONVINCING = 0.55  # Evidence that ends the search
 
 
 def find_pose(scan: Scan, progress: Progress) -> Pose:
@@ -31,17 +26,17 @@ def find_pose(scan: Scan, progress: Progress) -> Pose:
     scan, head = _levelled(scan)
     soft, sharp = scan.blurred(3.5), scan.blurred(1.5)
     rough, fine = Pattern.of(4, 2000), Pattern.of(2, 8000)
-    best = Pose(0, np.eye(4))
+    best = Pose(np.eye(4), 0, 0)
     for starts in _starts(soft, head, progress):
         poses = []
         for done, start in enumerate(starts):
             progress("Placing the atlas", done / len(starts))
             poses.append(rough.improved(soft, start, rounds=6))
-        poses.sort(key=lambda pose: -rough.likeness(soft, pose))
+        poses.sort(key=lambda pose: -rough.pose(soft, pose).evidence)
         for pose in poses[:3]:
-            pose = fine.improved(sharp, pose, rounds=20)
-            best = max(best, Pose(fine.likeness(sharp, pose), pose), key=lambda p: p.likeness)
-        if best.likeness > CONVINCING:
+            found = fine.pose(sharp, fine.improved(sharp, pose, rounds=20))
+            best = max(best, found, key=lambda one: one.evidence)
+        if best.evidence > CONVINCING:
             break
     return best
 
@@ -94,12 +89,13 @@ def _starts(scan: Scan, head: Array, progress: Progress) -> Iterator[list[Array]
 
 def _hung_from_top(head: Array, turns: Array) -> Iterator[Array]:
     """Yield each turn's pose, for a small and a large brain, stripped or in its scalp."""
-    atlas = load_atlas().depth
+    atlas = load_atlas().grid
     centres = _cap_centres(head, ups=turns[:, :, 2])
     for size, margin in itertools.product(SIZES, (0, SCALP)):
         places = size * atlas.positions(atlas.data > -margin)[::50]
         (own,) = _cap_centres(places, ups=np.eye(3)[2:])
-        yield _poses(size * turns, centres - turns @ own)
+        shifts = [centres - turns @ (own - (0, 0, lift)) for lift in LIFTS]
+        yield np.concatenate([_poses(size * turns, shift) for shift in shifts])
 
 
 def _cap_centres(places: Array, ups: Array) -> Array:

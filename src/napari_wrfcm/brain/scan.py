@@ -1,7 +1,7 @@
 """Voxels with a place in space, and the ways from one grid to another."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
@@ -9,8 +9,9 @@ from scipy import ndimage
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
-from napari_wrfcm.io.anatomy import ras_affine, upright
+from napari_wrfcm.io.anatomy import LPS_TO_RAS, ras_affine, upright
 from napari_wrfcm.io.formats.itk import sitk
+from napari_wrfcm.lattice.boxes import Box, with_margins
 
 INSTEAD = "To cluster its intensities without an atlas, use plain segment."
 
@@ -20,6 +21,7 @@ class Scan:
     data: Array  # three axes. NaN is where nothing was measured.
     affine: Array  # from an index of ``data`` to millimetres right, anterior and superior
     name: str = "The scan"  # for messages
+    has_sides: bool = True  # Its file says which side is left.
 
     @classmethod
     def of(cls, image: Image) -> Self:
@@ -31,7 +33,8 @@ class Scan:
                 f"{image.name} {held}, so it does not fit the atlas, which needs one grey volume. "
                 f"{INSTEAD}"
             )
-        return cls(upright(image.data), ras_affine(image.space, image.data.shape[1]), image.name)
+        affine = ras_affine(image.space, image.data.shape[1])
+        return cls(upright(image.data), affine, image.name, has_sides=bool(image.space.frame))
 
     @property
     def spacing(self) -> Array:
@@ -72,6 +75,26 @@ class Scan:
         )
         return np.asarray(sitk.GetArrayFromImage(image))
 
+    def to_itk(self) -> Any:
+        """Return it as an image in ITK's space, whose axes point left, posterior and superior."""
+        image = sitk.GetImageFromArray(self.data, isVector=self.data.ndim > 3)
+        affine, spacing = LPS_TO_RAS @ self.affine[:, [2, 1, 0, 3]], self.spacing[::-1]
+        image.SetOrigin(affine[:3, 3].tolist())
+        image.SetSpacing(spacing.tolist())
+        image.SetDirection((affine[:3, :3] / spacing).ravel().tolist())
+        return image
+
+    def cropped(self, box: Box) -> Self:
+        corner = from_matvec(np.eye(3), [part.start for part in box])
+        return replace(self, data=self.data[box], affine=self.affine @ corner)
+
+    def filled(self, holes: Array) -> Self:
+        """Give the marked voxels the values of the nearest others."""
+        box, data = box_around(holes, margin=1), np.array(self.data)
+        nearest = ndimage.distance_transform_edt(holes[box], self.spacing, False, True)
+        data[box] = data[box][*nearest]
+        return self.with_data(data)
+
     def coarsened(self, step: float) -> Self:
         """Average whole blocks of voxels, as large as ``step`` millimetres allow."""
         factors = np.clip(step / self.spacing + 0.1, 1, self.data.shape).astype(int)
@@ -86,7 +109,7 @@ class Scan:
         affine = self.affine @ from_matvec(np.eye(3), -np.ones(3))
         return replace(self, data=np.pad(self.data, 1, "edge"), affine=affine)
 
-    def blurred(self, sigma: float) -> Self:
+    def blurred(self, sigma: float | Array) -> Self:
         return self.with_data(ndimage.gaussian_filter(self.data, sigma / self.spacing, truncate=3))
 
     def depth(self) -> Array:
@@ -97,3 +120,9 @@ class Scan:
         # ITK counts from the mask's outermost voxels, whose faces lie half a step farther out.
         half = np.float32(self.spacing.min() / 2)
         return np.asarray(sitk.GetArrayFromImage(distance)[1:-1, 1:-1, 1:-1] + half)
+
+
+def box_around(mask: Array, margin: int = 0) -> Box:
+    """Return the smallest box that holds a mask, or a single voxel if that is empty."""
+    boxes = ndimage.find_objects(mask.view(np.uint8)) or [(slice(0, 1),) * mask.ndim]
+    return with_margins(boxes[0], [margin] * mask.ndim, mask.shape)

@@ -1,127 +1,125 @@
-"""Label the tissues of a registered scan, and say what is doubtful about them."""
+"""Label the tissues of a registered head: WRFCM removes the noise, and the tissue model unmixes."""
 
-import itertools
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from napari_wrfcm._arrays import class_sizes, marked
+from napari_wrfcm._arrays import as_labels, as_real_array, marked, require_shape
 from napari_wrfcm._types import Array, Progress
-from napari_wrfcm.brain.bias import strong_bias
-from napari_wrfcm.brain.fractions import tissue_fractions
+from napari_wrfcm.brain.denoising import Denoised
+from napari_wrfcm.brain.lesions import find_lesions, unexplained_ml
+from napari_wrfcm.brain.mixture import TissueModel, Unmixed
+from napari_wrfcm.brain.posed import PosedHead
+from napari_wrfcm.brain.priors import Priors
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
+from napari_wrfcm.brain.voxels import Voxels
+from napari_wrfcm.brain.warnings import notes_of, warnings_of
+from napari_wrfcm.lattice.labels import strongest
 from napari_wrfcm.phantoms import TISSUES
-from napari_wrfcm.segmentation.api import segment
-from napari_wrfcm.segmentation.result import Segmentation
+from napari_wrfcm.segmentation.result import Deferred
+from napari_wrfcm.segmentation.strokes import Strokes
+from napari_wrfcm.stages.guidance import seeded_classes
+from napari_wrfcm.stages.histogram import flatness, gaps
 
-# The atlas sets the prototypes. A stronger say in the labels blurs the folds that it lacks.
-PRIOR_WEIGHT = 0.05
-LEAST_CONTRAST = 0.08  # between two tissues, relative to the brightest
-LEAST_OVERLAP = 0.75  # of two masks of one brain, one tight and one with the outer CSF
-USUAL_SHARE = (0.6, 1.45)  # of grey or white matter, relative to the atlas's
+FAT = 0.05  # the density of what is like no tissue, in a mask that is meant to hold none
+LONG_STROKE = 3  # widths of the brain: strokes of so many voxels weigh as much as the atlas
+MOST_SHIFT = 0.25  # of the way to the next tissue
+WHITE = 3
 
 
 def label_tissues(
-    registration: Registration, mask: Array | None, progress: Progress, **arguments: Any
+    registration: Registration,
+    mask: Array | None,
+    progress: Progress,
+    *,
+    lesions: bool = False,
+    seeds: Any = None,
+    **arguments: Any,
 ) -> BrainSegmentation:
     """``arguments`` are those of ``segment``, with any ``slice_axis`` among the spatial axes."""
-    scan, channels = registration.scan, registration.channels
-    mask = registration.mask if mask is None else marked(mask)
-    is_single = len(channels) == 1
-    image = channels[0] if is_single else channels
-    if not is_single and arguments.get("slice_axis") is not None:
-        arguments["slice_axis"] = arguments["slice_axis"] % 3 + 1
-    arguments.setdefault("prior_weight", PRIOR_WEIGHT)
-    progress("Fitting the bias field", 0)
-    bias = _strong_bias(registration, mask) if arguments["bias_correction"] else None
-    result = segment(
-        image if bias is None else image / bias.reshape(image.shape),
-        len(TISSUES),
-        mask=mask,
-        channel_axis=None if is_single else 0,
-        spacing=scan.spacing.tolist(),
-        priors=registration.priors,
-        features="intensity",
-        progress=progress,
-        **arguments,
-    )
-    if bias is not None:
-        result = _with_bias(result, bias.reshape(image.shape))
+    scan, head, drawn = registration.scan, registration.head, registration.lesions
+    brain = registration.mask.copy() if mask is None else marked(mask) & np.isfinite(scan.data)
+    voxels = Voxels.of(scan.with_data(brain), registration.warp)
+    priors, painted = head.priors.each(voxels.from_posed), _painted(seeds, voxels)
+    is_lesion = np.zeros(len(painted), bool) if drawn is None else voxels.pick(drawn[None])[0]
+    denoised = Denoised.of(registration, voxels, ~is_lesion, priors, progress, **arguments)
 
     progress("Measuring the tissues", 0)
-    brain, corrected = result.labels > 0, np.zeros(image.shape, np.float32)
-    gain = 1 if result.bias_field is None else result.bias_field
-    np.divide(image, gain, out=corrected, where=brain)
-    fractions = tissue_fractions(
-        result.labels, corrected.reshape(channels.shape), result.prototypes
-    )
-    millilitres = fractions.sum(axis=(1, 2, 3), dtype=float) * scan.voxel_ml
-    # Those of ``segment`` ask for another class count, which a brain does not have.
-    warnings = [
-        *registration.warnings,
-        *_about_mask(brain, registration.mask),
-        *_about_contrast(result.prototypes),
-        *_about_shares(result.labels, registration.priors),
-    ]
-    model = result.model and result.model.named(TISSUES)
-    # Unlike dataclasses.replace, this leaves the memberships deferred.
-    shared: dict[str, Any] = vars(result) | {"warnings": warnings, "model": model}
-    shared |= {"corrected": corrected, "alternatives": []}
+    head = head.corrected(registration.gains) if denoised.has_bias else head
+    model, (shares, misfit) = _unmixed(denoised.values, voxels, priors, head, painted, ~is_lesion)
+    shares[1] += shares[0]  # The mask is taken at its word, so what is not brain counts as CSF.
+    shares = shares[1:]
+    if lesions:
+        is_lesion = is_lesion | find_lesions(voxels, denoised.values, shares, priors, model)
+    is_lesion = is_lesion & np.isin(painted, (0, WHITE))
+    fixed = np.flatnonzero(is_lesion | (painted > 0))
+    shares[:, fixed] = np.where(is_lesion, WHITE, painted)[fixed] == np.c_[[*TISSUES]]
+    misfit[fixed] = 0
+
+    owner, prototypes = strongest(shares), model.prototypes[1:]
+    unexplained = unexplained_ml(voxels, owner, misfit, priors)
+    fractions, millilitres = voxels.on_scan(shares), shares.sum(axis=1, dtype=float) * scan.voxel_ml
+    outputs = denoised.outputs(registration, voxels, prototypes)
+    outputs["memberships"] = Deferred(lambda: voxels.on_scan(shares))
     return BrainSegmentation(
-        **shared,
+        labels=voxels.on_scan(owner[None] + 1)[0],
         fractions=fractions,
         mask=brain,
+        lesions=voxels.on_scan(is_lesion[None])[0] if lesions or drawn is not None else None,
         volumes=dict(zip(TISSUES.values(), millilitres.tolist(), strict=True)),
+        icv=registration.icv,
         likeness=registration.likeness,
+        warnings=warnings_of(registration, brain, prototypes, owner, priors, unexplained),
+        notes=notes_of(registration),
+        overruled=list(registration.checks.overruled),
+        _voxels=voxels,
+        **outputs,
     )
 
 
-def _strong_bias(registration: Registration, mask: Array) -> Array | None:
-    scans = map(registration.scan.with_data, registration.channels)
-    gains = [strong_bias(scan, mask, registration.priors) for scan in scans]
-    if all(gain is None for gain in gains):
-        return None
-    return np.stack([np.ones(mask.shape, np.float32) if gain is None else gain for gain in gains])
+def _unmixed(
+    values: Array, voxels: Voxels, priors: Priors, head: PosedHead, painted: Array, is_used: Array
+) -> tuple[TissueModel, Unmixed]:
+    slope, around = voxels.range_and_mean(values)
+    weights = flatness(slope / (slope.mean(axis=1, keepdims=True) + np.float32(1e-30)))
+    model = TissueModel.fit(values, weights * is_used, priors, head.bone())
+    model = _moved_by(painted, values, model, width=max(voxels.inside.data.shape))
+    shift = np.stack([voxels.from_posed(one) for one in head.grey_shifts(model)])
+    # The nuclei are thick, and hardly differ from white matter, so they are smoothed more.
+    values = values + priors.nuclei / 2 * (around - values)
+    return model, model.unmix(values, priors, shift, FAT)
 
 
-def _with_bias(result: Segmentation, gain: Array) -> Segmentation:
-    """Turn the result for ``image / gain`` into that for the image."""
-    names = "residual", "denoised", "bias_field"
-    return Segmentation(**vars(result) | {name: getattr(result, name) * gain for name in names})
-
-
-def _about_mask(given: Array, found: Array) -> Iterator[str]:
-    shared = np.count_nonzero(given & found)
-    if (share := shared / np.count_nonzero(given)) < LEAST_OVERLAP:
-        yield f"About {1 - share:.0%} of the mask lies outside the brain, and is taken for tissue."
-    if (share := shared / np.count_nonzero(found)) < LEAST_OVERLAP:
-        yield f"The mask leaves out about {1 - share:.0%} of the brain, which is in no volume."
-
-
-def _about_contrast(prototypes: Array) -> Iterator[str]:
-    relative = prototypes / np.maximum(abs(prototypes).max(axis=0), 1e-30)
-    for (a, one), (b, other) in itertools.combinations(TISSUES.items(), 2):
-        if abs(relative[a - 1] - relative[b - 1]).max() < LEAST_CONTRAST:
-            yield (
-                f"The {one} is nearly as bright as the {other}, so their boundary is uncertain. "
-                "Add a second contrast if you have one."
-            )
-    csf, grey, white = prototypes
-    if ((white - csf) * (grey - white) > 0).all():
-        yield (
-            "The white matter's brightness lies between those of CSF and grey matter, as in FLAIR, "
-            "so the cortex's surface is taken for white matter. Add a T1 if you have one."
+def _painted(seeds: Any, voxels: Voxels) -> Array:
+    """Return the label that is painted on each voxel, or 0."""
+    if seeds is None:
+        return np.zeros(np.count_nonzero(voxels.inside.data), np.uint8)
+    strokes = np.asarray(require_shape(as_real_array(seeds, "seeds"), "seeds", voxels.shape))
+    strokes = as_labels(strokes, "seeds")
+    if wrong := {*np.unique(strokes[strokes != 0]).tolist()} - {*TISSUES}:
+        raise ValueError(
+            f"The seeds hold the label {max(wrong)}, but a brain has only 1 for CSF, 2 for grey "
+            "matter and 3 for white matter."
         )
+    painted = voxels.pick(strokes[None])[0].astype(np.uint8)
+    if lost := {*np.unique(strokes[strokes != 0]).tolist()} - {*np.unique(painted).tolist()}:
+        raise ValueError(
+            f"The seeds of label {min(lost)} lie wholly outside the brain. Paint inside it, or "
+            "give a wider mask."
+        )
+    return np.asarray(painted)
 
 
-def _about_shares(labels: Array, priors: Array) -> Iterator[str]:
-    found = np.divide(class_sizes(labels, len(TISSUES)), np.count_nonzero(labels))
-    for label in (2, 3):  # CSF varies too much with age.
-        share, usual = found[label - 1], priors[label - 1].mean(where=labels > 0) / 255
-        if not USUAL_SHARE[0] * usual <= share <= USUAL_SHARE[1] * usual:
-            yield (
-                f"The {TISSUES[label]} fills {share:.0%} of the mask, and {usual:.0%} in the "
-                "atlas. Check the mask and the tissues."
-            )
+def _moved_by(painted: Array, values: Array, model: TissueModel, width: int) -> TissueModel:
+    """Move each painted tissue's prototype, as far as its strokes are long."""
+    if not (where := np.flatnonzero(painted)).size:
+        return model
+    sizes = np.unique(painted[where], return_counts=True)[1]
+    strokes = Strokes(seeded_classes(painted[where], values[:, where]), sizes, LONG_STROKE * width)
+    prototypes, rows = model.prototypes.copy(), strokes.classes.numbers
+    shifts = strokes.shifts(prototypes[rows])
+    room = MOST_SHIFT * gaps(prototypes[1:])[rows - 1]
+    prototypes[rows] += shifts * (room / np.maximum(np.linalg.norm(shifts, axis=1), room))[:, None]
+    return replace(model, prototypes=prototypes)

@@ -31,6 +31,31 @@ def brain(
         ),
     ] = None,
     mask: Masks = None,
+    lesions: Annotated[
+        bool | None,
+        Option(
+            help="Find white-matter lesions in a FLAIR: that of --with, or of the BIDS session."
+        ),
+    ] = None,
+    lesion_mask: Annotated[
+        Path | None,
+        Option(
+            help="Drawn lesions, to leave out of the fit: a file, folder or pattern, as --mask."
+        ),
+    ] = None,
+    atlas: Annotated[
+        Path | None, Option(help="A label image in MNI space. Each of its regions is measured.")
+    ] = None,
+    atlas_names: Annotated[
+        Path | None,
+        Option(help="A TSV file of their names, if it is not named as the atlas is."),
+    ] = None,
+    atlas_space: Annotated[
+        bool, Option(help="Write the tissue maps in MNI space too, and the transforms.")
+    ] = True,
+    force: Annotated[
+        bool, Option("--force", help="Go on with scans that would be refused, and record that.")
+    ] = False,
     parameters: Parameters = None,
     bias_correction: Annotated[
         bool | None, Option(help="Remove the bias field. On by default.")
@@ -42,6 +67,7 @@ def brain(
     overwrite: Overwrite = False,
 ) -> None:
     """Find CSF, grey and white matter in MRI of whole heads. For research only."""
+    from napari_wrfcm.brain.regions import Parcellation
     from napari_wrfcm.cli.companions import Companions
     from napari_wrfcm.cli.heads import find_heads
     from napari_wrfcm.cli.inputs import Search
@@ -52,15 +78,31 @@ def brain(
 
     settings = Settings.load(parameters) if parameters else Settings()
     settings = settings.overridden(
-        n_classes=BRAIN, bias_correction=bias_correction, slice_axis=slice_axis
+        n_classes=BRAIN, bias_correction=bias_correction, slice_axis=slice_axis, lesions=lesions
     )
-    hints, further = Hints(raw_shape), [Path(one).resolve() for one in contrasts or ()]
+    if atlas_names and not atlas:
+        raise ValueError("--atlas-names needs --atlas.")
+    hints = Hints(raw_shape)
+    further = [Path(one).resolve() for one in (*(contrasts or ()), atlas) if one]
     masks = Companions(mask, "mask", hints)
-    search = Search(
-        output, lambda p: masks.holds(p) or p.resolve() in further, VOLUME_ENDINGS, recursive
+    drawn = Companions(lesion_mask, "lesions", hints, is_optional=True)
+
+    def is_no_scan(path: Path) -> bool:
+        return masks.holds(path) or drawn.holds(path) or path.resolve() in further
+
+    search = Search(output, is_no_scan, VOLUME_ENDINGS, recursive)
+    found = find_heads(inputs, contrasts or [], search, needs_flair=settings.lesions)
+    heads = {head.scan.path: head for head in found}
+    study = Study(
+        heads=heads,
+        folder=ResultFolder(output, [*heads, mask, lesion_mask, *further], resume, overwrite),
+        settings=settings,
+        masks=masks,
+        lesions=drawn,
+        hints=hints,
+        atlas=Parcellation.read(atlas, atlas_names) if atlas else None,
+        atlas_space=atlas_space,
+        force=force,
     )
-    heads = {head.scan.path: head for head in find_heads(inputs, contrasts or [], search)}
-    folder = ResultFolder(output, [*heads, mask, *further], resume, overwrite)
-    study = Study(heads, folder, settings, masks, hints)
     study.prepare()
     run_each(list(heads), study.run, study.summarise)

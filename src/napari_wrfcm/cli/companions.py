@@ -1,4 +1,4 @@
-"""The mask or the seeds that go with each image of a batch: one file, a folder, or a pattern."""
+"""The mask, lesions or seeds of each image of a batch: one file, a folder, or a pattern."""
 
 import re
 from dataclasses import dataclass
@@ -18,13 +18,13 @@ from napari_wrfcm.io.formats import (
 from napari_wrfcm.io.labels import as_mask, read_labels
 
 NAME = re.compile(r"\*|\{(?:name|stem)\}")  # in a pattern, for the image's name without endings
-WORD = r"(?:desc-brain_|brain[-_]?)?(?:mask|roi|seeds?|labels?|seg|truth)"
+WORD = r"(?:desc-brain_|brain[-_]?)?(?:mask|roi|seeds?|labels?|lesions?|seg|truth)"
 
 
 @dataclass(frozen=True)
 class Companions:
     given: Path | None
-    kind: str  # "mask" or "seeds"
+    kind: str  # "mask", "lesions" or "seeds"
     hints: Hints
     is_optional: bool = False  # so that an image may have none
 
@@ -99,7 +99,7 @@ class Companions:
 
     def _read(self, path: Path) -> Image:
         labels = read_labels(path, self.hints)
-        return as_mask(labels) if self.kind == "mask" else labels
+        return labels if self.kind == "seeds" else as_mask(labels)
 
     def _named(self, folder: Path, name: str, one: Input) -> list[Path]:
         """Find the files that are called as the image is, with or without a word such as mask."""

@@ -16,22 +16,27 @@ from napari_wrfcm.io.formats import split_name
 class Head:
     scan: Input
     contrasts: Sequence[str]  # further files, or in a BIDS tree their suffixes
-    in_bids: bool = False
+    tree: Path | None = None  # the top of its BIDS dataset
     is_named: bool = True  # by the user, and not just found in a folder
 
     def files(self) -> list[Path]:
         """Return the scan and its further contrasts."""
         path = self.scan.path
-        if self.in_bids:
+        if self.tree:
             return [path, *(bids.partner(path, suffix) for suffix in self.contrasts)]
         return [path, *map(Path, self.contrasts)]
 
 
-def find_heads(paths: Sequence[Path], contrasts: Sequence[str], search: Search) -> list[Head]:
+def find_heads(
+    paths: Sequence[Path], contrasts: Sequence[str], search: Search, *, needs_flair: bool = False
+) -> list[Head]:
     trees = {(tree := bids.tree_of(path)) and tree.resolve() for path in paths}
     if len(trees) > 1:
         raise ValueError("Give one BIDS tree, or some of its subjects, and no other input.")
-    heads = _in_tree(paths, contrasts) if any(trees) else _in_files(paths, contrasts, search)
+    if tree := next(iter(trees), None):
+        heads = _in_tree(paths, list(dict.fromkeys([*contrasts, *["FLAIR"] * needs_flair])), tree)
+    else:
+        heads = _in_files(paths, contrasts, search)
     if not heads:
         raise ValueError(f"There are no scans in {', '.join(map(str, paths))}.")
     return heads
@@ -44,7 +49,7 @@ def _in_files(paths: Sequence[Path], contrasts: Sequence[str], search: Search) -
     return [Head(one, contrasts, is_named=one.path in paths) for one in found]
 
 
-def _in_tree(paths: Sequence[Path], contrasts: Sequence[str]) -> list[Head]:
+def _in_tree(paths: Sequence[Path], contrasts: Sequence[str], tree: Path) -> list[Head]:
     stems: dict[Path, str] = {}
     for path in paths:
         for session in bids.sessions(path):
@@ -56,6 +61,6 @@ def _in_tree(paths: Sequence[Path], contrasts: Sequence[str]) -> list[Head]:
         if count > 1:
             raise ValueError(f"The tree holds {stem} {count} times, packed and not. Keep one.")
     return [
-        Head(Input(scan, stem, name=split_name(scan)[0]), contrasts, in_bids=True)
+        Head(Input(scan, stem, name=split_name(scan)[0]), contrasts, tree)
         for scan, stem in stems.items()
     ]

@@ -1,13 +1,16 @@
 """The Brain Imaging Data Structure: finding a tree's scans, and describing their derivatives."""
 
+import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from napari_wrfcm._files import read_json, replacing, write_json
 from napari_wrfcm.io.formats import split_name
+from napari_wrfcm.io.tsv import read_tsv
 
 DESCRIPTION = "dataset_description.json"
+PARTICIPANTS = "participants.tsv"
 NAME = "napari-wrfcm"
 CONTRASTS = ("T1w", "T2w", "PDw")  # the best first
 ABBREVIATIONS = ("CSF", "GM", "WM")
@@ -47,13 +50,39 @@ def partner(scan: Path, suffix: str) -> Path:
     others = scans(scan.parent, [suffix])
     alike = [other for other in others if split_suffix(other)[0] == split_suffix(scan)[0]]
     if len(found := alike or others) != 1:
-        raise ValueError(f"Its session has {len(found)} {suffix} scans, and --with needs one.")
+        raise ValueError(f"Its session has {len(found)} {suffix} scans, and one is needed.")
     return found[0]
 
 
 def split_suffix(path: Path) -> tuple[str, str]:
     entities, _, suffix = split_name(path)[0].rpartition("_")
     return entities, suffix
+
+
+def entity(name: str, key: str) -> str:
+    """Return a part of a file's name, as "sub-01" for the key "sub", or "" if it has none."""
+    found = re.search(rf"(?:^|_)({key}-[A-Za-z0-9+]+)(?=[_.]|$)", name)
+    return found[1] if found else ""
+
+
+def read_participants(tree: Path) -> dict[str, dict[str, str]]:
+    """Return what the tree says of each subject."""
+    if not (path := tree / PARTICIPANTS).is_file():
+        return {}
+    return read_tsv(path, "participant_id", spelt=lambda name: f"sub-{name.removeprefix('sub-')}")
+
+
+def read_names(path: Path) -> dict[int, str]:
+    """Read the name of each label from a lookup table."""
+
+    def whole(index: str) -> str:
+        if not re.fullmatch(r"[0-9]{1,18}(\.0*)?", index):
+            raise ValueError(f"the index {index!r} is not a whole number.")
+        return str(int(index.partition(".")[0]))
+
+    return {
+        int(key): row["name"] for key, row in read_tsv(path, "index", "name", spelt=whole).items()
+    }
 
 
 def describe_derivatives(folder: Path, credit: str, ignored: Iterable[str]) -> None:

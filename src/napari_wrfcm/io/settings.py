@@ -24,6 +24,7 @@ BRAIN = "brain"  # in place of a class count: the three tissues, named by the at
 _RULES = {
     "color_space": Option(None, "", kind=str, choices=COLOR_SPACES),
     "bias_correction": Option(None, "", kind=bool),
+    "lesions": Option(False, "", kind=bool),
     "channel_axis": Option(None, "", kind=int),
     "slice_axis": Option(None, "", kind=int, at_least=0, below=3),
     "rng": Option(0, "", kind=int, at_least=0),
@@ -43,6 +44,7 @@ class Settings:
     rng: int = 0
     options: dict[str, Any] = field(default_factory=dict)  # the method's own
     model: ClassModel | None = None  # classes to keep
+    lesions: bool = False  # of a brain: find them in its FLAIR
 
     def __post_init__(self) -> None:
         if self.model is not None:
@@ -68,11 +70,12 @@ class Settings:
         return dataclasses.replace(self, **{k: v for k, v in choices.items() if v is not None})
 
     def brain_arguments(self) -> dict[str, Any]:
-        """Return those of ``segment``'s arguments that a brain leaves to the user."""
+        """Return the arguments that a brain leaves to the user."""
         return {
             "method": self.method,
             "slice_axis": self.slice_axis,
             "bias_correction": self.bias_correction is not False,
+            "lesions": self.lesions,
             "rng": self.rng,
             **self.options,
         }
@@ -110,8 +113,10 @@ class Settings:
         return {**header, "settings": self._as_json(), **facts}
 
     def _as_json(self) -> dict[str, Any]:
-        content = {name: value for name, value in vars(self).items() if name != "model"}
-        return content | ({"model": as_json(self.model)} if self.model else {})
+        """Keys that are not in use are left out, so that a record equals an earlier release's."""
+        optional = {"model": self.model and as_json(self.model), "lesions": self.lesions}
+        content = vars(self) | optional
+        return {name: value for name, value in content.items() if value or name not in optional}
 
     @classmethod
     def load(cls, path: AnyPath) -> Self:

@@ -66,6 +66,10 @@ def read_volume(path: AnyPath, *, shape: Sequence[int] | None = None) -> Volume:
     image = read_image(path, Hints(raw_shape=shape), volumes_only=True)
     if image.data.ndim > 4:
         raise ValueError(f"Cannot read {path.name}: it has 5 axes, and 4 is the most. Split it.")
+    return as_volume(image, path)
+
+
+def as_volume(image: Image, path: Path) -> Volume:
     data = np.require(upright(image.data), requirements=["C", "W"])
     spacing, middle = image.space.spacing, (np.array(image.spatial_shape) - 1) / 2
     # An oblique volume is shown untilted about its centre.

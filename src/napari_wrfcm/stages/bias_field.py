@@ -20,6 +20,7 @@ ROUNDS = (8, 6)  # of the quadratic alone, and then of all layers
 WIDTHS = 2.5 ** -np.arange(5) / 12  # of the finer layers, relative to the image's longest side
 # What a layer explains by following anatomy and noise, relative to the variance that it leaves
 QUADRATIC_CHANCE, FINER_CHANCE = 0.38, 0.5
+ATLAS_CHANCE = 0.1  # of the widest of the finer layers, where an atlas knows the anatomy
 NOISE_PATCH = 7  # pixels that share their noise once they are smoothed
 STRONG = (
     10  # A field that explains this many times that variance is twice as likely to have detail.
@@ -67,9 +68,12 @@ class FlatPixels:
     low: Array  # the range of the whole image
     high: Array
     terms: Array  # of a quadratic, without the constant, at each cell
+    log_prior: Array | None  # (classes, pixels), from an atlas
 
     @classmethod
-    def of(cls, x: Array, flatness: Array, cells: Cells, cell: Array) -> Self:
+    def of(
+        cls, x: Array, flatness: Array, cells: Cells, cell: Array, log_prior: Array | None = None
+    ) -> Self:
         axes = [(2 * np.arange(count) + 1) / count - 1 for count in cells.shape]
         linear = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
         squares = [a * b for a, b in itertools.combinations_with_replacement(linear, 2)]
@@ -84,7 +88,10 @@ class FlatPixels:
         weight = flatness / np.float32(local).take(cell) - np.float32(0.49)
         flat = np.flatnonzero(weight > 0)
         pixels = x.take(flat, axis=1), weight[flat], cell[flat]
-        return cls(*pixels, cells, x.min(axis=1), x.max(axis=1) + 1e-3, np.array(linear + squares))
+        limits, terms = (x.min(axis=1), x.max(axis=1) + 1e-3), np.array(linear + squares)
+        return cls(
+            *pixels, cells, *limits, terms, None if log_prior is None else log_prior[:, flat]
+        )
 
     def fit(self, modes: Array) -> BiasField:
         """Alternate between labelling the pixels, and fitting the field and the modes to them."""
@@ -111,7 +118,10 @@ class FlatPixels:
             np.square(corrected - mode[:, None]).sum(axis=0) for mode in modes.astype(np.float32)
         ]
         least = np.minimum.reduce(squares)
-        owner, weight = strongest([-square for square in squares]), self.weight
+        scores, weight = -np.array(squares), self.weight
+        if self.log_prior is not None:  # It decides until the field is known.
+            scores += 2 * np.median(least) * self.log_prior
+        owner = strongest(scores)
         if len(modes) > 1:  # Outliers have no say.
             limit = max(0.7 * distances(modes).max(), 5 * float(np.sqrt(least).mean()), 1)
             weight = weight * (least < limit**2)
@@ -147,7 +157,8 @@ class FlatPixels:
             rest = pull - weight * shift + _dot(counts.T, response**2 * met)
             return rest, float(scatter - (shift * (pull + rest)).sum())
 
-        widths = max(self.cells.shape) * WIDTHS  # in cells
+        has_atlas = self.log_prior is not None
+        widths = max(self.cells.shape) * WIDTHS[: 1 if has_atlas else None]  # in cells
         for width in (np.inf, *widths[is_fine & (widths > 0.55)]):
             rest, before = left(shift)
             if width == np.inf:
@@ -163,6 +174,8 @@ class FlatPixels:
             if width < np.inf:  # A layer of a few pixels follows the noise too.
                 chance = FINER_CHANCE / (1 + (scatter - before) / after / STRONG)
                 chance += NOISE_PATCH / (width * self.cells.side) ** len(self.cells.shape)
+            if has_atlas:
+                chance = ATLAS_CHANCE * (width < np.inf)
             shift += layer * max(0, 1 - (chance * after / max(before - after, 1e-9)) ** 2)
         shift -= _dot(counts, shift).sum() / sizes.sum()
 

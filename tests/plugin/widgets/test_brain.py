@@ -23,7 +23,9 @@ def widget(viewer, dock, head):
 @pytest.fixture
 def registrations(monkeypatch):
     made, register = [], Registration.of
-    monkeypatch.setattr(Registration, "of", lambda *a: made.append(register(*a)) or made[-1])
+    monkeypatch.setattr(
+        Registration, "of", lambda *a, **k: made.append(register(*a, **k)) or made[-1]
+    )
     return made
 
 
@@ -126,7 +128,8 @@ def test_cancel_changes_nothing(viewer, widget, qtbot):
 
 def test_the_volumes_follow_a_correction(viewer, widget, run, settle):
     def volumes():
-        return np.array(re.findall(r"(?:CSF|matter) ([\d.]+)", widget.summary.facts.value), float)
+        text = widget.summary.facts.value.partition("Of the intracranial")[0]
+        return np.array(re.findall(r"(?:CSF|matter) ([\d.]+)", text), float)
 
     run(widget)
     labels, before = viewer.layers["head labels"], volumes()

@@ -15,12 +15,14 @@ RUN = "wrfcm_run"  # the Run that made it
 MODEL = "wrfcm_model"  # the ClassModel of labels. Its names are in the features.
 SPLITS = "wrfcm_splits"  # the models that the fit ranked, and the index of the one that is shown
 UNCORRECTED = "wrfcm_uncorrected"  # labels as the run found them
+BRAIN_RESULT = "wrfcm_brain"  # the BrainSegmentation of labels, and its Scan
 DIAGNOSTICS = "wrfcm_diagnostics"
 RECORD = "wrfcm"
 
 LABELS, RESIDUAL, PREVIEW, SEEDS, ERRORS = "labels", "residual", "preview", "seeds", "errors"
 COMPARED, CORRECTIONS = "compared", "corrections"
 NOISY, DENOISED, CORRECTED, BRAIN_MASK = "noisy", "denoised", "corrected", "brain mask"
+LESIONS = "lesions"
 
 
 def role_of(layer: Any) -> str | None:

@@ -9,6 +9,7 @@ from napari_wrfcm.plugin.layers.metadata import (
     CORRECTED,
     DENOISED,
     LABELS,
+    LESIONS,
     NOISY,
     SEEDS,
     role_of,
@@ -33,6 +34,7 @@ def as_labels(layer: Layer) -> bool:
         None,
         LABELS,
         BRAIN_MASK,
+        LESIONS,
         SEEDS,
         COMPARED,
     )

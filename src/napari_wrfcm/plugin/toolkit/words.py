@@ -23,6 +23,8 @@ TITLES = {
     "mu": "Median weight",
 }
 PHRASES = {
+    "use force": "tick 'Overrule a refusal', under More options > Brain",
+    "Add it as a further contrast": "Add it under More options > Input > More channels",
     "color_space='lab'": "CIELAB",
     "Give channel_axis and drop any alpha channel": "Choose the channel axis",
     "use 'native'": "set Colour space to as stored",

@@ -92,6 +92,16 @@ class Inputs:
                 lambda layer: layer is not self.layer and offers.as_image(layer),
             ),
         )
+        tooltip = "Find white-matter lesions. Add a FLAIR under More options > Input."
+        self.find_lesions = panel.keep(
+            "find lesions", CheckBox(text="Find lesions", tooltip=tooltip)
+        )
+        tooltip = "Lesions that were drawn. They are left out of the registration and the fit."
+        self.lesions = of_image(
+            "lesions", LayerBox(layers, "Lesions", tooltip, offers.as_mask, optional=True)
+        )
+        tooltip = "Go on with a scan that does not fit the atlas, or with unlike contrasts."
+        self.force = of_image("force", CheckBox(text="Overrule a refusal", tooltip=tooltip))
         self.options = panel.keep(
             "options", OptionsForm(self.method), None, lambda: [self.method.value]
         )
@@ -104,7 +114,11 @@ class Inputs:
     @property
     def layers(self) -> list[Layer]:
         chosen = self.layer, *self.more_channels.value, self.mask.value, self.seeds.value
-        return [layer for layer in chosen if layer is not None]
+        return [layer for layer in (*chosen, self.drawn_lesions) if layer is not None]
+
+    @property
+    def drawn_lesions(self) -> Any:
+        return self.lesions.value if self.finds_brain else None
 
     @property
     def corrections(self) -> Layer | None:
@@ -155,13 +169,15 @@ class Inputs:
             rng=self._rng,
             options=self.options.chosen(),
             model=self.model,
+            lesions=self.finds_brain and self.find_lesions.value,
         )
 
     def cache_key(self) -> tuple[object, ...]:
         """Return all that a result depends on. Unlike ``settings``, it cannot fail."""
         layers = self.layer, self.mask.value, self.seeds.value, *self.more_channels.value
         choices = self._choices(), self.options.state, self._rng, self.model
-        return self._panel.fingerprints(*layers), *choices
+        of_brain = self.find_lesions.value, self.force.value
+        return self._panel.fingerprints(*layers, self.drawn_lesions), *choices, *of_brain
 
     def class_key(self) -> tuple[object, ...]:
         """Return what decides which classes there are. An option or a mended mask hardly does."""
@@ -177,7 +193,7 @@ class Inputs:
         if not self.finds_brain:
             self.classes.value = 1 if isinstance(settings.n_classes, str) else settings.n_classes
         self.keep_classes.impose(settings.model, origin)
-        self.method.value = settings.method
+        self.method.value, self.find_lesions.value = settings.method, settings.lesions
         self.options.show_options(settings.options)
         for control, value in (
             (self.color_space, settings.color_space),
@@ -203,6 +219,8 @@ class Inputs:
             *(f"'{layer.name}' as a channel" for layer in self.more_channels.value),
             self.color_space.value == "lab" and "CIELAB",
             seeds is not None and f"seeds from '{seeds.name}'",
+            self.drawn_lesions is not None and f"lesions from '{self.drawn_lesions.name}'",
+            self.finds_brain and self.force.value and "any refusal overruled",
             self.method.value != DEFAULT and f"the method {self.method.value}",
             *(f"{title_of(name)} {value}" for name, value in self.options.chosen().items()),
         ]

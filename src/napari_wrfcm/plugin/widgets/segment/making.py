@@ -63,7 +63,8 @@ class JobMaker:
         run = Run.of(source, layers, self._panel.fingerprints, inputs.class_key())
         order = Order(source, run, settings, inputs.mask.value, inputs.seeds.value, roles, splits)
         if inputs.finds_brain:
-            return BrainJob(order, inputs.more_channels.value, self._registrations)
+            further = inputs.more_channels.value, inputs.drawn_lesions
+            return BrainJob(order, *further, self._registrations, force=inputs.force.value)
         teachers = self._teachers(source, settings, others)
         if destination:
             return StoringJob(order, teachers, self.cache, destination=destination)

@@ -1,6 +1,7 @@
 """The summary of the chosen image's result: its classes, its warnings and its run."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -191,7 +192,7 @@ class Summary(Container[Any]):
         results = results_of(self._inputs.layer, self._viewer.layers)
         if role_of(result) == PREVIEW and any(map(is_painted, results)):
             edits = "The preview does not show your edits of the labels. Run makes them again."
-        self.facts.say(borrowed, edits, _fractions_line(measurement), *_facts(result))
+        self.facts.say(borrowed, edits, *_brain_lines(result, measurement), *_facts(result))
 
     def _draw_table(self, result: Labels | None, rows: list[Row]) -> None:
         looks = result, rows, [colour_of(result, row["Label"]) for row in rows]
@@ -210,13 +211,20 @@ class Summary(Container[Any]):
         return changes_since(result, self._viewer.layers, self._panel.fingerprints)
 
 
-def _fractions_line(measurement: Measurement | None) -> str:
+def _brain_lines(result: Layer, measurement: Measurement | None) -> Iterator[str]:
+    record = result.metadata[RECORD]
+    if record.get("lesion_load") is not None:
+        count, load = record["lesion_count"], record["lesion_load"]
+        yield f"Lesions: {count}, with {load:.1f} ml in all, which count as white matter."
     if measurement is None or not measurement.fractions:
-        return ""
+        return
     sizes = zip(measurement.fractions, evenly(list(measurement.fractions.values())), strict=True)
     unit = measurement.heading.split()[1]
     listed = ", ".join(f"{tissue} {size}" for tissue, size in sizes)
-    return f"From the fractions, which are more exact: {listed} {unit}."
+    yield f"From the fractions, which are more exact: {listed} {unit}."
+    if unit == "ml" and (icv := record.get("icv")):
+        shares = ", ".join(f"{name} {ml / icv:.1%}" for name, ml in measurement.fractions.items())
+        yield f"Of the intracranial volume, {icv:,.0f} ml: {shares}. For research only."
 
 
 def _facts(result: Layer) -> list[str]:

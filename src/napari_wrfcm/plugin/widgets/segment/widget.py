@@ -11,7 +11,15 @@ from napari.layers import Labels, Layer
 
 from napari_wrfcm.io.settings import BRAIN, Settings
 from napari_wrfcm.plugin.layers.classes import compile_colours
-from napari_wrfcm.plugin.layers.metadata import BRAIN_MASK, LABELS, PREVIEW, RESIDUAL, RUN, SPLITS
+from napari_wrfcm.plugin.layers.metadata import (
+    BRAIN_MASK,
+    LABELS,
+    LESIONS,
+    PREVIEW,
+    RESIDUAL,
+    RUN,
+    SPLITS,
+)
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import Note, bare, button, form, in_a_row, show_row
@@ -20,6 +28,7 @@ from napari_wrfcm.plugin.toolkit.panel import Panel, fold
 from napari_wrfcm.plugin.toolkit.shortcuts import Shortcuts
 from napari_wrfcm.plugin.widgets.fixed_classes import FixedClasses
 from napari_wrfcm.plugin.widgets.inputs import Inputs
+from napari_wrfcm.plugin.widgets.segment.brain_files import BrainFiles
 from napari_wrfcm.plugin.widgets.segment.brush import Brush
 from napari_wrfcm.plugin.widgets.segment.correcting import Correcting, Correction
 from napari_wrfcm.plugin.widgets.segment.job import (
@@ -103,12 +112,13 @@ class SegmentWidget(Panel):
             for role, tip in EXTRAS.items()
         }
         self.saving = Saving(self)
+        self.brain_files = BrainFiles(self, inputs, lambda: self.summary.result)
         self.advanced = self._more_options()
         find = in_a_row(self.target, self.classes)
         find.label, find.tooltip = "Find", "What the labels stand for."
         self.lay_out(
             form(self.image, find, self.mask, self.scope),
-            in_a_row(self.bias, self.keep_classes, self.slice_button),
+            in_a_row(self.bias, self.keep_classes, inputs.find_lesions, self.slice_button),
             self.brush,
             inputs.reminder,
             in_a_row(self.preview.switch, self.run_button),
@@ -132,6 +142,7 @@ class SegmentWidget(Panel):
             ),
             "Method": bare([form(inputs.method), self.about, inputs.options]),
             "More layers": form(*self.extras.values()),
+            "Brain": self.brain_files.page,
             "Zarr": self.storing.page,
         }
         self._folded = pages, self.saving.buttons()  # Qt does not keep the Python objects alive.
@@ -141,6 +152,7 @@ class SegmentWidget(Panel):
         inputs = self.inputs
         for control in (self.classes, self.keep_classes):
             show_row(control, not inputs.finds_brain)
+        show_row(inputs.find_lesions, inputs.finds_brain)
         axes = 0 if inputs.layer is None else inputs.layer.ndim
         show_row(self.scope, axes > 2)
         show_row(self.slice_button, axes - (inputs.channel_axis.value is not None) > 2)
@@ -201,6 +213,7 @@ class SegmentWidget(Panel):
         if self.inputs.finds_brain:
             roles += [role for role in BRAIN_MAPS if role not in roles]
             roles += [BRAIN_MASK] * (self.mask.value is None)
+            roles += [LESIONS] * self.inputs.find_lesions.value
         self._started, self._in_use = time.perf_counter(), self.inputs.layers
         self.fingerprints.look_again()
         on_screen, roles = self.scope.value == SLICE, [*roles, LABELS]
@@ -223,7 +236,7 @@ class SegmentWidget(Panel):
             self.inputs.source().turn_to(self.viewer.dims, settings.slice_axis)
 
     def reset(self) -> None:
-        self.memory.forget("seeds", "more_channels", *EXTRAS)
+        self.memory.forget("seeds", "more_channels", "lesions", "force", *EXTRAS)
         self.apply(Settings(n_classes=BRAIN if self.inputs.finds_brain else self.classes.n_classes))
 
     def _press_run(self) -> None:

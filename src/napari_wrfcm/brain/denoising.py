@@ -1,0 +1,107 @@
+"""Remove a brain's bias field and its noise, and give the images that show both."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from napari_wrfcm._arrays import masked_pixels
+from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.brain.priors import Priors
+from napari_wrfcm.brain.registration import Registration
+from napari_wrfcm.brain.voxels import Voxels
+from napari_wrfcm.phantoms import TISSUES
+from napari_wrfcm.segmentation.api import segment
+from napari_wrfcm.segmentation.result import Deferred, Segmentation
+from napari_wrfcm.stages.units import column
+
+PRIOR_WEIGHT = 0.05  # ``segment`` needs the atlas only to name its classes.
+
+
+@dataclass(frozen=True, eq=False)
+class Denoised:
+    values: Array  # (channels, voxels), without the bias field too
+    residual: Array  # likewise, but in the scan's own units
+    run: dict[str, Any]  # what ``segment`` said of its run
+    has_bias: bool
+
+    @classmethod
+    def of(
+        cls,
+        registration: Registration,
+        voxels: Voxels,
+        is_used: Array,
+        priors: Priors,
+        progress: Progress,
+        *,
+        bias_correction: bool = True,
+        slice_axis: int | None = None,
+        **arguments: Any,
+    ) -> Self:
+        """``arguments`` are those of ``segment``, which works in the brain's box."""
+        zeros, gain = registration.head.zeros[:, None], np.ones((1, 1), np.float32)
+        if bias_correction:
+            gain = np.stack([voxels.from_posed(one, outside=1) for one in registration.gains])
+        corrected = (voxels.pick(registration.channels) - zeros) / gain + zeros
+        arguments["features"] = "intensity"
+        result = segment(
+            voxels.in_box(corrected),
+            len(TISSUES),
+            mask=voxels.in_box(is_used[None])[0],
+            channel_axis=0,
+            slice_axis=None if slice_axis is None else slice_axis % 3 + 1,
+            spacing=voxels.inside.spacing.tolist(),
+            # No map is ever 0, since no atlas is that sure.
+            priors=voxels.in_box((1 + 254 * priors.typical()).astype(np.uint8)),
+            prior_weight=PRIOR_WEIGHT,
+            progress=progress,
+            **arguments,
+        )
+        values = masked_pixels(result.denoised, voxels.inside.data)
+        residual = ((corrected - values) * gain).astype(np.float32)
+        return cls(values, residual, _run(result, bias_correction), bias_correction)
+
+    def outputs(
+        self, registration: Registration, voxels: Voxels, prototypes: Array
+    ) -> dict[str, Any]:
+        """Return the fields of a Segmentation. Each image is made when it is first read."""
+        channels, gains, residual = registration.channels.copy(), registration.gains, self.residual
+        scan, zeros = registration.scan.with_data(channels[0]), registration.head.zeros
+        has_bias = self.has_bias
+
+        def bias_field() -> Array:
+            return np.stack([voxels.warp.on_scan(gain, scan, outside=1) for gain in gains])
+
+        def corrected() -> Array:
+            values: Array = voxels.pick(channels).astype(np.float32)
+            if has_bias:
+                gain, zero = voxels.pick(bias_field()), column(zeros, values)
+                values = (values - zero) / gain + zero
+            return voxels.on_scan(values)
+
+        def deferred(planes: Callable[[], Array]) -> Deferred:
+            return Deferred(lambda: planes() if len(channels) > 1 else planes()[0])
+
+        pairs = zip(self.run["model"].classes, prototypes.tolist(), strict=True)
+        classes = tuple(one._replace(prototype=tuple(values)) for one, values in pairs)
+        return self.run | {
+            "prototypes": prototypes,
+            "model": replace(self.run["model"], classes=classes),
+            "residual": deferred(lambda: voxels.on_scan(residual)),
+            "denoised": deferred(lambda: channels - voxels.on_scan(residual)),
+            "bias_field": deferred(bias_field) if has_bias else None,
+            "corrected": deferred(corrected),
+        }
+
+
+def _run(result: Segmentation, bias_correction: bool) -> dict[str, Any]:
+    """Describe the run as if ``segment`` had been given the scan itself."""
+    assert result.model
+    parameters = result.parameters | {"bias_correction": bias_correction}
+    if result.prototypes.shape[1] == 1:
+        axis = parameters["slice_axis"]
+        parameters |= {"channel_axis": None, "slice_axis": axis and axis - 1}
+    model = replace(result.model.named(TISSUES), bias_correction=bias_correction)
+    names = "n_iter", "converged", "objective", "membership_change"
+    return {"parameters": parameters, "model": model} | {n: getattr(result, n) for n in names}
