@@ -11,7 +11,7 @@ import pytest
 from heads import save_head
 from hypothesis import settings
 
-from napari_wrfcm import add_noise
+from napari_wrfcm import add_noise, segment_brain
 from napari_wrfcm.phantoms import brain_phantom, flat_phantom
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20)
@@ -53,6 +53,12 @@ def brain():
 def head(tmp_path_factory):
     """A T1 of a whole head, as a Volume, and the shares of its three tissues."""
     return save_head(tmp_path_factory.mktemp("head") / "head.nii.gz")
+
+
+@pytest.fixture(scope="session")
+def tissues(head):
+    """What segment_brain gives for that head."""
+    return segment_brain(head[0])
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from napari_wrfcm.io.anatomy import upright
 
 # Air, CSF, grey matter, white matter, bone, and the scalp with the neck.
 T1, T2, PD = (0, 55, 140, 195, 20, 170), (0, 230, 120, 80, 15, 70), (0, 220, 185, 145, 20, 150)
+FLAIR, CT = (0, 20, 130, 105, 15, 120), (0, 25, 115, 85, 255, 120)
 CENTRE = np.array([0, -18, -10])
 
 
@@ -70,6 +71,18 @@ def _labels_at(places):
 
 def tissues_of(shares):
     return ((shares.argmax(axis=0) + 1) * (shares.sum(axis=0) > 0.5)).astype(np.uint8)
+
+
+def deep_white(shares, count, radius):
+    """Return balls of a radius in voxels, far apart in the thickest white matter."""
+    depth = ndimage.distance_transform_edt(tissues_of(shares) == 3)
+    balls, places = np.zeros(depth.shape, bool), np.indices(depth.shape).T
+    for _ in range(count):
+        centre = np.unravel_index(depth.argmax(), depth.shape)
+        distance = np.linalg.norm(places - centre, axis=-1).T
+        balls |= distance <= radius
+        depth[distance < 3 * radius + 2] = 0
+    return balls
 
 
 def dice(one, other):

@@ -12,12 +12,13 @@ import tifffile
 import typer.main
 import zarr
 from commands import run
-from heads import T2, save_head, tissues_of
+from heads import FLAIR, T2, save_head, tissues_of
 from painting import strokes_on
 from skimage.io import imsave
 
 import napari_wrfcm
-from napari_wrfcm import add_noise, load_model, write_volume
+from napari_wrfcm import add_noise, load_model, read_volume, write_volume
+from napari_wrfcm.brain.atlas import atlas_file
 from napari_wrfcm.cli import app
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.phantoms import brain_phantom, flat_phantom
@@ -52,6 +53,9 @@ def files(tmp_path_factory):
     t1, shares = save_head(folder / "t1.nii.gz", step=(3, 3, 3))
     save_head(folder / "t2.nii.gz", T2, step=(3, 3, 3))
     write_volume(folder / "tissues.nii.gz", tissues_of(shares), like=t1)
+    save_head(folder / "flair.nii.gz", FLAIR, step=(3, 3, 3))
+    white = read_volume(atlas_file("wm"))
+    write_volume(folder / "regions.nii.gz", white.data > white.data.max() / 2, like=white)
     anatomy = "bids/sub-01/anat/sub-01"
     for name, copy in (("t1", "scans/a"), ("t1", f"{anatomy}_T1w"), ("t2", f"{anatomy}_T2w")):
         (folder / copy).parent.mkdir(parents=True, exist_ok=True)

@@ -1,18 +1,28 @@
+import pickle
+import re
 from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
 import pytest
-from heads import PD, T2, dice, save_head, tissues_of
+from heads import CT, PD, T2, dice, save_head, tissues_of
 from scipy import ndimage
 
 from napari_wrfcm import Segmentation, read_volume, segment_brain, write_volume
+from napari_wrfcm._types import silent
+from napari_wrfcm.brain.atlas import load_atlas
+from napari_wrfcm.brain.checks import Checks
+from napari_wrfcm.brain.registration import Registration
+from napari_wrfcm.brain.scan import Scan
+from napari_wrfcm.brain.tissues import label_tissues
+from napari_wrfcm.io.settings import Settings
+from napari_wrfcm.io.volume import as_image
 from napari_wrfcm.phantoms import brain_phantom
 
 
-@pytest.fixture(scope="module")
-def result(head):
-    return segment_brain(head[0])
+@pytest.fixture
+def result(tissues):
+    return tissues
 
 
 def assert_right(result, shares):
@@ -101,6 +111,97 @@ def test_a_second_contrast_on_another_grid_after_the_head_moved(head, tmp_path):
     other = replace(t2, data=ndimage.gaussian_filter(t2.data[:, ::-1], 4))
     with pytest.raises(ValueError, match=r"t2\.nii does not show the same brain as head"):
         segment_brain([head[0], other])
+
+
+def test_another_persons_scan_is_refused_unless_that_is_overruled(head):
+    volume = head[0]
+    places = np.indices(volume.data.shape, float)
+    other_folds = ndimage.map_coordinates(volume.data, places + 1.5 * np.sin(places[[1, 2, 0]] / 2))
+    scans = [volume, replace(volume, data=other_folds)]
+    with pytest.raises(ValueError, match=r"does not show the same brain.*use force"):
+        segment_brain(scans)
+    forced = segment_brain(scans, force=True)
+    (cause,) = forced.overruled
+    assert "does not show the same brain" in cause
+    assert cause in forced.warnings[0]
+
+
+def test_a_ct_is_refused_although_it_shows_the_tissues(tmp_path):
+    volume, _ = save_head(tmp_path / "ct.nii", CT)
+    with pytest.raises(ValueError, match="as in a CT"):
+        segment_brain(volume)
+
+
+def test_a_figure_under_its_limit_is_not_shown_as_equal_to_it(head):
+    scan, posed = Scan.of(as_image(head[0])), np.ones(load_atlas().grid.data.shape)
+    with pytest.raises(ValueError, match=re.escape("is 0.41, and 0.42 is needed")):
+        Checks(force=False).of_fit(scan, posed, 0.4199)
+
+
+def test_a_t2_that_lacks_the_top_of_the_head_is_placed(tmp_path):
+    volume, shares = save_head(tmp_path / "t2.nii", T2)
+    top = np.flatnonzero(shares.any(axis=(0, 2, 3)))[-1] - 4
+    assert_right(segment_brain(replace(volume, data=volume.data[:top])), shares[:, :top])
+
+
+@pytest.mark.parametrize("levels", [T2, PD], ids=["T2", "PD"])
+def test_dark_bone_makes_no_shell_of_white_matter(tmp_path, levels):
+    volume, shares = save_head(tmp_path / "head.nii", levels)
+    skull = ndimage.binary_dilation(tissues_of(shares) > 0) & (shares.sum(axis=0) < 0.5)
+    found = segment_brain(volume)
+    given = segment_brain(volume, skull | (tissues_of(shares) > 0))
+    assert (found.labels[skull] == 3).mean() < 0.01
+    assert (given.labels[skull] == 3).mean() < 0.03
+
+
+def test_deep_nuclei_that_are_nearly_white_are_grey(head, result):
+    volume, shares = head
+    warp, scan = result._voxels.warp, Scan.of(as_image(volume))
+    nuclei = warp.on_scan(warp.bent(load_atlas().priors.nuclei[None])[0], scan)
+    paler = volume.data + 32 * shares[1] * (nuclei > 0.1)  # Past halfway from 140 to 195
+    labels = segment_brain(replace(volume, data=paler)).labels
+    assert (labels[(nuclei > 0.9) & (shares[1] == 1)] == 2).mean() > 0.8
+
+
+@pytest.mark.parametrize("change", ["mirrored", "shaded", "centred", "with an offset"])
+def test_the_volumes_are_steady(head, result, change):
+    image = head[0].data
+    z, y, x = np.ogrid[tuple(slice(-1, 1, n * 1j) for n in image.shape)]
+    changed = {
+        "mirrored": image[..., ::-1],
+        "shaded": image * (1 + 0.07 * (np.sin(x + 0.3) + np.cos(2 * y - 0.5) + z)),
+        "centred": (image - image.mean()) / image.std(),
+        "with an offset": image + 50,
+    }[change]
+    again = segment_brain(replace(head[0], data=changed))
+    for tissue in ("grey matter", "white matter"):
+        assert again.volumes[tissue] == pytest.approx(result.volumes[tissue], rel=0.01)
+    assert again.icv == pytest.approx(result.icv, rel=0.01)
+
+
+def test_the_intracranial_volume_is_the_skulls_whatever_the_mask(head, result):
+    assert result.icv == pytest.approx(head[1].sum() * 2.5**3 / 1000, rel=0.07)
+    assert 0.93 < sum(result.shares.values()) <= 1
+    assert result.notes == []
+    assert segment_brain(head[0], ndimage.binary_erosion(result.mask)).icv == result.icv
+
+    stripped = segment_brain(replace(head[0], data=head[0].data * result.mask))
+    assert stripped.icv == pytest.approx(result.icv, rel=0.07)
+    assert "intracranial volume is estimated" in stripped.notes[0]
+
+
+def test_a_published_method_can_label_the_tissues(head):
+    registration = Registration.of([Scan.of(as_image(head[0]))], silent)
+    settings = Settings(n_classes="brain", method="fcm")
+    result = label_tissues(registration, None, silent, **settings.brain_arguments())
+    assert result.parameters["method"] == "fcm"
+    assert_right(result, head[1])
+
+
+def test_a_result_can_be_pickled(result):
+    copy = pickle.loads(pickle.dumps(result))
+    np.testing.assert_array_equal(copy.corrected, result.corrected)
+    assert copy.regions().equals(result.regions())
 
 
 def knee():

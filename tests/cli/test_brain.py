@@ -3,17 +3,20 @@ import io
 import json
 import shutil
 from html.parser import HTMLParser
+from importlib.metadata import version
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pytest
 from commands import run, table
-from heads import T2, save_head, tissues_of
+from heads import CT, FLAIR, T2, deep_white, save_head, tissues_of
 from PIL import Image
 
 from napari_wrfcm import read_volume, segment_brain, write_volume
+from napari_wrfcm.cli.cohort import write_summaries
 from napari_wrfcm.cli.heads import find_heads
+from napari_wrfcm.io.settings import Settings
 
 MARKUP = "=1+<img src=x onerror=alert(1)>&amp;"
 
@@ -103,6 +106,92 @@ def test_a_bids_tree_gives_derivatives(head):
 
     run("brain raw/sub-02 -o raw/derivatives/w --resume")
     assert [row["status"] for row in table(top / "brain_volumes.csv")] == ["passed", "passed"]
+
+
+def test_a_study_gets_a_papers_table(head, tissues, tmp_path):
+    volume = head[0]
+    shutil.copy(volume.path, made("raw/sub-01/ses-a/anat/sub-01_ses-a_T1w.nii.gz"))
+    flair, _ = save_head("flair.nii", FLAIR)
+    lesions = deep_white(head[1], 2, 2)
+    path = "raw/sub-01/ses-a/anat/sub-01_ses-a_FLAIR.nii"
+    write_volume(path, flair.data + 90 * lesions, like=flair)
+    Path("raw/participants.tsv").write_text(
+        f"participant_id\tage\tscore\tstatus\nsub-01\t007\t-1.50\t{MARKUP}\n", "utf-8"
+    )
+    maps = tissues.in_atlas_space()
+    write_volume("lobes.nii", np.uint8(5 * (maps.data[1] > 0.5)), like=maps)
+    Path("lobes.tsv").write_text(f"index\tname\n5\t{MARKUP}\n", "utf-8")
+    run("brain raw -o out --lesions --atlas lobes.nii")
+
+    (row,) = table("out/brain_volumes.csv")
+    assert list(row)[:7] == [
+        *("file", "result", "subject", "session"),
+        *("age", "score", "participant status"),
+    ]
+    assert list(row.values())[2:8] == ["sub-01", "ses-a", "007", "-1.50", f"'{MARKUP}", "passed"]
+    ml = {name[:-3]: float(cell) for name, cell in row.items() if name.endswith(" ml")}
+    assert ml["intracranial"] == pytest.approx(tissues.icv, rel=0.01)
+    assert ml["brain"] == ml["brain with CSF"]
+    assert ml["brain with CSF"] - ml["CSF"] == pytest.approx(ml["brain without CSF"], abs=0.01)
+    share = 100 * ml["grey matter"] / ml["intracranial"]
+    assert float(row["grey matter % of intracranial"]) == pytest.approx(share, abs=0.01)
+    assert row["lesion count"] == "2"
+    assert table("out/brain_regions.csv")[-1]["region"] == f"'{MARKUP}"
+
+    stem = "out/sub-01/ses-a/anat/sub-01_ses-a"
+    assert read_volume(f"{stem}_label-L_mask.nii.gz").data[lesions].mean() > 0.9
+    modulated = read_volume(
+        f"{stem}_space-MNI152NLin2009aSym_label-GM_desc-modulated_probseg.nii.gz"
+    )
+    assert modulated.data.sum() * 1.5**3 / 1000 == pytest.approx(ml["grey matter"], rel=0.01)
+    assert Path(f"{stem}_from-T1w_to-MNI152NLin2009aSym_mode-image_xfm.h5").is_file()
+    methods = Path("out/report.html").read_text("utf-8").partition("Methods")[2]
+    for fact in (f"SimpleITK {version('SimpleITK')}", "Lesions were found", "lobes.nii", "Fonov V"):
+        assert fact in methods
+    assert "overruled" not in methods
+
+
+def test_a_drawn_lesion_and_an_overruled_refusal_are_recorded(head):
+    ct, _ = save_head(made("in/ct.nii"), CT)
+    write_volume("in/ct_lesions.nii", lesions := deep_white(head[1], 1, 3), like=ct)
+    line = "brain in -o out --lesion-mask in --no-atlas-space"
+    assert "To go on all the same" in run(line, code=1)
+    run(f"{line} --force --resume")
+    (row,) = table("out/brain_volumes.csv")
+    assert (row["status"], row["lesion count"]) == ("doubtful", "1")
+    assert "as in a CT" in row["overruled"]
+    np.testing.assert_array_equal(read_volume("out/ct_label-L_mask.nii.gz").data, lesions)
+    assert not list(Path("out").glob("*MNI*"))
+
+
+def record(name, grey, **more):
+    volumes = {"CSF": 250.0, "grey matter": grey, "white matter": 1200.0 - grey}
+    left = {f"{tissue} ml": ml / 2 for tissue, ml in volumes.items()}
+    facts = {"volumes": volumes, "likeness": 0.7, "warnings": [], "outputs": []}
+    facts |= {"icv": 1500.0, "regions": [{"region": "left hemisphere", **left}]}
+    return Settings(n_classes="brain").record(source=f"{name}.nii", **facts | more)
+
+
+def test_a_scan_that_stands_out_in_the_cohort_is_marked():
+    greys = {"a": 690.0, "b": 700.0, "c": 715.0, "d": 680.0, "odd": 480.0}
+    write_summaries(Path(), {name: record(name, grey) for name, grey in greys.items()}, {})
+    marks = [row["stands out"] for row in table("brain_volumes.csv")]
+    assert marks[:4] == [""] * 4
+    assert "grey matter % of intracranial is 32.0, and the cohort's median 46.0" in marks[4]
+    assert Page("report.html").headings[0] == "odd"
+
+
+def test_a_record_of_the_release_without_intracranial_volume_stays_in_the_table():
+    earlier = record("old", 700.0)
+    del earlier["icv"], earlier["regions"]
+    write_summaries(Path(), {"a": earlier, "b": record("new", 690.0)}, {})
+    old, new = table("brain_volumes.csv")
+    assert (old["brain ml"], old["intracranial ml"], new["intracranial ml"]) == (
+        "1450.0",
+        "",
+        "1500.0",
+    )
+    assert "An earlier release" in old["remarks"]
 
 
 def test_which_scans_of_a_tree_are_taken(capsys):

@@ -13,6 +13,7 @@ from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.voxels import Voxels
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.segmentation.api import segment
+from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.result import Deferred, Segmentation
 from napari_wrfcm.stages.units import column
 
@@ -22,7 +23,9 @@ PRIOR_WEIGHT = 0.05  # ``segment`` needs the atlas only to name its classes.
 @dataclass(frozen=True, eq=False)
 class Denoised:
     values: Array  # (channels, voxels), without the bias field too
-    residual: Array  # likewise, but in the scan's own units
+    corrected: Array  # likewise, but with the noise
+    residual: Array  # likewise, in the scan's own units
+    memberships: Array | None  # of a published method, which is used as it is
     run: dict[str, Any]  # what ``segment`` said of its run
     has_bias: bool
 
@@ -44,7 +47,9 @@ class Denoised:
         if bias_correction:
             gain = np.stack([voxels.from_posed(one, outside=1) for one in registration.gains])
         corrected = (voxels.pick(registration.channels) - zeros) / gain + zeros
-        arguments["features"] = "intensity"
+        is_default = arguments.get("method", DEFAULT) == DEFAULT
+        if is_default:
+            arguments["features"] = "intensity"
         result = segment(
             voxels.in_box(corrected),
             len(TISSUES),
@@ -60,7 +65,8 @@ class Denoised:
         )
         values = masked_pixels(result.denoised, voxels.inside.data)
         residual = ((corrected - values) * gain).astype(np.float32)
-        return cls(values, residual, _run(result, bias_correction), bias_correction)
+        own = None if is_default else masked_pixels(result.memberships, voxels.inside.data)
+        return cls(values, corrected, residual, own, _run(result, bias_correction), bias_correction)
 
     def outputs(
         self, registration: Registration, voxels: Voxels, prototypes: Array

@@ -1,6 +1,7 @@
 """Find the brain: in a whole head, or in a scan that is stripped already."""
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 from skimage.segmentation import watershed
 
@@ -19,6 +20,7 @@ MEMBRANES = 2  # the density of their values, in the tissue model's units
 SURFACE = 2  # millimetres: the blur of the mask's surface
 CRESTS = 0.1  # in favour of tissue, at that surface
 STRAY = 0.03  # of a stripped brain: the most that may lie well outside the atlas's
+SKIP = 4  # voxels between those that are looked at for that
 
 
 def cranial_cavity(head: Scan, prototypes: Array) -> Scan:
@@ -60,8 +62,9 @@ def stripped_brain(scan: Scan, pose: Array) -> Array | None:
     corners = data[np.ix_(*[(0, -1)] * 3)]
     values, counts = np.unique(corners, return_counts=True)
     content = np.isfinite(data) & (data != values[counts.argmax()])
-    depth = load_atlas().grid.moved(pose).on_grid(scan, outside=-99)
-    if np.count_nonzero(content & (depth < -2 * DOUBT)) > STRAY * np.count_nonzero(content):
+    places = apply_affine(scan.affine, SKIP * np.argwhere(content[::SKIP, ::SKIP, ::SKIP]))
+    is_near = load_atlas().grid.moved(pose).at(places) > -2 * DOUBT
+    if np.count_nonzero(~is_near) > STRAY * len(places):
         return None
     return np.asarray(ndimage.binary_fill_holes(content))
 

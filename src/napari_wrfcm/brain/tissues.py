@@ -50,9 +50,11 @@ def label_tissues(
     head = head.corrected(registration.gains) if denoised.has_bias else head
     model, (shares, misfit) = _unmixed(denoised.values, voxels, priors, head, painted, ~is_lesion)
     shares[1] += shares[0]  # The mask is taken at its word, so what is not brain counts as CSF.
-    shares = shares[1:]
+    shares = shares[1:] if denoised.memberships is None else denoised.memberships
     if lesions:
-        is_lesion = is_lesion | find_lesions(voxels, denoised.values, shares, priors, model)
+        # WRFCM takes part of a lesion for noise, so half of the residual is put back.
+        values = (denoised.values + denoised.corrected) / 2
+        is_lesion = is_lesion | find_lesions(voxels, values, shares, priors, model)
     is_lesion = is_lesion & np.isin(painted, (0, WHITE))
     fixed = np.flatnonzero(is_lesion | (painted > 0))
     shares[:, fixed] = np.where(is_lesion, WHITE, painted)[fixed] == np.c_[[*TISSUES]]
@@ -82,6 +84,7 @@ def label_tissues(
 def _unmixed(
     values: Array, voxels: Voxels, priors: Priors, head: PosedHead, painted: Array, is_used: Array
 ) -> tuple[TissueModel, Unmixed]:
+    values = np.where(is_used, values, values.mean(axis=1, keepdims=True, where=is_used))
     slope, around = voxels.range_and_mean(values)
     weights = flatness(slope / (slope.mean(axis=1, keepdims=True) + np.float32(1e-30)))
     model = TissueModel.fit(values, weights * is_used, priors, head.bone())

@@ -23,7 +23,7 @@ class Voxels:
 
     @classmethod
     def of(cls, mask: Scan, warp: Warp) -> Self:
-        box = box_around(mask.data)
+        box = box_around(mask.data, margin=2)  # A blur or an interpolation reaches past the mask.
         inside = mask.cropped(box)
         return cls(inside.with_data(inside.data.copy()), box, mask.data.shape, warp)
 

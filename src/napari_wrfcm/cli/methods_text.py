@@ -68,10 +68,17 @@ def methods_paragraph(records: Sequence[Record]) -> str:
             "A smooth bias field was removed",
             lambda one: one["settings"]["bias_correction"] is not False,
         ),
-        "Noise was removed by residual-driven fuzzy c-means (Wang et al. 2021).",
+        step(
+            "Noise was removed by residual-driven fuzzy c-means (Wang et al. 2021). Each voxel was "
+            "then modelled as a mixture of up to two of CSF, grey matter, white matter and "
+            "non-brain, with the atlas as the prior, and volumes are the sums of these fractions",
+            lambda one: one["settings"]["method"] == DEFAULT,
+        ),
+        step(
+            "Volumes are the sums of a fuzzy clustering's memberships",
+            lambda one: one["settings"]["method"] != DEFAULT,
+        ),
         step(f"These settings were not the defaults: {listed(chosen)}", chosen),
-        "Each voxel was modelled as a mixture of up to two of CSF, grey matter, white matter and "
-        "non-brain, with the atlas as the prior, and volumes are the sums of these fractions.",
         step(
             "Lesions were found as regions of white matter brighter in the FLAIR than grey "
             "matter, and counted as white matter",

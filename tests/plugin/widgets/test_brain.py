@@ -2,10 +2,11 @@ import re
 
 import numpy as np
 import pytest
-from heads import T2, dice, save_head, tissues_of
+from commands import table
+from heads import CT, FLAIR, T2, deep_white, dice, save_head, tissues_of
 from scipy import ndimage
 
-from napari_wrfcm import read_volume, segment_brain
+from napari_wrfcm import read_volume, segment_brain, write_volume
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.scan import Scan
 from napari_wrfcm.io.anatomy import upright
@@ -93,6 +94,74 @@ def test_a_second_contrast_on_another_grid(viewer, widget, run, head, tmp_path):
     assert "Made" in run(widget)
     assert viewer.layers["head corrected"].data.shape == (2, *head[0].data.shape)
     assert dice(upright(viewer.layers["head labels"].data) == 3, tissues_of(head[1]) == 3) > 0.88
+
+
+def test_lesions_are_found_and_can_be_corrected(viewer, widget, run, head, tmp_path):
+    widget.inputs.find_lesions.value = True
+    assert "More options > Input > More channels" in run(widget)
+
+    flair, lesions = save_head(tmp_path / "flair.nii", FLAIR)[0], deep_white(head[1], 2, 2)
+    write_volume(flair.path, flair.data + 90 * lesions, like=flair)
+    second = viewer.open(flair.path, plugin="napari-wrfcm")
+    widget.image.value = viewer.layers["head"]
+    widget.inputs.more_channels.value = second
+    run(widget)
+    layer = viewer.layers["head lesions"]
+    assert layer.visible
+    assert viewer.layers.index(layer) > viewer.layers.index("head labels")
+    assert dice(upright(layer.data) > 0, lesions) > 0.8
+    assert "Lesions: 2," in widget.summary.facts.value
+
+    layer.data = layer.data * (ndimage.label(upright(lesions))[0] == 2)
+    widget.inputs.lesions.value, widget.inputs.find_lesions.value = layer, False
+    run(widget)
+    assert "Lesions: 1," in widget.summary.facts.value
+
+
+def test_a_refusal_can_be_overruled(viewer, widget, run, tmp_path):
+    save_head(tmp_path / "ct.nii", CT)
+    widget.image.value = viewer.open(tmp_path / "ct.nii", plugin="napari-wrfcm")[0]
+    assert "tick 'Overrule a refusal'" in run(widget)
+    widget.inputs.force.value = True
+    assert "Made" in run(widget)
+    assert "A refusal was overruled" in widget.summary.warnings.value
+
+
+def test_the_files_for_a_paper_follow_the_edits(viewer, widget, run, qtbot, tissues, tmp_path):
+    files = widget.brain_files
+
+    def save(act, name):
+        act(tmp_path / name)
+        qtbot.waitUntil(lambda: not files.runner.busy, timeout=120_000)
+
+    with pytest.raises(ValueError, match="press Run"):
+        files.save_volumes(tmp_path / "early.csv")
+    run(widget)
+    assert f"intracranial volume, {tissues.icv:,.0f} ml" in widget.summary.facts.value
+    save(files.save_volumes, "found.csv")
+    labels = viewer.layers["head labels"]
+    labels.data = np.where(labels.data == 1, 0, labels.data)
+    save(files.save_volumes, "edited.csv")
+    (found,), (edited,) = (table(tmp_path / name) for name in ("found.csv", "edited.csv"))
+    assert float(found["CSF ml"]) == pytest.approx(tissues.volumes["CSF"], abs=0.01)
+    left = tissues.fractions[0][tissues.labels > 1].sum() * 2.5**3 / 1000
+    assert float(edited["CSF ml"]) == pytest.approx(left, abs=0.01)
+
+    save(files.save_maps, "head")
+    grey = next(tmp_path.glob("head_space-*GM_desc-modulated*"))
+    millilitres = read_volume(grey).data.sum() * 1.5**3 / 1000
+    assert millilitres == pytest.approx(float(edited["grey matter ml"]), rel=0.01)
+    with pytest.raises(ValueError, match="exists"):
+        files.save_maps(tmp_path / "head")
+
+    maps = tissues.in_atlas_space()
+    write_volume(tmp_path / "atlas.nii", np.uint8(maps.data[2] > 0.5), like=maps)
+    files.atlas.value = tmp_path / "atlas.nii"
+    save(files.save_regions, "regions.csv")
+    assert [row["region"] for row in table(tmp_path / "regions.csv")][3:] == [
+        "right lateral ventricle",
+        "label 1",
+    ]
 
 
 def test_a_layer_without_a_file_is_placed_as_its_file_would_be(viewer, widget, run):

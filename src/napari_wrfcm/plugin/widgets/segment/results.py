@@ -12,6 +12,7 @@ from napari_wrfcm.plugin.layers.edits import Edits, edits_of, track
 from napari_wrfcm.plugin.layers.metadata import (
     CLASS_NAMES,
     LABELS,
+    LESIONS,
     MADE_FROM,
     MODEL,
     RECORD,
@@ -49,6 +50,11 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
         if is_alike and layer.metadata[MADE_FROM] == source.unique_id and role_of(layer) != LABELS:
             withdraw(viewer, None if layer in (*made, *spared) else layer)
     _remove_replaced(viewer, labels)
+    for lesions in (
+        layer for layer in made if role_of(layer) == LESIONS
+    ):  # Labels would tint them.
+        if (below := viewer.layers.index(lesions)) < viewer.layers.index(labels):
+            viewer.layers.move(below, viewer.layers.index(labels) + 1)
     for other in results_of(source, viewer.layers):
         if not where or other.metadata[RUN].where == where:
             other.visible = other is labels
