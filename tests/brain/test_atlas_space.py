@@ -99,6 +99,7 @@ def test_an_atlas_of_another_space_is_refused_with_the_cause(tissues, atlas):
         ({"origin": (0, 0, 0)}, "not in MNI space: 100% of its labels lie outside"),
         ({"origin": (z, y + 12, x)}, "not in MNI space"),
         ({"data": atlas.data / 7}, "whole numbers"),
+        ({"data": read_volume(atlas_file("t1")).data.astype(int)}, "holds intensities"),
         ({"data": 0 * atlas.data}, "no labels"),
         ({"data": np.stack([atlas.data] * 2)}, "one volume"),
     ]:

@@ -65,6 +65,15 @@ def test_what_a_drawn_lesion_holds_has_no_say(head, tissues):
     assert dark.warnings == []
 
 
+def test_a_mask_that_cannot_be_of_lesions_is_named_as_the_cause(head, tissues):
+    with pytest.raises(ValueError, match="Check the mask of its lesions"):
+        segment_brain(head[0], lesions=tissues.mask)
+    corner = np.zeros(tissues.mask.shape, bool)
+    corner[2:5, 2:5, 2:5] = True
+    (warning,) = segment_brain(head[0], lesions=corner).warnings
+    assert "100% of the drawn lesions lie outside" in warning
+
+
 def test_an_empty_lesion_mask_changes_nothing(head, tissues):
     result = segment_brain(head[0], lesions=np.zeros(tissues.mask.shape))
     np.testing.assert_array_equal(result.fractions, tissues.fractions)

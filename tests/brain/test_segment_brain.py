@@ -171,7 +171,7 @@ def test_the_volumes_are_steady(head, result, change):
         "mirrored": image[..., ::-1],
         "shaded": image * (1 + 0.07 * (np.sin(x + 0.3) + np.cos(2 * y - 0.5) + z)),
         "centred": (image - image.mean()) / image.std(),
-        "with an offset": image + 50,
+        "with an offset": image + 300,
     }[change]
     again = segment_brain(replace(head[0], data=changed))
     for tissue in ("grey matter", "white matter"):
@@ -188,6 +188,26 @@ def test_the_intracranial_volume_is_the_skulls_whatever_the_mask(head, result):
     stripped = segment_brain(replace(head[0], data=head[0].data * result.mask))
     assert stripped.icv == pytest.approx(result.icv, rel=0.07)
     assert "intracranial volume is estimated" in stripped.notes[0]
+
+
+@pytest.mark.parametrize("ground", ["NaN", "the brain's mean"])
+def test_a_stripped_scans_ground_has_no_say(head, ground):
+    volume, brain = head[0], tissues_of(head[1]) > 0
+    usual = segment_brain(replace(volume, data=volume.data * brain))
+    centred = volume.data - volume.data[brain].mean()
+    other = segment_brain(
+        replace(volume, data=np.where(brain, centred, 0 if ground != "NaN" else np.nan))
+    )
+    assert other.volumes["grey matter"] == pytest.approx(usual.volumes["grey matter"], rel=0.02)
+    assert other.warnings == []
+
+
+def test_a_header_with_two_positions_gets_a_note(head, tmp_path):
+    image = nib.load(head[0].path)
+    image.set_qform(image.affine + 5 * np.eye(4, k=3), "scanner", update_affine=False)
+    nib.save(image, tmp_path / "two.nii")
+    (note,) = segment_brain(read_volume(tmp_path / "two.nii")).notes
+    assert "for its sform" in note
 
 
 def test_a_published_method_can_label_the_tissues(head):

@@ -12,6 +12,7 @@ import pytest
 from commands import run, table
 from heads import CT, FLAIR, T2, deep_white, save_head, tissues_of
 from PIL import Image
+from scipy import ndimage
 
 from napari_wrfcm import read_volume, segment_brain, write_volume
 from napari_wrfcm.cli.cohort import write_summaries
@@ -162,6 +163,40 @@ def test_a_drawn_lesion_and_an_overruled_refusal_are_recorded(head):
     assert "as in a CT" in row["overruled"]
     np.testing.assert_array_equal(read_volume("out/ct_label-L_mask.nii.gz").data, lesions)
     assert not list(Path("out").glob("*MNI*"))
+
+
+def test_mending_one_session_leaves_the_others_as_they_were(head, tissues, monkeypatch):
+    for place in ("sub-1/ses-a", "sub-1/ses-b"):
+        shutil.copy(head[0].path, made(f"raw/{place}/anat/{place.replace('/', '_')}_T1w.nii.gz"))
+    mask, name = ndimage.binary_erosion(tissues.mask), "fix/sub-1_ses-b_desc-brain_mask.nii"
+    write_volume(made(name), mask, like=head[0])
+    quick = "-o out --no-atlas-space"
+
+    def sizes():
+        return [float(row["brain ml"]) / 2.5**3 * 1000 for row in table("out/brain_volumes.csv")]
+
+    expected = pytest.approx([tissues.mask.sum(), mask.sum()], abs=1)
+    assert "has no mask for it" in run(f"brain raw/sub-1 {quick} --mask {name}")
+    assert sizes() == expected
+    assert "done before" in run(f"brain raw/sub-1/ses-b {quick} --mask fix --resume")
+
+    run(f"brain raw/sub-1/ses-a {quick} --lesions --overwrite", code=1)
+    assert sizes() == expected
+    assert "an earlier run's figures" in table("out/brain_volumes.csv")[0]["remarks"]
+    one_file = "raw/sub-1/ses-a/anat/sub-1_ses-a_T1w.nii.gz"
+    assert "results of a BIDS tree" in run(f"brain {one_file} {quick} --overwrite", code=1)
+    monkeypatch.chdir("raw/sub-1")
+    assert [one.scan.stem for one in find_heads([Path()], [], None)] == [
+        "sub-1/ses-a/anat/sub-1_ses-a",
+        "sub-1/ses-b/anat/sub-1_ses-b",
+    ]
+
+
+def test_one_lesion_mask_is_never_taken_for_several_people(head):
+    for name in ("in/a.nii.gz", "in/b.nii.gz", "drawn.nii.gz"):
+        shutil.copy(head[0].path, made(name))
+    assert "lesions of 2 people" in run("brain in -o out --lesion-mask drawn.nii.gz", code=1)
+    assert "none of these scans" in run("brain in -o out --lesion-mask typo/{name}.nii", code=1)
 
 
 def record(name, grey, **more):

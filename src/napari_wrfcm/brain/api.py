@@ -1,12 +1,14 @@
 """The entry point for brain MRI."""
 
 from collections.abc import Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wrfcm._arrays import as_real_array, marked, require_shape
+from napari_wrfcm._files import AnyPath
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.brain.registration import Registration
 from napari_wrfcm.brain.result import BrainSegmentation
@@ -15,11 +17,11 @@ from napari_wrfcm.brain.tissues import label_tissues
 from napari_wrfcm.io.anatomy import upright
 from napari_wrfcm.io.labels import as_mask
 from napari_wrfcm.io.placement import placed
-from napari_wrfcm.io.volume import Volume, as_image
+from napari_wrfcm.io.volume import Volume, as_image, read_volume
 from napari_wrfcm.methods.options import Option
 
 SLICE_AXIS = Option(None, "", kind=int, at_least=-3, below=3)
-BIAS_CORRECTION = Option(None, "", kind=bool)
+SWITCH = Option(None, "", kind=bool)
 
 
 def segment_brain(
@@ -29,7 +31,7 @@ def segment_brain(
     seeds: ArrayLike | None = None,
     slice_axis: int | None = None,
     bias_correction: bool = True,
-    lesions: bool | Volume | ArrayLike = False,
+    lesions: bool | Volume | AnyPath | ArrayLike = False,
     force: bool = False,
     progress: Progress | None = None,
 ) -> BrainSegmentation:
@@ -50,7 +52,7 @@ def segment_brain(
         Label slice by slice along this axis. The atlas is registered in 3-D all the same.
     bias_correction : bool
         Fit and remove the bias field.
-    lesions : bool, or a (z, y, x) array or Volume
+    lesions : bool, or a (z, y, x) array, Volume or path
         True finds white-matter lesions, and needs a FLAIR among the contrasts. A mask of drawn
         ones is left out of the registration and the fit. Either kind counts as white matter.
     force : bool
@@ -87,15 +89,17 @@ def segment_brain(
         return np.asarray(marked(array))
 
     given = None if mask is None else on_grid(mask, "mask")
-    is_drawn = lesions is not None and not isinstance(lesions, bool | np.bool_)
+    if isinstance(lesions, str | PathLike):
+        lesions = read_volume(lesions)
+    is_drawn = isinstance(lesions, Volume) or np.ndim(lesions) > 0
     drawn = on_grid(lesions, "lesions") if is_drawn else None
     options = {
         "seeds": seeds,
         "slice_axis": SLICE_AXIS.check("slice_axis", slice_axis),
-        "bias_correction": BIAS_CORRECTION.check("bias_correction", bias_correction),
+        "bias_correction": SWITCH.check("bias_correction", bias_correction),
         "lesions": not is_drawn and bool(lesions),
     }
-    registration = Registration.of(scans, progress, drawn, force=force)
+    registration = Registration.of(scans, progress, drawn, force=bool(SWITCH.check("force", force)))
     result = label_tissues(registration, given, progress, **options)
     result.warnings[:0] = notes
     return result

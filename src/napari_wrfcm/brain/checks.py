@@ -15,6 +15,7 @@ THINNEST = 70  # millimetres
 WIDEST = 1000
 MOSTLY_SEEN, WHOLLY_SEEN = 0.5, 0.97  # of the brain
 THICK_SLICES = 3.5  # millimetres
+LARGE_LESIONS = 200  # millilitres: they leave too little to place the atlas by
 SKULL = (2, 8)  # millimetres from the atlas's brain
 TO_OVERRULE = "To go on all the same, use force."
 
@@ -31,7 +32,7 @@ class Checks:
         self.overruled.append(cause)
         self.warnings.append(f"A refusal was overruled: {cause} Check the result closely.")
 
-    def of_fit(self, scan: Scan, posed: Array, correlation: float) -> None:
+    def of_fit(self, scan: Scan, posed: Array, correlation: float, drawn_ml: float = 0) -> None:
         is_seen = np.isfinite(posed[load_atlas().priors.depth > 0])
         if (seen := float(is_seen.mean())) < 0.1:
             raise ValueError(f"{scan.name} does not fit the atlas in any position. {INSTEAD}")
@@ -39,7 +40,9 @@ class Checks:
             self.refuse(
                 f"{scan.name} does not fit the atlas of the human brain: their correlation is "
                 f"{rounded_down(correlation):.2f}, and {UNLIKE} is needed.",
-                f"If it is an MRI of a head, check its voxel size. {INSTEAD}",
+                f"Check the mask of its lesions, which covers {drawn_ml:.0f} ml."
+                if drawn_ml > LARGE_LESIONS
+                else f"If it is an MRI of a head, check its voxel size. {INSTEAD}",
             )
         elif _has_bright_skull(posed):
             self.refuse(

@@ -16,8 +16,8 @@ from napari_wrfcm.brain.pose import find_pose
 from napari_wrfcm.brain.scan import Scan
 
 BINS = 16
-# The edges of two contrasts agree by 0.5 or more, and those of two people by under 0.3.
-LEAST_AGREEMENT, SURE_AGREEMENT = 0.38, 0.48
+# The edges of two contrasts agree by about 0.5, and those of two people by under 0.3.
+LEAST_AGREEMENT, SURE_AGREEMENT = 0.33, 0.48
 STILL = 0.5  # millimetres: less motion is not worth the blur of resampling
 FAR = 10  # millimetres: more motion than a head coil allows
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.result import Deferred, Segmentation
 from napari_wrfcm.stages.units import column
 
+LEAST_IMPULSES = 0.04  # of the voxels. Fewer are sulci and lesions that are one voxel wide.
 PRIOR_WEIGHT = 0.05  # ``segment`` needs the atlas only to name its classes.
 
 
@@ -50,7 +52,8 @@ class Denoised:
         is_default = arguments.get("method", DEFAULT) == DEFAULT
         if is_default:
             arguments["features"] = "intensity"
-        result = segment(
+        run = partial(
+            segment,
             voxels.in_box(corrected),
             len(TISSUES),
             mask=voxels.in_box(is_used[None])[0],
@@ -63,6 +66,9 @@ class Denoised:
             progress=progress,
             **arguments,
         )
+        result = run()
+        if is_default and 0 < np.max(result.parameters["impulse_rate"]) < LEAST_IMPULSES:
+            result = run(impulse_rate=arguments.get("impulse_rate") or 0)
         values = masked_pixels(result.denoised, voxels.inside.data)
         residual = ((corrected - values) * gain).astype(np.float32)
         own = None if is_default else masked_pixels(result.memberships, voxels.inside.data)

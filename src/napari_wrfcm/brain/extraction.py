@@ -64,9 +64,15 @@ def stripped_brain(scan: Scan, pose: Array) -> Array | None:
     content = np.isfinite(data) & (data != values[counts.argmax()])
     places = apply_affine(scan.affine, SKIP * np.argwhere(content[::SKIP, ::SKIP, ::SKIP]))
     is_near = load_atlas().grid.moved(pose).at(places) > -2 * DOUBT
-    if np.count_nonzero(~is_near) > STRAY * len(places):
+    if not len(places) or np.count_nonzero(~is_near) > STRAY * len(places):
         return None
     return np.asarray(ndimage.binary_fill_holes(content))
+
+
+def on_dark_ground(scan: Scan, brain: Array) -> Scan:
+    """Replace a stripped scan's ground where it is NaN, or lies among the brain's own values."""
+    darkest = np.nanpercentile(scan.data[brain][::SKIP], 0.1)
+    return scan.with_data(np.where(brain, scan.data, np.fmin(scan.data, np.float32(darkest))))
 
 
 def _largest(mask: Array) -> Array:

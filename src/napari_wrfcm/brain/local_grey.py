@@ -9,7 +9,7 @@ from napari_wrfcm.brain.scan import Scan
 
 CORTEX_WIDTH, NUCLEUS_WIDTH = 20, 5  # millimetres
 CORTEX_TRUST = 0.7  # Part of what the cortex's brightness shows is its thickness.
-MARGIN = 0.2  # of the contrast: how far the white matter at its edge brightens a nucleus
+DILUTION = 1.35  # The white matter at a nucleus's edge lessens its contrast by this factor.
 
 
 def grey_shift(head: Scan, brain: Array, priors: Priors, grey: float, white: float) -> Array:
@@ -25,7 +25,7 @@ def grey_shift(head: Scan, brain: Array, priors: Priors, grey: float, white: flo
     cortex = CORTEX_TRUST * _local_mean(head, varied, weights, CORTEX_WIDTH).clip(-0.5, 0.5)
 
     weights = priors.nuclei**4 * (abs(pallor - 0.5) < 2)
-    nuclei = (_local_mean(head, pallor, weights, NUCLEUS_WIDTH) - MARGIN).clip(0, 1.2)
+    nuclei = (1 - DILUTION * (1 - _local_mean(head, pallor, weights, NUCLEUS_WIDTH))).clip(0, 1.2)
     return np.asarray(contrast * (cortex + near_nuclei * (nuclei - cortex)), np.float32)
 
 

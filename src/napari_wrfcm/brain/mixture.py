@@ -18,7 +18,7 @@ from napari_wrfcm.stages.guidance import prior_classes
 UNLIKE = 5  # spreads
 GREY = 2
 # The odds of each pair. Most voxels are mixed, but white matter seldom touches CSF or bone.
-PAIRS = np.array([[1, 10, 10, 5], [0, 1, 10, 5], [0, 0, 1, 10], [0, 0, 0, 1]], np.float32)
+PAIRS = np.array([[1, 8, 8, 4], [0, 1, 8, 2.5], [0, 0, 1, 8], [0, 0, 0, 1]], np.float32)
 FITTED = 300_000  # voxels, from all over the brain
 SURELY_WHITE = 0.9
 LEAST_SPREAD = 0.1  # of the contrast between grey and white matter

@@ -16,6 +16,8 @@ from napari_wrfcm.brain.priors import Priors, steepness
 from napari_wrfcm.stages.histogram import flatness
 from napari_wrfcm.stages.units import column
 
+NOISE_FLOOR = 0.02  # of a scan's range: air that is brighter shows an offset
+
 
 def darkest(volume: Array) -> float:
     return float(np.nanpercentile(volume[::2, ::2, ::2], 0.5))
@@ -24,13 +26,15 @@ def darkest(volume: Array) -> float:
 @dataclass(frozen=True, eq=False)
 class PosedHead:
     channels: Array  # (contrasts, *shape), with NaN beyond the scan and in drawn lesions
-    zeros: Array  # the value of no signal in each: 0, unless the scan was centred on its mean
+    zeros: Array  # the value of no signal in each: 0, unless the scan has an offset
     brain: Array
     priors: Priors
 
     @classmethod
     def of(cls, channels: Sequence[Array], brain: Array, priors: Priors) -> Self:
-        zeros = np.minimum([darkest(one) for one in channels], 0, dtype=np.float32)
+        zeros = np.array([darkest(one) for one in channels], np.float32)
+        heights = [np.nanmax(one[::4, ::4, ::4]) for one in channels] - zeros
+        zeros *= (zeros < 0) | (zeros > NOISE_FLOOR * heights)
         return cls(np.stack(channels), zeros, brain, priors)
 
     def corrected(self, gains: Array) -> Self:

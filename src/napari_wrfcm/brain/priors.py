@@ -11,7 +11,8 @@ DEEP = 12  # millimetres: nearer to the surface, the atlas's CSF may be a scan's
 SHALLOW_CSF = 0.4  # and so it counts this much
 MEMBRANES = 8  # millimetres: the depth to which bone, dura and sinuses reach into the atlas
 CORTEX = 6  # millimetres: the depth from which white matter is as likely as the atlas says
-DOUBT = 0.04  # is added to each tissue's odds, since no atlas is sure
+DOUBT = 0.06  # is added to the odds of CSF and white matter, since no atlas is sure
+GREY_DOUBT = 0.012  # and to those of grey matter, which the atlas spreads too widely as it is
 
 
 class Priors(NamedTuple):
@@ -44,7 +45,7 @@ class Priors(NamedTuple):
         fluid, inward = self.fluid, (self.depth / CORTEX).clip(0, 1)
         outside = np.maximum(fluid - 0.25, 0) * (1 - self.depth / MEMBRANES).clip(0.002, 1)
         white = self.white * inward + DOUBT * (self.depth / (2 * CORTEX)).clip(0.01, 1)
-        return np.stack([outside, fluid + DOUBT, self.grey + DOUBT, white])
+        return np.stack([outside, fluid + DOUBT, self.grey + GREY_DOUBT, white])
 
 
 def steepness(volume: Array) -> Array:

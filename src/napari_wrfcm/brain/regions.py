@@ -23,7 +23,7 @@ from napari_wrfcm.phantoms import TISSUES
 
 SIDES = ("left", "right")
 VENTRICLE_REACH = 10  # millimetres: how far a ventricle may reach past the bent atlas's
-MOST_REGIONS = 5000
+LEAST_ALIKE = 0.3  # the share of an atlas's voxels that have their neighbour's label
 OUTSIDE, MOST_OUTSIDE = 5, 0.04  # millimetres from the brain, and the share of labels beyond that
 WHOLE_BRAIN = (120, 140)  # millimetres: an atlas so wide and so long covers both hemispheres
 OFF_CENTRE = (5, 9)  # millimetres, to the side and to the front or back
@@ -55,8 +55,8 @@ class Parcellation:
                 f"{image.name} is not in MNI space: {cause}. Give an atlas on an MNI152 template."
             )
         present = np.unique(scan.data[scan.data > 0]).tolist()
-        if len(present) > MOST_REGIONS:
-            raise ValueError(f"{image.name} has {len(present)} values, so it holds no regions.")
+        if (scan.data[..., 1:] == scan.data[..., :-1])[scan.data[..., 1:] > 0].mean() < LEAST_ALIKE:
+            raise ValueError(f"{image.name} holds intensities, and not the labels of regions.")
         beside = volume.path.with_name(f"{split_name(volume.path)[0]}.tsv")
         if names is None and not beside.is_file():
             names = image.class_names or {}

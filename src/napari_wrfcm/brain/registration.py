@@ -12,7 +12,12 @@ from napari_wrfcm.brain.atlas import STEP, load_atlas
 from napari_wrfcm.brain.bias import bias_field
 from napari_wrfcm.brain.checks import Checks, check_extent
 from napari_wrfcm.brain.contrasts import aligned
-from napari_wrfcm.brain.extraction import cranial_cavity, stripped_brain, without_membranes
+from napari_wrfcm.brain.extraction import (
+    cranial_cavity,
+    on_dark_ground,
+    stripped_brain,
+    without_membranes,
+)
 from napari_wrfcm.brain.pose import find_pose
 from napari_wrfcm.brain.posed import PosedHead, darkest
 from napari_wrfcm.brain.priors import Priors
@@ -62,14 +67,17 @@ class Registration:
         coarse = healthy.coarsened(STEP)
         pose, likeness, _ = find_pose(coarse, progress)
         grid = atlas.grid.moved(pose)
+        mask = stripped_brain(healthy, pose)
+        is_stripped = mask is not None
+        if mask is not None:
+            coarse = on_dark_ground(healthy, mask).coarsened(STEP)
         posed = coarse.on_grid(grid)
-        checks.of_fit(scan, posed, likeness)
+        drawn_ml = 0 if lesions is None else np.count_nonzero(lesions) * scan.voxel_ml
+        checks.of_fit(scan, posed, likeness, drawn_ml)
         if lesions is not None:
             posed[scan.with_data(lesions).coarsened(STEP).on_grid(grid, 0) > 0.25] = np.nan
 
         progress("Finding the brain", 0)
-        mask = stripped_brain(healthy, pose)
-        is_stripped = mask is not None
         # Air becomes 0, and a first bias field lets one threshold serve the whole head.
         rough = PosedHead.of([posed - darkest(posed)], atlas.priors.depth > 2, atlas.priors)
         rough = rough.corrected(_gains(rough))
@@ -86,7 +94,8 @@ class Registration:
 
         channels, all_posed = [scan.data], [posed]
         for other in others:
-            brain = warp.on_scan(cavity, scan) > 0.5
+            # Two masks of one brain never agree at its very edge.
+            brain = warp.on_scan(cavity & (atlas.priors.depth > 3), scan) > 0.5
             channels.append(aligned(other, healthy, pose, brain, checks, progress))
             all_posed.append(scan.with_data(channels[-1]).coarsened(STEP).on_grid(grid))
             all_posed[-1][np.isnan(posed)] = np.nan

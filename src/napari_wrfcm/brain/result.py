@@ -41,7 +41,7 @@ class BrainSegmentation(Segmentation):
     mask : bool, (z, y, x)
         The brain with its CSF, as it was given or found.
     corrected : float32, the image's shape
-        ``image / bias_field`` in the brain, and 0 outside.
+        0 outside the brain. Inside it is ``image / bias_field``, unless the scan has an offset.
     volumes : dict
         The millilitres of "CSF", "grey matter" and "white matter", from the fractions.
     icv : float

@@ -22,6 +22,7 @@ class Scan:
     affine: Array  # from an index of ``data`` to millimetres right, anterior and superior
     name: str = "The scan"  # for messages
     has_sides: bool = True  # Its file says which side is left.
+    has_two_places: bool = False  # Its file's qform and sform differ.
 
     @classmethod
     def of(cls, image: Image) -> Self:
@@ -34,7 +35,10 @@ class Scan:
                 f"{INSTEAD}"
             )
         affine = ras_affine(image.space, image.data.shape[1])
-        return cls(upright(image.data), affine, image.name, has_sides=bool(image.space.frame))
+        header, has_two_places = getattr(image.native, "header", None), False
+        if header is not None and header["qform_code"] and header["sform_code"]:
+            has_two_places = not np.allclose(header.get_qform(), header.get_sform(), atol=0.01)
+        return cls(upright(image.data), affine, image.name, bool(image.space.frame), has_two_places)
 
     @property
     def spacing(self) -> Array:

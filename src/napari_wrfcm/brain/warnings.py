@@ -28,6 +28,7 @@ def warnings_of(
     return [
         *registration.checks.warnings,
         *_about_mask(brain, registration.mask),
+        *_about_drawn(registration.lesions, brain),
         *_about_contrast(prototypes),
         *_about_shares(owner, priors),
         *_about_lesions(unexplained),
@@ -38,9 +39,10 @@ def notes_of(registration: Registration) -> list[str]:
     notes = {
         "The scan shows no skull, so the intracranial volume is estimated from the brain's "
         "outline.": registration.is_stripped,
-        "The scan does not say which side is left, so the hemispheres may be swapped.": (
-            not registration.scan.has_sides
-        ),
+        "The scan's header gives no position. The hemispheres may be swapped, and other tools "
+        "cannot apply its transforms.": not registration.scan.has_sides,
+        "The scan's header gives two positions. The transforms to MNI space are for its sform. "
+        "ANTs may read the qform, so first copy the sform to it.": registration.scan.has_two_places,
     }
     return [note for note, holds in notes.items() if holds]
 
@@ -51,6 +53,11 @@ def _about_mask(given: Array, found: Array) -> Iterator[str]:
         yield f"About {1 - share:.0%} of the mask lies outside the brain, and is taken for tissue."
     if (share := shared / (np.count_nonzero(found) or 1)) < LEAST_OVERLAP:
         yield f"The mask leaves out about {1 - share:.0%} of the brain, which is in no volume."
+
+
+def _about_drawn(lesions: Array | None, brain: Array) -> Iterator[str]:
+    if lesions is not None and lesions.any() and (share := brain[lesions].mean()) < LEAST_OVERLAP:
+        yield f"About {1 - share:.0%} of the drawn lesions lie outside the brain, and are left out."
 
 
 def _about_contrast(prototypes: Array) -> Iterator[str]:

@@ -18,7 +18,9 @@ from napari_wrfcm.io.formats import (
 from napari_wrfcm.io.labels import as_mask, read_labels
 
 NAME = re.compile(r"\*|\{(?:name|stem)\}")  # in a pattern, for the image's name without endings
-WORD = r"(?:desc-brain_|brain[-_]?)?(?:mask|roi|seeds?|labels?|lesions?|seg|truth)"
+KIND = r"(?:desc-brain_|label-L_|label-lesion_|brain[-_]?)?"
+WORD = rf"{KIND}(?:mask|roi|seeds?|labels?|lesions?|seg|truth)"
+LESIONS = r"(lesions?|label-L_mask|label-lesion_(mask|roi))$"  # how such a name ends
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ class Companions:
     def _named(self, folder: Path, name: str, one: Input) -> list[Path]:
         """Find the files that are called as the image is, with or without a word such as mask."""
         own = re.escape(name.removesuffix(".ome")) + r"(?:\.ome)?"
+        if name.startswith("sub-"):  # In BIDS, a mask has a suffix in place of the scan's.
+            own = f"(?:{own}|{re.escape(name.rpartition('_')[0])})"
         pattern = rf"{own}(?:[-_. ]{WORD}(?:\.ome)?)?|{WORD}[-_. ]{own}"
         found = [
             path
@@ -113,4 +117,8 @@ class Companions:
             and split_name(path)[1] != "img"
             and path.resolve() != one.path.resolve()
         ]
+        lesions = [path for path in found if re.search(LESIONS, split_name(path)[0], re.I)]
+        if self.kind == "lesions":
+            return lesions or [path for path in found if "desc-brain" not in path.name]
+        found = [path for path in found if path not in lesions]
         return [path for path in found if self.kind[:4] in path.name.lower()] or found

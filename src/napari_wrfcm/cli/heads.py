@@ -32,7 +32,9 @@ def find_heads(
 ) -> list[Head]:
     trees = {(tree := bids.tree_of(path)) and tree.resolve() for path in paths}
     if len(trees) > 1:
-        raise ValueError("Give one BIDS tree, or some of its subjects, and no other input.")
+        raise ValueError(
+            "Give one BIDS tree, or some of its subjects or sessions, and no other input."
+        )
     if tree := next(iter(trees), None):
         heads = _in_tree(paths, list(dict.fromkeys([*contrasts, *["FLAIR"] * needs_flair])), tree)
     else:
@@ -55,7 +57,7 @@ def _in_tree(paths: Sequence[Path], contrasts: Sequence[str], tree: Path) -> lis
         for session in bids.sessions(path):
             if not (scans := bids.scans(session)):
                 typer.echo(f"Skipped {session}: it has no {', '.join(bids.CONTRASTS)}.", err=True)
-            place = session.relative_to(bids.tree_of(path) or path)
+            place = session.absolute().relative_to(bids.tree_of(path) or path)
             stems |= {scan: (place / bids.split_suffix(scan)[0]).as_posix() for scan in scans}
     for stem, count in collections.Counter(stems.values()).items():
         if count > 1:

@@ -57,7 +57,10 @@ def methods_paragraph(records: Sequence[Record]) -> str:
         "each by an affine transform, and then by demons on a 4 mm grid (Thirion 1998; Lowekamp et "
         "al. 2013).",
         step("Further contrasts were aligned rigidly", lambda one: one.get("contrasts", [])[1:]),
-        step("The brain was extracted with the atlas's help", lambda one: not one.get("mask")),
+        step(
+            "The brain was extracted with the atlas's help",
+            lambda one: not (one.get("mask") or one.get("stripped")),
+        ),
         step("A given brain mask was used", lambda one: one.get("mask")),
         step(
             "Drawn lesions were left out of the registration and the fit, and counted as white "

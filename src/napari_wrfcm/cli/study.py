@@ -1,5 +1,6 @@
 """The work of the brain command: each head's maps and record."""
 
+import collections
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -52,9 +53,15 @@ class Study:
     def prepare(self) -> None:
         self.masks.check()
         self.lesions.check()
+        self._check_lesion_masks()
         if tree := next(iter(self.heads.values())).tree:
             self._participants = bids.read_participants(tree)
         top = self.folder.path
+        if not tree and bids.is_ours(top / bids.DESCRIPTION):
+            raise ValueError(
+                f"{top} holds the results of a BIDS tree. Give the folder of a subject or a "
+                "session of that tree, or choose another place for the output."
+            )
         self.folder.prepare(cohort.TABLE)
         if not (top / cohort.TABLE).exists():  # Without our table, they are another's.
             others = top / cohort.REPORT, top / cohort.REGIONS
@@ -76,7 +83,7 @@ class Study:
         scans = [Scan.of(one) for one in images]
         if not all(map(is_volume, images)):
             raise ValueError("It has no orientation, as an MRI file has. Save it as NIfTI.")
-        mask_path, lesion_path = (one.path_for(head.scan) for one in (self.masks, self.lesions))
+        mask_path, lesion_path = (_companion(one, head) for one in (self.masks, self.lesions))
         endings, sidecars = self._endings(head, files, has_lesions=bool(lesion_path))
         further = (
             *files[1:],
@@ -96,8 +103,9 @@ class Study:
         registration = Registration.of(scans, progress, drawn, force=self.force)
         result = label_tissues(registration, mask, progress, **self.settings.brain_arguments())
         notes = [*remarks_of(*images, *regions), *result.notes]
-        if self.lesions.given and not lesion_path:
-            notes.append(f"It has no lesion mask in {self.lesions.given}, so none was left out.")
+        for given, own in ((self.masks, mask_path), (self.lesions, lesion_path)):
+            if given.given and not own:
+                notes.append(f"{given.given} has no {given.kind} for it, so none was used.")
 
         entry.claim()
         for role, data in _maps(result):
@@ -116,6 +124,7 @@ class Study:
             **brain_facts(result),
             regions=regions_of(result, self.atlas),
             contrasts=[file.name for file in files],
+            stripped=registration.is_stripped,
             mask=mask_path and mask_path.name,
             lesion_mask=lesion_path and lesion_path.name,
             atlas=self.atlas and self.atlas.files[0].name,
@@ -132,9 +141,29 @@ class Study:
             if "volumes" in record
         }
         for path, cause in failures.items():
-            records[self.heads[path].scan.stem] = {"source": path.name, "warnings": [cause]}
+            if finished := records.get(stem := self.heads[path].scan.stem):
+                remark = f"These are an earlier run's figures, since the last one failed: {cause}"
+                finished["warnings"] = [remark, *finished["warnings"]]
+            else:
+                records[stem] = {"source": path.name, "warnings": [cause]}
         if records:
             cohort.write_summaries(self.folder.path, records, self._participants)
+
+    def _check_lesion_masks(self) -> None:
+        """No two people have the same lesions, and a mistyped name would leave all in."""
+        if not self.lesions.given:
+            return
+        owners = collections.defaultdict(set)
+        for path, head in self.heads.items():
+            if own := _companion(self.lesions, head):
+                owners[own].add(bids.entity(path.name, "sub") or path.name)
+        if not owners:
+            raise ValueError(f"{self.lesions.given} has the lesions of none of these scans.")
+        if (count := max(map(len, owners.values()))) > 1:
+            raise ValueError(
+                f"{self.lesions.given} would serve as the lesions of {count} people. Give a "
+                "folder, or a pattern such as {name}_lesions.nii.gz."
+            )
 
     def _endings(
         self, head: Head, files: list[Path], *, has_lesions: bool
@@ -160,6 +189,12 @@ class Study:
             return endings, {}
         endings |= {f"about {role}": f"_{names[role]}.json" for role in about}
         return endings, {f"about {role}": content for role, content in about.items()}
+
+
+def _companion(companions: Companions, head: Head) -> Path | None:
+    """A file that is named for another subject or session is not this head's."""
+    path = companions.path_for(head.scan)
+    return path if path and bids.may_go_together(path.name, head.scan.path.name) else None
 
 
 def _maps(result: BrainSegmentation) -> Iterator[tuple[str, Array]]:

@@ -24,17 +24,18 @@ index	name	abbreviation	mapping
 
 
 def tree_of(path: Path) -> Path | None:
-    """Return the top of the tree, if a path is that or one of its subjects."""
-    top = path.parent if path.name.startswith("sub-") else path
+    """Return the top of the tree, if a path is that, or one of its subjects or sessions."""
+    top = Path.cwd() if path == Path() else path
+    for level in ("ses-", "sub-"):
+        top = top.absolute().parent if top.name.startswith(level) else top
     is_tree = (top / DESCRIPTION).is_file() or any(_anatomy_folders(top))
-    return top if is_tree and path.is_dir() else None
+    return top.absolute() if is_tree and path.is_dir() else None
 
 
 def sessions(path: Path) -> list[Path]:
-    """Return the ``anat`` folders of a tree or of one subject."""
-    if path == tree_of(path):
-        return _anatomy_folders(path)
-    return [folder for folder in _anatomy_folders(path.parent) if path in folder.parents]
+    """Return the ``anat`` folders of a tree, a subject or a session."""
+    own, folders = path.absolute(), _anatomy_folders(tree_of(path) or path)
+    return [path / one.relative_to(own) for one in folders if own in one.parents]
 
 
 def scans(session: Path, suffixes: Sequence[str] = CONTRASTS) -> list[Path]:
@@ -65,6 +66,12 @@ def entity(name: str, key: str) -> str:
     return found[1] if found else ""
 
 
+def may_go_together(name: str, other: str) -> bool:
+    """Tell whether two files' names do not give them different subjects or sessions."""
+    pairs = ((entity(name, key), entity(other, key)) for key in ("sub", "ses"))
+    return all(a == b or not (a and b) for a, b in pairs)
+
+
 def read_participants(tree: Path) -> dict[str, dict[str, str]]:
     """Return what the tree says of each subject."""
     if not (path := tree / PARTICIPANTS).is_file():
@@ -87,7 +94,7 @@ def read_names(path: Path) -> dict[int, str]:
 
 def describe_derivatives(folder: Path, credit: str, ignored: Iterable[str]) -> None:
     """Write the files at the top of a tree of derivatives, unless the tree is another's."""
-    if (folder / DESCRIPTION).exists() and not _is_ours(folder / DESCRIPTION):
+    if (folder / DESCRIPTION).exists() and not is_ours(folder / DESCRIPTION):
         raise ValueError(
             f"{folder} is another BIDS dataset. Choose a folder of its own for the results, such "
             f"as derivatives/{NAME}."
@@ -115,8 +122,8 @@ def _is_scan(path: Path, suffix: str) -> bool:
     return own == suffix and split_name(path)[1] == "nii" and is_magnitude
 
 
-def _is_ours(description: Path) -> bool:
+def is_ours(description: Path) -> bool:
     try:
         return bool(read_json(description)["GeneratedBy"][0]["Name"] == NAME)
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, OSError):
         return False

@@ -25,7 +25,7 @@ OUTLINES = {
 def save_overview(
     path: Path, image: Array, labels: Array, lesions: Array | None, spacing: Sequence[float]
 ) -> None:
-    """Draw the axial, coronal and sagittal planes of a ``Volume``'s grid."""
+    """Draw the axial, coronal and sagittal planes of a ``Volume``'s grid, through any lesions."""
     where = np.argwhere(labels[::2, ::2, ::2]) * 2
     centre = np.mean([where.min(axis=0), where.max(axis=0)], axis=0)
     reach = (np.ptp(where, axis=0) * spacing).max() / 2 + MARGIN
@@ -33,6 +33,8 @@ def save_overview(
     sheet = Image.new("RGB", (3 * SIDE, 2 * SIDE))
     for axis, (left, right) in enumerate([("L", "R"), ("L", "R"), ("P", "A")]):
         at = int(np.median(where[:, axis]) + (axis == 2) * OFF_MIDLINE / spacing[2])
+        if lesions is not None and lesions.any():
+            at = int(lesions.sum(axis=tuple({0, 1, 2} - {axis})).argmax())
         middle, half = np.delete(centre, axis) + 0.5, reach / np.delete(spacing, axis)
         box = np.r_[(middle - half)[::-1], (middle + half)[::-1]].tolist()
         grey, tissue = (a.take(at, axis, mode="clip") for a in (image, labels))
