@@ -77,6 +77,15 @@ def test_shading_that_outweighs_the_contrast_is_found(tmp_path):
     np.testing.assert_allclose(result.denoised + result.residual, image, atol=1e-3)
 
 
+def test_interleaved_slices_of_unequal_brightness_are_evened(tmp_path):
+    volume, shares = save_head(tmp_path / "thick.nii", step=(2, 2, 4))
+    stripes = 1 + 0.08 * (-1) ** np.arange(len(volume.data))[:, None, None]
+    plain, striped = (segment_brain(replace(volume, data=volume.data * g)) for g in (1, stripes))
+    assert (plain.labels == striped.labels)[tissues_of(shares) > 0].mean() > 0.98
+    found = (striped.bias_field / plain.bias_field / stripes)[plain.mask]
+    assert found.std() < 0.01
+
+
 def test_a_stripped_scan_is_its_own_mask(head):
     brain = tissues_of(head[1]) > 0
     found = segment_brain(replace(head[0], data=head[0].data * brain)).mask

@@ -14,6 +14,7 @@ from napari_wrfcm.stages.guidance import prior_classes
 from napari_wrfcm.stages.histogram import flatness
 
 NOISE = 0.02  # of the tissues' brightness: the unit in which the core takes values
+THICK = 2  # times the size of a pixel: such slices were scanned one by one
 BEYOND = 1.1  # Outside the brain, the gain passes its range inside by at most this factor.
 
 
@@ -38,3 +39,22 @@ def bias_field(head: Scan, brain: Array, priors: Priors) -> Array:
     return np.asarray(
         gain.clip(max(gain[inside].min() / BEYOND, 0.05), gain[inside].max() * BEYOND)
     )
+
+
+def slice_gains(scan: Scan) -> Array:
+    """Return the gain by which every other slice is brighter, shaped to divide the scan by.
+
+    Thick slices are scanned in two interleaved passes, and the first can dim the second.
+    """
+    axis, thinnest = int(scan.spacing.argmax()), scan.spacing.min()
+    if scan.spacing[axis] < THICK * thinnest:
+        return np.ones((1, 1, 1), np.float32)
+    slices = np.moveaxis(scan.data, axis, 0)[:, ::2, ::2]
+    logs = np.log(np.where(slices > max(np.nanmean(slices), 0), slices, np.nan))
+    excess = np.zeros(len(slices))
+    for i, plane in enumerate(logs[1:-1] - (logs[:-2] + logs[2:]) / 2, 1):
+        if (seen := plane[np.isfinite(plane)]).size > 200:
+            excess[i] = np.median(seen)
+    # What varies slowly is anatomy.
+    alternating = np.convolve(excess, [-0.25, 0.5, -0.25], "same") / 2
+    return np.moveaxis(np.exp(alternating, dtype=np.float32)[:, None, None], 0, axis)

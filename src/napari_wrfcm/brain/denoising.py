@@ -48,6 +48,7 @@ class Denoised:
         zeros, gain = registration.head.zeros[:, None], np.ones((1, 1), np.float32)
         if bias_correction:
             gain = np.stack([voxels.from_posed(one, outside=1) for one in registration.gains])
+            gain[0] *= voxels.pick(np.broadcast_to(registration.stripes, (1, *voxels.shape)))[0]
         corrected = (voxels.pick(registration.channels) - zeros) / gain + zeros
         is_default = arguments.get("method", DEFAULT) == DEFAULT
         if is_default:
@@ -80,10 +81,12 @@ class Denoised:
         """Return the fields of a Segmentation. Each image is made when it is first read."""
         channels, gains, residual = registration.channels.copy(), registration.gains, self.residual
         scan, zeros = registration.scan.with_data(channels[0]), registration.head.zeros
-        has_bias = self.has_bias
+        has_bias, stripes = self.has_bias, registration.stripes
 
         def bias_field() -> Array:
-            return np.stack([voxels.warp.on_scan(gain, scan, outside=1) for gain in gains])
+            field = np.stack([voxels.warp.on_scan(gain, scan, outside=1) for gain in gains])
+            field[0] *= stripes
+            return field
 
         def corrected() -> Array:
             values: Array = voxels.pick(channels).astype(np.float32)

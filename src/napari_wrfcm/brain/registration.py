@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.brain.atlas import STEP, load_atlas
-from napari_wrfcm.brain.bias import bias_field
+from napari_wrfcm.brain.bias import bias_field, slice_gains
 from napari_wrfcm.brain.checks import Checks, check_extent
 from napari_wrfcm.brain.contrasts import aligned
 from napari_wrfcm.brain.extraction import (
@@ -36,6 +36,7 @@ class Registration:
     warp: Warp
     head: PosedHead
     gains: Array  # the bias field of each of its channels
+    stripes: Array  # the gain of each of the scan's slices, which ``head`` is without
     icv: float
     is_stripped: bool
     likeness: float
@@ -64,14 +65,15 @@ class Registration:
 
         progress("Placing the atlas", 0)
         atlas, healthy = load_atlas(), scan if lesions is None else scan.filled(lesions)
-        coarse = healthy.coarsened(STEP)
-        pose, likeness, _ = find_pose(coarse, progress)
+        pose, likeness, _ = find_pose(healthy.coarsened(STEP), progress)
         grid = atlas.grid.moved(pose)
         mask = stripped_brain(healthy, pose)
         is_stripped = mask is not None
-        if mask is not None:
-            coarse = on_dark_ground(healthy, mask).coarsened(STEP)
-        posed = coarse.on_grid(grid)
+        even, stripes = (
+            healthy if mask is None else on_dark_ground(healthy, mask),
+            slice_gains(healthy),
+        )
+        posed = even.with_data(even.data / stripes).coarsened(STEP).on_grid(grid)
         drawn_ml = 0 if lesions is None else np.count_nonzero(lesions) * scan.voxel_ml
         checks.of_fit(scan, posed, likeness, drawn_ml)
         if lesions is not None:
@@ -108,7 +110,7 @@ class Registration:
         mask &= np.isfinite(scan.data)
         stack = np.stack(channels) if others else scan.data[None]
         facts = float(icv), is_stripped, likeness, checks
-        return cls(scan, stack, mask, lesions, warp, head, gains, *facts)
+        return cls(scan, stack, mask, lesions, warp, head, gains, stripes, *facts)
 
 
 def _gains(head: PosedHead) -> Array:
