@@ -1,6 +1,6 @@
 """The tissues' volumes in each hemisphere, each lateral ventricle, and the regions of an atlas."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -71,20 +71,21 @@ def region_rows(voxels: Voxels, fractions: Array, atlas: Parcellation | None) ->
     """``fractions`` are ``(3, voxels)``."""
     millilitres = fractions * voxels.inside.voxel_ml
 
-    def rows(names: Mapping[int, str], index: Array, has_labels: bool = False) -> Iterator[Row]:
+    def rows(names: Sequence[str], index: Array, labels: Sequence[int | None]) -> list[Row]:
         sums = np.array([np.bincount(index, row, len(names) + 1)[1:] for row in millilitres])
-        for (label, name), own in zip(names.items(), sums.T.tolist(), strict=True):
-            volumes = {f"{tissue} ml": ml for tissue, ml in zip(TISSUES.values(), own, strict=True)}
-            yield {"region": name, "label": label if has_labels else None, **volumes}
+        columns = [f"{tissue} ml" for tissue in TISSUES.values()]
+        return [
+            {"region": name, "label": label, **dict(zip(columns, own, strict=True))}
+            for name, label, own in zip(names, labels, sums.T.tolist(), strict=True)
+        ]
 
     side, in_ventricle = _sides_and_ventricles(voxels, fractions[0])
-    found = [*rows(dict(enumerate(f"{one} hemisphere" for one in SIDES)), side)]
-    for row in rows(
-        dict(enumerate(f"{one} lateral ventricle" for one in SIDES)), side * in_ventricle
-    ):
-        found.append(row | {f"{TISSUES[label]} ml": 0.0 for label in (2, 3)})  # of its wall
+    found = rows([f"{one} hemisphere" for one in SIDES], side, (None, None))
+    names = [f"{one} lateral ventricle" for one in SIDES]
+    without_wall = {f"{TISSUES[label]} ml": 0.0 for label in (2, 3)}
+    found += [row | without_wall for row in rows(names, side * in_ventricle, (None, None))]
     if atlas is not None:
-        found += rows(atlas.names, _regions(voxels, atlas), has_labels=True)
+        found += rows([*atlas.names.values()], _regions(voxels, atlas), [*atlas.names])
     return found
 
 

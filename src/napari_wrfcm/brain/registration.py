@@ -24,7 +24,7 @@ from napari_wrfcm.brain.priors import Priors
 from napari_wrfcm.brain.scan import Scan
 from napari_wrfcm.brain.warp import Warp
 
-CAVITY = 2070  # millilitres: that of the atlas, as it follows from the whole heads that we have
+CAVITY = 2070  # millilitres: that of the atlas, from the scale and the cavity of whole heads
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +69,9 @@ class Registration:
         grid = atlas.grid.moved(pose)
         mask = stripped_brain(healthy, pose)
         is_stripped = mask is not None
-        even, stripes = (
-            healthy if mask is None else on_dark_ground(healthy, mask),
-            slice_gains(healthy),
-        )
-        posed = even.with_data(even.data / stripes).coarsened(STEP).on_grid(grid)
+        stripes = slice_gains(healthy)
+        grounded = healthy if mask is None else on_dark_ground(healthy, mask)
+        posed = grounded.with_data(grounded.data / stripes).coarsened(STEP).on_grid(grid)
         drawn_ml = 0 if lesions is None else np.count_nonzero(lesions) * scan.voxel_ml
         checks.of_fit(scan, posed, likeness, drawn_ml)
         if lesions is not None:
