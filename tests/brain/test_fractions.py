@@ -55,6 +55,7 @@ def test_the_kernel_computes_its_equation():
         squares.append(np.square(away - t * line).sum(axis=0))
         density = (1 + squares[-1] / TAIL) ** (-TAIL / 2) / (1 + length / np.sqrt(2 * np.pi))
         weight = PAIRS[a, b] * np.sqrt(odds[a] * odds[b]) * density
+        weight *= 1 - odds[2] * ((a, b) == (1, 3))
         sums[a] += weight * (1 - t)
         sums[b] += weight * t
     np.testing.assert_allclose(found.fractions, sums / sums.sum(axis=0), atol=2e-3)

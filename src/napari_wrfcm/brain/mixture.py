@@ -16,9 +16,9 @@ from napari_wrfcm.lattice.jit import SPAN, f32, kernel, scratch
 from napari_wrfcm.stages.guidance import prior_classes
 
 UNLIKE = 5  # spreads
-GREY = 2
+CSF, GREY, WHITE = 1, 2, 3
 # The odds of each pair. Most voxels are mixed, but white matter seldom touches CSF or bone.
-PAIRS = np.array([[1, 8, 8, 4], [0, 1, 8, 2.5], [0, 0, 1, 8], [0, 0, 0, 1]], np.float32)
+PAIRS = np.array([[1, 8, 8, 4], [0, 1, 8, 3.5], [0, 0, 1, 8], [0, 0, 0, 1]], np.float32)
 FITTED = 300_000  # voxels, from all over the brain
 SURELY_WHITE = 0.9
 LEAST_SPREAD = 0.1  # of the contrast between grey and white matter
@@ -107,6 +107,7 @@ def _add_pairs(
 
     t is where x lies along the segment from a to b, which is L long and d away.
     w = pairs_ab roots_a roots_b (1 + d² / TAIL) ** (-TAIL / 2) / (1 + L / sqrt(2 pi))
+    CSF touches white matter only where no cortex lies between, so that w is times 1 - roots_grey².
     """
     length, along, square = 0, 1, 2
     for at in range(0, x.shape[1], SPAN):
@@ -122,11 +123,13 @@ def _add_pairs(
                         work[length, j] = before * work[length, j] + line * line
                         work[along, j] = before * work[along, j] + line * away
                         work[square, j] = before * work[square, j] + away * away
+                skips_grey = f32(a == CSF and b == WHITE)
                 for j in range(size):
                     t = min(max(work[along, j] / (work[length, j] + f32(1e-6)), f32(0)), f32(1))
                     d2 = work[square, j] - t * (f32(2) * work[along, j] - t * work[length, j])
                     d2 = min(max(d2, f32(0)), f32(1e4))
                     weight = pairs[a, b] * roots[a, start + j] * roots[b, start + j]
+                    weight *= max(f32(1) - skips_grey * roots[GREY, start + j] ** 2, f32(0))
                     weight /= f32(1) + f32(0.4) * np.sqrt(work[length, j])
                     weight /= (f32(1) + d2 / f32(TAIL)) ** (TAIL // 2)
                     work[length, j], work[along, j], work[square, j] = weight, t, d2
