@@ -11,3 +11,10 @@ def strokes_on(truth, labels=None, every=48):
     in_plane = np.ones((1,) * (truth.ndim - 2) + (7, 7))
     inside = sum(label * ndimage.binary_erosion(truth == label, in_plane) for label in labels)
     return (inside * on_line).astype(np.uint8)
+
+
+def discs(shape, centres, radius, spacing=1):
+    """Number discs or balls. Where they overlap, a pixel goes to the nearest centre."""
+    places = np.moveaxis(np.indices(shape), 0, -1) * spacing
+    distances = np.linalg.norm(places[..., None, :] - np.array(centres), axis=-1)
+    return (distances.argmin(axis=-1) + 1) * (distances.min(axis=-1) <= radius)

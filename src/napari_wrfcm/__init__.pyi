@@ -2,6 +2,8 @@ from .analysis.corrections import correct_labels as correct_labels
 from .analysis.measures import measure as measure
 from .analysis.metrics import Scores as Scores
 from .analysis.metrics import evaluate as evaluate
+from .analysis.object_measures import measure_objects as measure_objects
+from .analysis.objects import label_objects as label_objects
 from .brain.api import segment_brain as segment_brain
 from .brain.result import BrainSegmentation as BrainSegmentation
 from .chunked.job import segment_chunked as segment_chunked

@@ -61,3 +61,11 @@ def split(box: Box, shape: tuple[int, ...]) -> Iterator[Box]:
         for part, step in zip(box, shape, strict=True)
     ]
     return itertools.product(*axes)
+
+
+def neighbours(shape: Sequence[int]) -> Iterator[tuple[Array, Box, Box]]:
+    """Yield each direction to a neighbour once, with the boxes of the pixels at its two ends."""
+    ends = {-1: slice(None, -1), 0: slice(None), 1: slice(1, None)}
+    for step in itertools.product((-1, 0, 1), repeat=len(shape)):
+        if step > (0,) * len(shape):
+            yield np.array(step), tuple(ends[-s] for s in step), tuple(ends[s] for s in step)
