@@ -18,3 +18,11 @@ def discs(shape, centres, radius, spacing=1):
     places = np.moveaxis(np.indices(shape), 0, -1) * spacing
     distances = np.linalg.norm(places[..., None, :] - np.array(centres), axis=-1)
     return (distances.argmin(axis=-1) + 1) * (distances.min(axis=-1) <= radius)
+
+
+def nuclei(count, seed=0):
+    """Return a noisy picture of bright discs, which touch in pairs, and a number for each."""
+    centres = [(20 + 30 * (i // 4), 20 + 55 * (i // 2 % 2) + 18 * (i % 2)) for i in range(count)]
+    truth = discs((100, 120), centres, 10)
+    image = np.random.default_rng(seed).normal(50 + 120 * (truth > 0), 8)
+    return np.uint8(image.clip(0, 255)), truth

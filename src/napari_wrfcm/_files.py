@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -26,6 +26,20 @@ def replacing(path: AnyPath) -> Iterator[Path]:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def check_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, overwrite: bool
+) -> None:
+    """Refuse, before any work is done, to replace an input, or any file unasked."""
+    protected = [path for path in inputs if path and path.exists()]
+    for path in outputs:
+        if path is None or not path.exists():
+            continue
+        if any(path.samefile(other) for other in protected):
+            raise ValueError(f"{path} is an input. Choose another place for the output.")
+        if not overwrite:
+            raise ValueError(f"{path} exists. Add --overwrite to replace it.")
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from commands import run, table
 from dicoms import PATIENT, save_series
 from PIL import Image
 
-from napari_wrfcm.cli import batch
+from napari_wrfcm.batch import segmenting
 
 TRUTH = np.broadcast_to(np.uint8(np.arange(32) // 16 + 1), (6, 32, 32))
 STACK = np.uint8(np.random.default_rng(0).normal(70.0 * TRUTH, 5))
@@ -74,8 +74,10 @@ def test_all_that_is_skipped_is_named_and_subfolders_are_mirrored():
 def test_an_unforeseen_failure_stops_only_its_own_file(monkeypatch):
     save("in/a.png")
     save("in/b.png")
-    read = batch.read_image
-    monkeypatch.setattr(batch, "read_image", lambda p, h: read(p, h) if p.stem == "b" else {}[0])
+    read = segmenting.read_image
+    monkeypatch.setattr(
+        segmenting, "read_image", lambda p, h: read(p, h) if p.stem == "b" else {}[0]
+    )
     assert "a.png: Unexpected KeyError" in run("segment in -o out -c 2", code=1)
     assert Path("out/b_labels.tif").exists()
 

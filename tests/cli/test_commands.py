@@ -12,7 +12,7 @@ from commands import run, table
 from PIL import Image
 
 from napari_wrfcm import METHODS, add_noise, open_segmentation, segment
-from napari_wrfcm.cli import batch
+from napari_wrfcm.batch import segmenting
 from napari_wrfcm.experiments import cases
 from napari_wrfcm.phantoms import colour_phantom, flat_phantom
 
@@ -93,7 +93,7 @@ def test_a_folder_goes_on_past_a_bad_file_and_resumes(flat):
 
 def test_an_interrupted_file_is_done_again(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(batch, "write_image", lambda path, _: path.touch() or sys.exit(130))
+        patch.setattr(segmenting, "write_image", lambda path, _: path.touch() or sys.exit(130))
         run("segment in -o out", code=130)
     assert "done before" not in run("segment in -o out --resume")
     assert tifffile.imread("out/a_labels.tif").max() == 4

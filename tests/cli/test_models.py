@@ -14,7 +14,7 @@ from painting import strokes_on
 
 import napari_wrfcm
 from napari_wrfcm import add_noise, load_model, segment
-from napari_wrfcm.cli import running
+from napari_wrfcm.batch import running
 from napari_wrfcm.io.images import read_image
 from napari_wrfcm.phantoms import texture_phantom
 

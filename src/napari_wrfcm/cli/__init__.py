@@ -12,6 +12,7 @@ from napari_wrfcm.cli import (
     fetch,
     methods,
     noise,
+    objects,
     reproduce,
     segment,
 )
@@ -27,6 +28,7 @@ app = typer.Typer(
 for command in (
     segment.segment,
     brain.brain,
+    objects.objects,
     noise.noise,
     evaluate.evaluate,
     compare.compare,

@@ -13,6 +13,7 @@ from napari_wrfcm.cli.common import (
     Recursive,
     Resume,
     SliceAxis,
+    tell_skipped,
 )
 from napari_wrfcm.cli.running import run_each
 
@@ -67,11 +68,11 @@ def brain(
     overwrite: Overwrite = False,
 ) -> None:
     """Find CSF, grey and white matter in MRI of whole heads. For research only."""
+    from napari_wrfcm.batch.companions import Companions
+    from napari_wrfcm.batch.inputs import Search
+    from napari_wrfcm.batch.results import ResultFolder
     from napari_wrfcm.brain.regions import Parcellation
-    from napari_wrfcm.cli.companions import Companions
     from napari_wrfcm.cli.heads import find_heads
-    from napari_wrfcm.cli.inputs import Search
-    from napari_wrfcm.cli.results import ResultFolder
     from napari_wrfcm.cli.study import Study
     from napari_wrfcm.io.formats import VOLUME_ENDINGS, Hints
     from napari_wrfcm.io.settings import BRAIN, Settings
@@ -90,7 +91,7 @@ def brain(
     def is_no_scan(path: Path) -> bool:
         return masks.holds(path) or drawn.holds(path) or path.resolve() in further
 
-    search = Search(output, is_no_scan, VOLUME_ENDINGS, recursive)
+    search = Search(output, is_no_scan, tell_skipped, VOLUME_ENDINGS, recursive)
     found = find_heads(inputs, contrasts or [], search, needs_flair=settings.lesions)
     heads = {head.scan.path: head for head in found}
     study = Study(

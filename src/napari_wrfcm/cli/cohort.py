@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import typer
 
+from napari_wrfcm.batch.results import Record
 from napari_wrfcm.brain.atlas import CREDIT
 from napari_wrfcm.brain.figures import ICV, rounded, share_column, volume_row
 from napari_wrfcm.brain.mixture import robust_spread
 from napari_wrfcm.cli.common import tell
 from napari_wrfcm.cli.methods_text import REFERENCES, methods_paragraph
-from napari_wrfcm.cli.results import Record
 from napari_wrfcm.io import bids
 from napari_wrfcm.io.report import Card, write_report
 from napari_wrfcm.io.settings import software

@@ -5,14 +5,13 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
 from napari_wrfcm._types import Progress, silent
+from napari_wrfcm.batch.running import USER_ERRORS, cause_of
 from napari_wrfcm.methods.options import parse_value
-
-USER_ERRORS = (ValueError, OSError, MemoryError)
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Skip what is done, and do the rest.")]
@@ -53,13 +52,23 @@ RawShape = Annotated[
     tuple[int, int, int] | None,
     typer.Option(metavar="Z Y X", help="The shape of raw files that are not BrainWeb's."),
 ]
+PixelSizeText = Annotated[
+    str | None,
+    typer.Option(
+        "--pixel-size",
+        metavar="SIZE",
+        help="In place of the files' own: such as '0.5 um', or '2 x 0.5 x 0.5 um' for z, y and x.",
+    ),
+]
+MinSize = Annotated[
+    float | None,
+    typer.Option(min=0, help="Drop objects of a smaller area or volume. By default, only specks."),
+]
+Split = Annotated[bool, typer.Option(help="Part objects that touch.")]
+DropBorder = Annotated[
+    bool, typer.Option("--drop-border", help="Drop objects that reach the image's edge.")
+]
 Csv = Annotated[Path | None, typer.Option(help="Write the table to this file too.")]
-
-
-class Done(NamedTuple):
-    outcome: str
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
 
 
 def class_count(text: str | None) -> Any:
@@ -82,9 +91,7 @@ def report_errors(command: Callable[..., None]) -> Callable[..., None]:
 
 def complain(error: BaseException, about: Path | None = None) -> str:
     """Print an error's cause, and return it."""
-    cause = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
-    if not isinstance(error, USER_ERRORS):
-        cause = f"Unexpected {type(error).__name__}: {error}. Please report it."
+    cause = cause_of(error)
     prefix = f"{about}: " if about and about.name not in cause else ""
     typer.echo(f"Error: {prefix}{cause}", err=True)
     return cause
@@ -96,18 +103,8 @@ def tell(notes: Iterable[str]) -> None:
         typer.echo(f"Note: {note}", err=True)
 
 
-def check_outputs(
-    outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, overwrite: bool
-) -> None:
-    """Refuse, before any work is done, to replace an input, or any file unasked."""
-    protected = [path for path in inputs if path and path.exists()]
-    for path in outputs:
-        if path is None or not path.exists():
-            continue
-        if any(path.samefile(other) for other in protected):
-            raise ValueError(f"{path} is an input. Choose another place for the output.")
-        if not overwrite:
-            raise ValueError(f"{path} exists. Add --overwrite to replace it.")
+def tell_skipped(path: Path, cause: str) -> None:
+    typer.echo(f"Skipped {path}: {cause}.", err=True)
 
 
 @contextmanager

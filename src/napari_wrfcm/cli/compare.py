@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from napari_wrfcm._files import check_outputs
 from napari_wrfcm.cli.common import (
     Classes,
     Csv,
@@ -12,7 +13,6 @@ from napari_wrfcm.cli.common import (
     RawShape,
     Series,
     Stack,
-    check_outputs,
     class_count,
     print_table,
     progress_bar,

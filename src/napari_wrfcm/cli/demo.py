@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from napari_wrfcm.cli.common import Overwrite, check_outputs, print_table, progress_bar
+from napari_wrfcm._files import check_outputs
+from napari_wrfcm.cli.common import Overwrite, print_table, progress_bar
 
 RICIAN = 10.0  # about 5% of white matter
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import typer
-
-from napari_wrfcm.cli.inputs import Input, Search
+from napari_wrfcm.batch.inputs import Input, Search
+from napari_wrfcm.cli.common import tell_skipped
 from napari_wrfcm.io import bids
 from napari_wrfcm.io.formats import split_name
 
@@ -56,7 +55,7 @@ def _in_tree(paths: Sequence[Path], contrasts: Sequence[str], tree: Path) -> lis
     for path in paths:
         for session in bids.sessions(path):
             if not (scans := bids.scans(session)):
-                typer.echo(f"Skipped {session}: it has no {', '.join(bids.CONTRASTS)}.", err=True)
+                tell_skipped(session, f"it has no {', '.join(bids.CONTRASTS)}")
             place = session.absolute().relative_to(bids.tree_of(path) or path)
             stems |= {scan: (place / bids.split_suffix(scan)[0]).as_posix() for scan in scans}
     for stem, count in collections.Counter(stems.values()).items():

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import version
 
+from napari_wrfcm.batch.results import Record
 from napari_wrfcm.brain.atlas import SPACE
 from napari_wrfcm.brain.normalisation import VOXEL
-from napari_wrfcm.cli.results import Record
 from napari_wrfcm.segmentation.registry import DEFAULT
 
 REFERENCES = (

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from napari_wrfcm.cli.common import Overwrite, RawShape, Series, Stack, check_outputs, tell
+from napari_wrfcm._files import check_outputs
+from napari_wrfcm.cli.common import Overwrite, RawShape, Series, Stack, tell
 from napari_wrfcm.noise import HELP
 
 

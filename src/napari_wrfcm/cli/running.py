@@ -1,48 +1,33 @@
-"""Run a command on each of many files: small ones on threads, and on past a bad one."""
+"""Run a command on each of many files, and report on each."""
 
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import typer
 
-from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Progress
-from napari_wrfcm.cli.common import Done, complain, progress_bar, tell
+from napari_wrfcm.batch.running import Done, outcomes
+from napari_wrfcm.cli.common import complain, progress_bar, tell
 
 
 def run_each(
     files: Sequence[Path],
     run: Callable[[Path, Progress], Done],
-    summarise: Callable[[dict[Path, str]], None],
+    summarise: Callable[[dict[Path, str]], object],
     is_small: Callable[[Path], bool] = lambda _: False,
 ) -> None:
-    """Report in the files' order. ``summarise`` gets why each one failed, even after an interrupt.
-
-    A large image fills the cores by itself, and the memory too, so it runs on the calling thread.
-    """
-    failures, interrupted = {}, threading.Event()
-
-    def unless_interrupted(stage: str, done: float) -> None:
-        if interrupted.is_set():
-            raise CancelledError
-
-    small = list(filter(is_small, files))
-    pool = ThreadPoolExecutor(thread_count())
+    """``summarise`` gets why each file failed, even after an interrupt."""
+    failures = {}
+    titles = [f"[{number}/{len(files)}] {path.name}" for number, path in enumerate(files, 1)]
     try:
-        begun = {p: pool.submit(run, p, unless_interrupted) for p in small if len(small) > 1}
-        for number, path in enumerate(files, 1):
-            title = f"[{number}/{len(files)}] {path.name}"
-            try:
-                with progress_bar(title) as progress:
-                    done = begun.pop(path).result() if path in begun else run(path, progress)
-                _report(title, path, done)
-            except Exception as error:
-                failures[path] = complain(error, path)
+        with closing(outcomes(files, run, lambda i: progress_bar(titles[i]), is_small)) as each:
+            for path, title, outcome in zip(files, titles, each, strict=True):
+                if isinstance(outcome, Done):
+                    _report(title, path, outcome)
+                else:
+                    failures[path] = complain(outcome, path)
     finally:
-        interrupted.set()
-        pool.shutdown(cancel_futures=True)
         summarise(failures)
     if failures:
         raise ValueError(f"{len(failures)} of {len(files)} files failed.")

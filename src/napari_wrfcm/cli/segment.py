@@ -6,18 +6,24 @@ from typer import Option
 
 from napari_wrfcm.cli.common import (
     Classes,
+    DropBorder,
     Masks,
+    MinSize,
     OutputFolder,
     Overwrite,
     Parameters,
+    PixelSizeText,
     RawShape,
     Recursive,
     Resume,
     Series,
     SliceAxis,
+    Split,
     Stack,
     class_count,
     progress_bar,
+    tell,
+    tell_skipped,
 )
 from napari_wrfcm.cli.running import run_each
 from napari_wrfcm.methods.options import parse_value
@@ -64,6 +70,13 @@ def segment(
     corrected: Annotated[
         bool, Option("--corrected", help="Write the image without its bias field.")
     ] = False,
+    pixel_size: PixelSizeText = None,
+    objects: Annotated[
+        int | None, Option(min=1, metavar="CLASS", help="Count and measure this class's objects.")
+    ] = None,
+    split: Split = True,
+    min_size: MinSize = None,
+    drop_border: DropBorder = False,
     recursive: Recursive = False,
     stack: Stack = False,
     series: Series = None,
@@ -75,11 +88,13 @@ def segment(
     overwrite: Overwrite = False,
 ) -> None:
     """Segment files: write labels, residuals, records and a table of class volumes."""
-    from napari_wrfcm.cli.batch import Batch
-    from napari_wrfcm.cli.companions import Companions
-    from napari_wrfcm.cli.inputs import Search
-    from napari_wrfcm.cli.results import ResultFolder
+    from napari_wrfcm.analysis.counting import Counting
+    from napari_wrfcm.batch.companions import Companions
+    from napari_wrfcm.batch.inputs import Search
+    from napari_wrfcm.batch.results import ResultFolder
+    from napari_wrfcm.batch.segmenting import Batch
     from napari_wrfcm.io.formats import Hints
+    from napari_wrfcm.io.pixel_size import PixelSize
     from napari_wrfcm.io.settings import Settings
     from napari_wrfcm.segmentation.class_model import load_model
 
@@ -103,13 +118,20 @@ def segment(
     if corrected and settings.bias_correction is False:
         raise ValueError("--corrected needs bias correction, which is turned off.")
     settings = settings.overridden(bias_correction=corrected or None)
+    counting = Counting(objects, split, min_size, drop_border)
+    if objects is None and counting != Counting():
+        raise ValueError("--no-split, --min-size and --drop-border need --objects CLASS.")
     hints = Hints(raw_shape, series, stack)
     masks, strokes = (
         Companions(mask, "mask", hints),
         Companions(seeds, "seeds", hints, fit_together),
     )
     search = Search(
-        output, lambda p: masks.holds(p) or strokes.holds(p), recursive=recursive, as_stack=stack
+        output,
+        lambda p: masks.holds(p) or strokes.holds(p),
+        tell_skipped,
+        recursive=recursive,
+        as_stack=stack,
     )
     found = {one.path: one for one in search.inputs(inputs)}
     asked = {
@@ -120,12 +142,24 @@ def segment(
     }
     extras = [role for role, is_asked in asked.items() if is_asked]
     folder = ResultFolder(output, [*found, mask, seeds, model], resume, overwrite)
-    batch = Batch(found, folder, settings, masks, strokes, hints, extras, scheduler)
+    batch = Batch(
+        found,
+        folder,
+        settings,
+        masks,
+        strokes,
+        hints,
+        tell=lambda note: tell([note]),
+        extras=extras,
+        scheduler=scheduler,
+        pixel_size=None if pixel_size is None else PixelSize.parse(pixel_size),
+        counting=counting if objects else None,
+    )
     batch.prepare()
     if fit_together:
         with progress_bar() as progress:
             batch = batch.fitted_together(progress)
-    run_each(list(found), batch.run, lambda _: batch.write_table(), batch.is_small)
+    run_each(list(found), batch.run, lambda _: batch.write_tables(), batch.is_small)
 
 
 def _name_and_value(text: str) -> tuple[str, object]:

@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from napari_wrfcm._arrays import marked
-from napari_wrfcm._files import write_json
+from napari_wrfcm._files import check_outputs, write_json
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.analysis.measures import figures_over_time
+from napari_wrfcm.batch.companions import Companions
+from napari_wrfcm.batch.results import RECORD_ENDING, Entry, ResultFolder
+from napari_wrfcm.batch.running import Done
 from napari_wrfcm.brain.atlas import CREDIT
 from napari_wrfcm.brain.derivatives import TRANSFORM, atlas_space_endings, write_atlas_space
 from napari_wrfcm.brain.figures import brain_facts
@@ -19,11 +22,8 @@ from napari_wrfcm.brain.result import BrainSegmentation, regions_of
 from napari_wrfcm.brain.scan import Scan
 from napari_wrfcm.brain.tissues import label_tissues
 from napari_wrfcm.cli import cohort
-from napari_wrfcm.cli.common import Done, check_outputs
-from napari_wrfcm.cli.companions import Companions
 from napari_wrfcm.cli.heads import Head
 from napari_wrfcm.cli.methods_text import library_versions
-from napari_wrfcm.cli.results import RECORD_ENDING, Entry, ResultFolder
 from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io import bids
 from napari_wrfcm.io.anatomy import upright

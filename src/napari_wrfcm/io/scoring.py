@@ -1,6 +1,9 @@
 """All that is reported of labels against a truth that lies on their grid."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -9,9 +12,12 @@ from napari_wrfcm._arrays import marked
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.analysis.boundaries import boundary_distance
 from napari_wrfcm.analysis.metrics import Scores, evaluate
+from napari_wrfcm.analysis.object_scores import ObjectScores, score_objects
 from napari_wrfcm.image import Image, spatial_axes
+from napari_wrfcm.io.truths import apart_in_time
 
 MOST_BOUNDARIES = 64  # Each costs a pass over the image.
+MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,31 @@ class Agreement:
         skips = not background and 0 in scores.classes and len(scores.classes) > 1
         matched = scores.relabel(labels, int(scores.classes[-1]) + 1)
         return cls(scores, matched, truth, marked(np.asarray(scored)), skips)
+
+    def about_matching(self, names: Mapping[int, str]) -> tuple[list[str], list[str]]:
+        """Return notes and warnings on how labels with these names were matched to the truth."""
+        true_names, matching = self.truth.class_names or {}, self.scores.matching
+        by_name = {_plain(name): true for true, name in true_names.items()}
+        meant = {label: by_name.get(_plain(names.get(label, ""))) for label in matching}
+
+        def listed(labels: list[int]) -> str:
+            pairs = (f"{_called(x, names)} as {_called(matching[x], true_names)}" for x in labels)
+            return ", ".join(islice(pairs, MOST_LISTED)) + ", and more" * (
+                len(labels) > MOST_LISTED
+            )
+
+        if wrong := [x for x, true in meant.items() if true not in (None, matching[x])]:
+            return [], [
+                f"The names disagree with the truth's. The scores count {listed(wrong)}, since "
+                "those overlap most. If the names are meant, the result is far worse than this."
+            ]
+        if moved := [
+            x
+            for x, true in matching.items()
+            if x != true or (x in names and meant[x] is None and true in true_names)
+        ]:
+            return [f"Labels were matched to the truth by overlap: {listed(moved)}."], []
+        return ["The names agree with the truth's."] * bool(names and true_names), []
 
     @property
     def counted(self) -> Array:
@@ -88,3 +119,16 @@ class Agreement:
             )
             distances[i] = boundary_distance(found, true, edges)
         return distances
+
+
+def object_agreement(objects: Array, truth: Image) -> ObjectScores:
+    found, true = (apart_in_time(np.asarray(one), truth.axes) for one in (objects, truth.data))
+    return score_objects(found, true, None if truth.valid is None else np.asarray(truth.valid))
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", name.casefold()).replace("gray", "grey").strip()
+
+
+def _called(label: int, names: Mapping[int, str]) -> str:
+    return f"{label} '{names[label]}'" if names.get(label) else str(label)

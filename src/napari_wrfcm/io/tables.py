@@ -12,14 +12,17 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.analysis.measures import ClassFigures
 
 if TYPE_CHECKING:  # Scoring needs much of SciPy, which is slow to import.
+    import pandas
+
     from napari_wrfcm.analysis.metrics import Scores
+    from napari_wrfcm.analysis.object_scores import ObjectScores
     from napari_wrfcm.io.scoring import Agreement
 
 Row = dict[str, Any]
 
 
-def write_csv(path: AnyPath, rows: Sequence[Row]) -> None:
-    columns = list(dict.fromkeys(column for row in rows for column in row))
+def write_csv(path: AnyPath, rows: Sequence[Row], columns: Sequence[str] = ()) -> None:
+    columns = columns or list(dict.fromkeys(column for row in rows for column in row))
     # The byte-order mark is how Excel knows UTF-8.
     with (
         replacing(path) as temporary,
@@ -31,7 +34,9 @@ def write_csv(path: AnyPath, rows: Sequence[Row]) -> None:
 
 
 def _as_text(cell: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
+    """Keep a spreadsheet from running a name as a formula. What is unknown stays blank."""
+    if cell != cell:
+        return ""
     if isinstance(cell, str) and cell.lstrip(" ").startswith(
         ("=", "+", "-", "@", "\t", "\r", "\n")
     ):
@@ -56,6 +61,10 @@ def score_rows(scores: Scores, names: Mapping[int, str] | None = None) -> list[R
     return rows
 
 
+def rows_of(table: pandas.DataFrame) -> list[Row]:
+    return list(table.to_dict("records"))
+
+
 def with_warnings(rows: list[Row], warnings: list[str]) -> list[Row]:
     return [row | {"Warning": " ".join(warnings)} for row in rows] if warnings else rows
 
@@ -73,6 +82,21 @@ def agreement_rows(agreement: Agreement) -> list[Row]:
     return rows
 
 
+def object_score_rows(scores: ObjectScores) -> list[Row]:
+    figures = {
+        "Objects found": scores.found,
+        "True objects": scores.true,
+        "Right": scores.matched,
+        "Missed": scores.true - scores.matched,
+        "False": scores.found - scores.matched,
+        "Split in parts": scores.split,
+        "Joined with another": scores.joined,
+        "F1 %": round(100 * scores.f1, 3),
+        "Overlap of the right ones %": round(100 * scores.overlap, 3),
+    }
+    return [figures]
+
+
 def class_names(scores: Scores, names: Mapping[int, str] | None) -> list[str]:
     return [(names or {}).get(label, str(label)) for label in scores.classes.tolist()]
 
@@ -84,7 +108,7 @@ def class_rows(
     return [
         {
             "label": one.label,
-            "prototype": _per_channel(prototypes[one.label - 1].tolist()),
+            "prototype": _per_channel(prototypes[one.label - 1 : one.label].ravel().tolist()),
             "pixels": one.pixels,
             "volume": float(f"{one.pixels * pixel:.7g}"),
             "unit": unit,

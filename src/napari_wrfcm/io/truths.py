@@ -37,6 +37,24 @@ def scorable(truth: Image, mask: Image | None, rule: str, labels: LazyArray) -> 
     return _merged(truth, rule.strip().lower() or "auto", int(found))
 
 
+def object_truth(truth: Image, mask: Image | None) -> Image:
+    """Return a truth with a number for each object. One of a single label is taken apart."""
+    from skimage.measure import label
+
+    truth = scorable(truth, mask, "none", 0)
+    if len(np.unique(truth.data[truth.data != 0])) != 1:
+        return truth
+    note = f"{truth.name} has one label only, so each of its connected pieces counts as an object."
+    return replace(truth, data=label(apart_in_time(truth.data, truth.axes))).noted(note)
+
+
+def apart_in_time(objects: Array, axes: str) -> Array:
+    """Give each time point numbers of its own, so that tracked objects count once in each."""
+    times = [n if name == "t" else 1 for n, name in zip(objects.shape, axes, strict=True)]
+    offsets = np.arange(np.prod(times)).reshape(times) * (int(objects.max()) + 1)
+    return np.asarray((objects + offsets) * (objects != 0)) if offsets.size > 1 else objects
+
+
 def with_gaps(truth: Image) -> Array:
     """Return a truth as one array, which is NaN where it is not scored."""
     return np.asarray(

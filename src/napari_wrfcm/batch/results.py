@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from napari_wrfcm._files import read_json, write_json
-from napari_wrfcm.cli.common import Done, check_outputs
+from napari_wrfcm._files import check_outputs, read_json, write_json
+from napari_wrfcm.batch.running import Done
 from napari_wrfcm.io.formats import Hints, is_zarr
 from napari_wrfcm.io.settings import RECORD, Settings, result_facts
 from napari_wrfcm.segmentation.class_model import ClassModel, are_same, from_json
 from napari_wrfcm.segmentation.result import Segmentation
 
 RECORD_ENDING = "_record.json"
+CLASS_TABLE, OBJECT_TABLE, MODEL = "class_volumes.csv", "all_objects.csv", "classes.json"
 
 Record = dict[str, Any]
 Source = Path | Sequence[Path] | None  # A file, or the files of one image
@@ -58,8 +59,9 @@ class Entry:
         endings: Mapping[str, str],
         hints: Hints,
         record_ending: str = RECORD_ENDING,
+        measuring: Mapping[str, Any] | None = None,
     ) -> None:
-        """``sources`` are the image and all else that the result depends on."""
+        """``sources`` are the image and all other files that the result depends on."""
         self._folder, self._path = folder, folder.path / f"{stem}{record_ending}"
         self.outputs = {role: folder.path / f"{stem}{end}" for role, end in endings.items()}
         self._sources = [one for one in sources if isinstance(one, Path)]
@@ -68,6 +70,7 @@ class Entry:
             source=sources[0].name if isinstance(sources[0], Path) else Path(stem).name,
             inputs=[*map(_fingerprint, sources), *series],
             outputs=[output.name for output in self.outputs.values()],
+            **({"measuring": measuring} if measuring else {}),
         )
         self.earlier = read_record(self._path)
         is_alike = _work(self.earlier) == _work(self._job)
@@ -122,7 +125,8 @@ def was_given(record: Record, model: ClassModel | None) -> bool:
 
 def _work(record: Record) -> object:
     """Return what decides a result, besides the classes."""
-    return record.get("inputs"), record.get("settings", {}) | {"model": None}
+    settings = record.get("settings", {}) | {"model": None}
+    return record.get("inputs"), settings, record.get("measuring")
 
 
 def read_record(path: Path) -> Record:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from napari_wrfcm.cli.inputs import Input
+from napari_wrfcm.batch.inputs import Input
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.formats import (
     PICTURE_ENDINGS,

@@ -1,31 +1,40 @@
-"""The work of the segment command: many images, into one folder."""
+"""Segment many images into one folder, with one table."""
 
 import threading
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import napari_wrfcm
+from napari_wrfcm._files import check_outputs
 from napari_wrfcm._types import Progress
-from napari_wrfcm.analysis.measures import figures_over_time, sliceable
-from napari_wrfcm.cli.common import USER_ERRORS, Done, check_outputs, tell
-from napari_wrfcm.cli.companions import Companions
-from napari_wrfcm.cli.inputs import Input
-from napari_wrfcm.cli.results import Entry, ResultFolder, was_given
+from napari_wrfcm.analysis.counting import Counting, object_table
+from napari_wrfcm.batch.companions import Companions
+from napari_wrfcm.batch.inputs import Input
+from napari_wrfcm.batch.results import (
+    CLASS_TABLE,
+    MODEL,
+    OBJECT_TABLE,
+    Entry,
+    ResultFolder,
+    was_given,
+)
+from napari_wrfcm.batch.running import USER_ERRORS, Done
+from napari_wrfcm.batch.tables import class_table, with_counts
 from napari_wrfcm.image import Image, remarks_of
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.images import is_volume, read_image, with_channels, write_image
+from napari_wrfcm.io.pixel_size import PixelSize
 from napari_wrfcm.io.settings import Settings
-from napari_wrfcm.io.tables import Row, class_rows, write_csv
+from napari_wrfcm.io.tables import Row, rows_of, write_csv
 from napari_wrfcm.segmentation.class_model import load_model, names_by_label
 from napari_wrfcm.segmentation.pooling import Pool
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
-from napari_wrfcm.segmentation.scene import channels_first
 
-TABLE, MODEL = "class_volumes.csv", "classes.json"
 SMALL_FILE = 2**22  # bytes
+OBJECTS_ENDING = "_objects.csv"
 
 _one_at_a_time = threading.Lock()  # Readers and matplotlib change settings of the whole process.
 
@@ -38,13 +47,23 @@ class Batch:
     masks: Companions
     seeds: Companions
     hints: Hints
-    extras: Collection[str]  # the outputs besides the labels and the residual
-    scheduler: str | None
+    tell: Callable[[str], None]  # is given what there is to say of the whole batch
+    extras: Collection[str] = ()  # the outputs besides the labels and the residual
+    scheduler: str | None = None
+    pixel_size: PixelSize | None = None
+    counting: Counting | None = None
 
     def prepare(self) -> None:
         self.masks.check()
         self.seeds.check()
-        self.folder.prepare(TABLE)
+        label, count = self.counting and self.counting.label, self.settings.n_classes
+        if label and isinstance(count, int) and label > count:
+            raise ValueError(
+                f"Objects of class {label} were asked for, but there are {count} classes."
+            )
+        self.folder.prepare(CLASS_TABLE)
+        if not (self.folder.path / CLASS_TABLE).exists():  # Without our table, it is another's.
+            check_outputs([self.folder.path / OBJECT_TABLE], [], overwrite=self.folder.overwrite)
 
     def is_small(self, path: Path) -> bool:
         files = self.inputs[path].parts or [path]
@@ -66,9 +85,9 @@ class Batch:
                 progress("Sampling", done / len(self.inputs))
                 try:
                     image = self._read(one)
-                    pool.add(Request.of(image.data, **self._arguments(one, image)[0]))
+                    pool.add(Request.of(image.data, **self._arguments(one, image)[1]))
                 except USER_ERRORS as error:
-                    tell([f"{one.path.name} has no part in the classes. {error}"])
+                    self.tell(f"{one.path.name} has no part in the classes. {error}")
             if self.seeds.given and not pool.has_seeds:
                 raise ValueError(f"No image has seeds in {self.seeds.given}. Check their names.")
             model = pool.fit(progress)
@@ -80,14 +99,13 @@ class Batch:
         progress("Reading", 0)
         image = self._read(one)
         sources = one.parts or path, self.masks.path_for(one), self.seeds.path_for(one)
-        entry = Entry(
-            self.folder, one.stem, self.settings, sources, self._endings(image), self.hints
-        )
+        given = self.folder, one.stem, self.settings, sources, self._endings(image), self.hints
+        entry = Entry(*given, measuring=self._measuring)
         if entry.is_done:
             return entry.done_before
         entry.check()
 
-        arguments, notes = self._arguments(one, image)
+        image, arguments, notes = self._arguments(one, image)
         result: Any
         if image.is_lazy:
             entry.outputs["segmentation"].parent.mkdir(parents=True, exist_ok=True)
@@ -104,7 +122,7 @@ class Batch:
             result = napari_wrfcm.segment(image.data, progress=progress, **arguments)
             progress("Writing", 0)
             entry.claim()
-            for role in entry.outputs.keys() - {"overview"}:
+            for role in entry.outputs.keys() - {"overview", "objects", "object table"}:
                 write_image(entry.outputs[role], _output(role, image, result))
         if "overview" in self.extras:
             from napari_wrfcm.io.figures import save_overview  # matplotlib is slow to import.
@@ -113,14 +131,19 @@ class Batch:
                 save_overview(entry.outputs["overview"], image.data, result, image.axis("c"))
         if any(image.space.units) and not image.space.unit:
             notes.append("Not every axis has a size, so the classes are measured in pixels.")
-        entry.finish(result, classes=_class_table(image, result), notes=notes)
+        rows = class_table(image, result.labels, result.prototypes, names_by_label(result.model))
+        if self.counting:
+            progress("Counting objects", 0)
+            rows, dropped = self._count(entry, image, image.with_labels(result.labels), rows)
+            notes += dropped
+        entry.finish(result, classes=rows, notes=notes)
         outcome = f"{len(result.prototypes)} classes, in {next(iter(entry.outputs.values()))}"
         return Done(outcome, notes, result.warnings)
 
-    def write_table(self) -> None:
-        """List the classes of every finished result in the folder."""
-        rows, model, others = [], self.settings.model, []
-        for path, record in self.folder.records(TABLE).items():
+    def write_tables(self) -> tuple[list[Row], list[Row]]:
+        """List the classes, and the objects, of every finished result in the folder."""
+        rows, model, others, object_tables = [], self.settings.model, [], {}
+        for path, record in self.folder.records(CLASS_TABLE).items():
             about = {
                 "file": record["source"],
                 "result": (path.parent / record["outputs"][0]).as_posix(),
@@ -134,48 +157,74 @@ class Batch:
                 | ({"warnings": " ".join(warnings)} if warnings else {})
                 for row in record.get("classes", ())
             ]
+            for name in record["outputs"] if "classes" in record else ():
+                if name.endswith(OBJECTS_ENDING):
+                    file = (path.parent / record["source"]).as_posix()
+                    object_tables[self.folder.path / path.parent / name] = file
         if rows:
-            write_csv(self.folder.path / TABLE, rows)
+            write_csv(self.folder.path / CLASS_TABLE, rows)
+        objects = _object_rows(object_tables) if object_tables else []
+        if objects:
+            write_csv(self.folder.path / OBJECT_TABLE, objects)
+        elif rows:  # It would pass for this run's.
+            (self.folder.path / OBJECT_TABLE).unlink(missing_ok=True)
         if others:
             some = ", ".join(others[:3]) + ", and more" * (len(others) > 3)
-            tell([f"In {TABLE}, the labels of {some} stand for other classes than this run's."])
+            self.tell(
+                f"In {CLASS_TABLE}, the labels of {some} stand for other classes than this run's."
+            )
+        return rows, objects
+
+    def _count(
+        self, entry: Entry, image: Image, labels: Image, rows: list[Row]
+    ) -> tuple[list[Row], list[str]]:
+        assert self.counting
+        data, notes = self.counting(labels)
+        objects = labels.with_labels(data)
+        write_image(entry.outputs["objects"], objects)
+        table = object_table(objects, image)
+        write_csv(entry.outputs["object table"], rows_of(table), list(table))
+        return with_counts(rows, self.counting.label, objects), notes
+
+    @property
+    def _measuring(self) -> dict[str, Any]:
+        """What decides the figures, besides the settings."""
+        choices = {"pixel_size": self.pixel_size and str(self.pixel_size)}
+        return {
+            k: v
+            for k, v in (choices | {"objects": self.counting and asdict(self.counting)}).items()
+            if v
+        }
 
     def _read(self, one: Input) -> Image:
         with _one_at_a_time:
             return with_channels(read_image(one.path, self.hints), self.settings.channel_axis)
 
-    def _arguments(self, one: Input, image: Image) -> tuple[dict[str, Any], list[str]]:
-        """Return those of ``segment``, and what was assumed of the inputs."""
+    def _arguments(self, one: Input, image: Image) -> tuple[Image, dict[str, Any], list[str]]:
+        """Return the image with its pixel size, those of ``segment``, and what was assumed."""
         with _one_at_a_time:
             mask, seeds = (c.on(image, c.path_for(one)) for c in (self.masks, self.seeds))
+        image = self.pixel_size.given_to(image) if self.pixel_size else image
         arguments = self.settings.arguments(image, mask and mask.data)
-        return arguments | {"seeds": seeds and seeds.data}, remarks_of(image, mask, seeds)
+        return image, arguments | {"seeds": seeds and seeds.data}, remarks_of(image, mask, seeds)
 
     def _endings(self, image: Image) -> dict[str, str]:
         maps = [role for role in self.extras if role != "overview"]
+        maps += ["objects"] * bool(self.counting)
         if image.is_lazy and maps:
             raise ValueError(f"A Zarr store gets only labels and a residual. Drop --{maps[0]}.")
         ending = ".nii.gz" if is_volume(image) else ".tif"
         endings = {role: f"_{role}{ending}" for role in ("labels", "residual", *maps)}
         endings = {"segmentation": "_segmentation.zarr"} if image.is_lazy else endings
+        endings |= {"object table": OBJECTS_ENDING} if self.counting else {}
         return endings | ({"overview": "_overview.png"} if "overview" in self.extras else {})
 
 
-def _class_table(image: Image, result: Any) -> list[Row]:
-    """Measure as ``measure`` does. A store's image is not read again for its means."""
-    size, unit, power = image.pixel_size
-    pixel = (size, f"{unit}^{power}") if unit else (1, "pixels")
-    labels, names = sliceable(result.labels, "labels"), names_by_label(result.model)
-    channels = None if image.is_lazy else channels_first(image.data, image.axis("c"))
-    time_axis = image.with_labels(labels).axis("t")
-    frames = figures_over_time(labels, channels, time_axis, range(1, len(result.prototypes) + 1))
-    return [
-        row
-        | ({"name": names.get(row["label"], "")} if names else {})
-        | ({} if time_axis is None else {"time": time})
-        for time, figures in enumerate(frames)
-        for row in class_rows(result.prototypes, figures, *pixel)
-    ]
+def _object_rows(tables: Mapping[Path, str]) -> list[Row]:
+    import pandas as pd  # Slow to import, and only objects need it.
+
+    each = ((source, pd.read_csv(path)) for path, source in tables.items())
+    return [{"File": source} | row for source, table in each for row in rows_of(table)]
 
 
 def _output(role: str, image: Image, result: Segmentation) -> Image:

@@ -1,4 +1,4 @@
-"""Which images a command was given, and what their results are called."""
+"""Which images a batch was given, and what their results are called."""
 
 import collections
 from collections.abc import Callable, Iterator, Sequence
@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import typer
-
-from napari_wrfcm.cli.results import records_in
+from napari_wrfcm.batch.results import CLASS_TABLE, MODEL, OBJECT_TABLE, records_in
 from napari_wrfcm.io.formats import PICTURE_ENDINGS, VOLUME_ENDINGS, is_dicom, is_zarr, split_name
 
 SECOND_HALVES = {"hdr": ("img", "mat"), "mhd": ("raw", "zraw"), "nhdr": ("raw",)}
@@ -27,6 +25,7 @@ class Search:
 
     output: Path
     is_spare: Callable[[Path], bool]  # as a mask is
+    skip: Callable[[Path, str], None]  # is told each file that is left out, and why
     endings: Sequence[str] = (*VOLUME_ENDINGS, *PICTURE_ENDINGS, "zarr")
     recursive: bool = False
     as_stack: bool = False
@@ -50,7 +49,7 @@ class Search:
         try:
             entries = sorted(one for one in folder.iterdir() if not one.name.startswith("."))
         except OSError as error:
-            _skip(folder, f"it cannot be listed ({error.strerror})")
+            self.skip(folder, f"it cannot be listed ({error.strerror})")
             return
         whole = _series(folder, place) if any(map(is_dicom, entries)) else []
         if self.as_stack:
@@ -65,7 +64,7 @@ class Search:
 
         known = {path.name for one in whole for path in one.parts}
         for path, record in records_in(folder).items():
-            known |= {path.name, *record["outputs"], "class_volumes.csv", "classes.json"}
+            known |= {path.name, *record["outputs"], CLASS_TABLE, OBJECT_TABLE, MODEL}
         halves = {
             (stem, other)
             for stem, ending in map(split_name, entries)
@@ -76,30 +75,26 @@ class Search:
                 continue
             ending = "zarr" if is_zarr(entry) else split_name(entry)[1]
             if self.is_spare(entry):
-                _skip(entry, "it goes with another image")
+                self.skip(entry, "it goes with another image")
             elif entry.is_dir() and not is_zarr(entry):
                 yield from self._in_subfolder(entry, place)
             elif ending in self.endings and not is_dicom(entry):
                 yield _file(entry, place)
             else:
-                _skip(entry, "it is no image of a format that this command reads")
+                self.skip(entry, "it is no image of a format that is read here")
 
     def _in_subfolder(self, folder: Path, place: str) -> Iterator[Input]:
         if folder.resolve() == self.output.resolve():
             return
         if not self.recursive:
-            _skip(folder, "subfolders are searched only with --recursive")
+            self.skip(folder, "subfolders are searched only with --recursive")
         elif (
             folder.is_symlink()
             and folder.resolve() in folder.parent.resolve().joinpath("_").parents
         ):
-            _skip(folder, "it links back to a folder above")
+            self.skip(folder, "it links back to a folder above")
         else:
             yield from self._in_folder(folder, f"{place}{folder.name}/")
-
-
-def _skip(path: Path, cause: str) -> None:
-    typer.echo(f"Skipped {path}: {cause}.", err=True)
 
 
 def _file(path: Path, place: str) -> Input:
