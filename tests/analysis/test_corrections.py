@@ -105,3 +105,13 @@ def test_the_painted_pixels_always_take_their_label(rng, spoil, width):
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         correct_labels(**dict.fromkeys(("labels", "image", "strokes"), np.ones((8, 9))) | arguments)
+
+
+@pytest.mark.parametrize("noise", [2, 8, 20])
+def test_a_small_patch_is_mended_up_to_its_edge(noise):
+    labels = np.ones((80, 80), np.uint8)
+    labels[20:36, 10:26] = 3
+    strokes = np.zeros_like(labels)
+    strokes[27:30, 14:22] = 1
+    image = np.random.default_rng(0).normal(60 * labels, noise)
+    assert np.count_nonzero(correct_labels(labels, image, strokes) == 3) <= 4  # its corners

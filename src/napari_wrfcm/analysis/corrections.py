@@ -136,13 +136,15 @@ def _step_costs(
     usual = column(np.median(channels[:, stroke & is_open].astype(float), axis=1), channels)
     x = np.where(is_finite, channels - usual, 0)
     x = (x / column(np.abs(x).reshape(len(x), -1).max(axis=1) + 1e-300, x)).astype(np.float32)
-    x = scipy.ndimage.gaussian_filter(x, (0, *(1 / steps)))
+    sharp, x = x[:, is_open], scipy.ndimage.gaussian_filter(x, (0, *(1 / steps)))
     tolerance = x[:, stroke].var(axis=1) + NEAR**2 * x.reshape(len(x), -1).var(axis=1)
-    x /= column(np.sqrt(len(x) * tolerance) + np.float32(1e-20), x)
+    unit = np.sqrt(len(x) * tolerance) + np.float32(1e-20)
+    x /= column(unit, x)
+    covered = np.median(sharp, axis=1) / unit  # Blurred, a small patch is mostly its own edge.
 
     own, rival = (
         np.square(x - column(values, x)).sum(axis=0) + 0.1
-        for values in (x[:, stroke].mean(axis=1), np.median(x[:, is_open], axis=1))
+        for values in (x[:, stroke].mean(axis=1), covered)
     )
     slope = np.zeros(stroke.shape, np.float32)
     for axis in np.flatnonzero(np.greater(stroke.shape, 1)):
