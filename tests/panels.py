@@ -3,7 +3,7 @@
 import numpy as np
 from qtpy.QtCore import QPoint, Qt, QTimer
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_wrfcm.plugin.toolkit.jobs import POLL_MILLISECONDS
 from napari_wrfcm.plugin.widgets.segment.preview import REST_MILLISECONDS
@@ -21,7 +21,7 @@ def is_working():
 def cells(table):
     """Return the text of a table by column. A hidden one has none."""
     return {
-        table.horizontalHeaderItem(column).text(): [
+        table.horizontalHeaderItem(column).text().replace("\n", " "): [
             table.item(row, column).text() for row in range(table.rowCount())
         ]
         for column in range(table.columnCount() * (not table.isHidden()))
@@ -62,3 +62,34 @@ def drag(viewer, points):
 
 def is_canvas_of_window(widget):
     return type(widget).__name__ == "CanvasBackendDesktop" and widget.isVisible()
+
+
+def sheet_cells(sheet):
+    """Return the text of a sortable table by column."""
+    model = sheet.model()
+    return {
+        model.headerData(column, Qt.Orientation.Horizontal).replace("\n", " "): [
+            model.index(row, column).data() or "" for row in range(model.rowCount())
+        ]
+        for column in range(model.columnCount() * (not sheet.isHidden()))
+    }
+
+
+def type_into(field, text):
+    field.native.selectAll()
+    QTest.keyClick(field.native, Qt.Key.Key_Delete)
+    field.native.insert(text)
+    QTest.keyClick(field.native, Qt.Key.Key_Return)
+
+
+def answer_dialogs(monkeypatch, path):
+    """Have every file dialog choose a path. Returns the paths that they suggest."""
+    suggested = []
+
+    def choose(_parent, _caption, start="", _pattern=""):
+        suggested.append(start)
+        return str(path), ""
+
+    for name in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, name, choose)
+    return suggested

@@ -50,7 +50,7 @@ def test_the_wheel_holds_a_working_plugin(tmp_path):
         assert napari_wrfcm.__file__.startswith({str(site)!r})
         manifest = npe2.PluginManifest.from_distribution("napari-wrfcm")
         manifest.validate_imports()
-        assert len(manifest.contributions.widgets) == 5
+        assert len(manifest.contributions.widgets) == 7
         """,
         cwd=tmp_path,
         PYTHONPATH=str(site),

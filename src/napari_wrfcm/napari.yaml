@@ -6,6 +6,12 @@ contributions:
     - id: napari-wrfcm.segment
       title: Segment with WRFCM
       python_name: napari_wrfcm.plugin.widgets.segment.widget:SegmentWidget
+    - id: napari-wrfcm.measure
+      title: Measure classes and objects
+      python_name: napari_wrfcm.plugin.widgets.measure.widget:MeasureWidget
+    - id: napari-wrfcm.batch
+      title: Segment many images
+      python_name: napari_wrfcm.plugin.widgets.batch.widget:BatchWidget
     - id: napari-wrfcm.noise
       title: Simulate noise
       python_name: napari_wrfcm.plugin.widgets.noise.widget:NoiseWidget
@@ -24,6 +30,12 @@ contributions:
     - id: napari-wrfcm.write_labels
       title: Write labels as NIfTI
       python_name: napari_wrfcm.plugin.layers.writer:write_layer
+    - id: napari-wrfcm.write_tiff_labels
+      title: Write labels as TIFF, with their pixel size
+      python_name: napari_wrfcm.plugin.layers.writer:write_tiff_labels
+    - id: napari-wrfcm.read_work
+      title: Open saved work
+      python_name: napari_wrfcm.plugin.widgets.work.reader:get_reader
     - id: napari-wrfcm.write_image
       title: Write an image as NIfTI
       python_name: napari_wrfcm.plugin.layers.writer:write_layer
@@ -36,6 +48,9 @@ contributions:
     - id: napari-wrfcm.sample_textures
       title: Open the textured phantom
       python_name: napari_wrfcm.plugin.layers.samples:textures
+    - id: napari-wrfcm.sample_nuclei
+      title: Open the synthetic nuclei
+      python_name: napari_wrfcm.plugin.layers.samples:nuclei
     - id: napari-wrfcm.sample_brain
       title: Open the synthetic brain
       python_name: napari_wrfcm.plugin.layers.samples:brain
@@ -49,6 +64,8 @@ contributions:
   widgets:
     - {command: napari-wrfcm.noise, display_name: Simulate noise}
     - {command: napari-wrfcm.segment, display_name: Segment}
+    - {command: napari-wrfcm.measure, display_name: Measure}
+    - {command: napari-wrfcm.batch, display_name: Batch}
     - {command: napari-wrfcm.evaluate, display_name: Evaluate}
     - {command: napari-wrfcm.diagnostics, display_name: Diagnostics}
     - {command: napari-wrfcm.compare, display_name: Compare}
@@ -56,10 +73,12 @@ contributions:
   menus:
     napari/layers/segment:
       - command: napari-wrfcm.segment
+      - command: napari-wrfcm.batch
       - command: napari-wrfcm.compare
     napari/layers/filter:
       - command: napari-wrfcm.noise
     napari/layers/measure:
+      - command: napari-wrfcm.measure
       - command: napari-wrfcm.evaluate
       - command: napari-wrfcm.diagnostics
 
@@ -75,12 +94,18 @@ contributions:
         "*.rawb", "*.rawb.gz", "*.rawb.bz2", "*.rawb (*).gz", "*.rawb (*).bz2",
         "*.raws", "*.raws.gz", "*.raws.bz2", "*.raws (*).gz", "*.raws (*).bz2",
       ]
+    - command: napari-wrfcm.read_work
+      filename_patterns: ["*.wrfcm"]
 
   writers:
     - command: napari-wrfcm.write_labels
       display_name: NIfTI labels
       layer_types: [labels]
       filename_extensions: [.nii.gz, .nii]
+    - command: napari-wrfcm.write_tiff_labels
+      display_name: TIFF labels with their pixel size
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff, .ome.tif, .ome.tiff]
     - command: napari-wrfcm.write_image
       display_name: NIfTI image
       layer_types: [image]
@@ -90,6 +115,7 @@ contributions:
     - {key: grey, display_name: Flat regions (grey), command: napari-wrfcm.sample_grey}
     - {key: colour, display_name: Flat regions (colour), command: napari-wrfcm.sample_colour}
     - {key: textures, display_name: Textures, command: napari-wrfcm.sample_textures}
+    - {key: nuclei, display_name: Synthetic nuclei, command: napari-wrfcm.sample_nuclei}
     - {key: brain, display_name: Synthetic brain (3-D), command: napari-wrfcm.sample_brain}
     - {key: atlas, display_name: ICBM152 brain atlas (3-D), command: napari-wrfcm.sample_atlas}
     - {key: brainweb, display_name: BrainWeb (download)…, command: napari-wrfcm.sample_brainweb}

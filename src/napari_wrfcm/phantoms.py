@@ -38,6 +38,21 @@ def texture_phantom(size: int = 384, rng: int = 0) -> tuple[Array, Array]:
     return image.clip(0, 255).round().astype(np.uint8), (truth + 1).astype(np.uint8)
 
 
+def nuclei_phantom(size: int = 384, count: int = 70, rng: int = 0) -> tuple[Array, Array]:
+    """Return noisy, bright ovals, some of which touch: a uint8 image, and a number for each."""
+    generator, truth = np.random.default_rng(rng), np.zeros((size, size), np.uint16)
+    nearest, (y, x) = np.ones(truth.shape), np.indices(truth.shape)
+    while truth.max() < count:
+        (down, across), turn = generator.uniform(0, size, 2), generator.uniform(0, np.pi)
+        offsets = (x - across + 1j * (y - down)) * np.exp(1j * turn) / generator.uniform(9, 14)
+        distance = np.hypot(offsets.real / generator.uniform(1, 1.4), offsets.imag)
+        if not ((distance < 0.9) & (nearest < 0.9)).any():
+            truth[distance < nearest], nearest = truth.max() + 1, np.minimum(distance, nearest)
+    levels = np.append(40, generator.uniform(130, 170, count))
+    image = generator.normal(scipy.ndimage.gaussian_filter(levels[truth], 0.8), 18)
+    return image.clip(0, 255).round().astype(np.uint8), truth
+
+
 def brain_phantom(
     shape: tuple[int, int, int] = (80, 112, 96),
     bias: float = 0.2,

@@ -10,6 +10,7 @@ from napari_wrfcm.segmentation.warm_up import warm_up
 @pytest.fixture
 def viewer(request, qtbot, npe2pm, monkeypatch):
     """napari's own window for a test that is marked ``window``, and else only its model."""
+    npe2pm.register("napari")  # Its own readers and writers
     npe2pm.register("napari-wrfcm")
     warm_up()
     if request.node.get_closest_marker("window"):

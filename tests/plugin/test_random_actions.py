@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from medpy.metric.binary import hd95
-from panels import assert_shows, cells
+from panels import assert_shows, cells, sheet_cells
 from qtpy.QtCore import QItemSelectionModel, Qt
 from scipy.optimize import linear_sum_assignment
 
@@ -23,6 +23,8 @@ class User:
         self.viewer, self.dock, self.rng = viewer, dock, rng
         self.open_truth()
         self.open_image()
+        self.measure, self.batch = dock("Measure"), dock("Batch")
+        self.batch.counts.value = True
         self.scoring, self.widget = dock("Evaluate"), dock("Segment")
 
     def pick(self, choices):
@@ -45,9 +47,19 @@ class User:
     def evaluate(self):
         self.scoring.run_button.native.click()
 
+    def find_objects(self):
+        page = self.measure.objects
+        if page.choices.of.choices:
+            page.choices.of.value = self.pick(page.choices.of.choices)
+            page.run_button.native.click()
+
+    def run_on_all(self):
+        self.batch.run_button.native.click()
+
     def choose(self):
         widget, scoring = self.widget, self.scoring
-        box = self.pick([widget.image, widget.mask, widget.scope, scoring.result, scoring.scope])
+        boxes = [widget.image, widget.mask, widget.scope, scoring.result, scoring.scope]
+        box = self.pick([*boxes, self.measure.result, self.measure.image])
         box.value = self.pick(box.choices)
 
     def tick(self):
@@ -119,9 +131,11 @@ class User:
             self.scroll,
             self.paint,
             self.undo,
+            self.find_objects,
         ]
         seldom = [self.open_image, self.roll, self.delete, self.select, self.replace_pixels]
         seldom += [self.edit_class, self.merge, self.side_by_side, self.reopen_panel, self.correct]
+        seldom += [self.run_on_all]
         action = self.pick(2 * often + seldom)
         action()
         return action.__name__
@@ -191,6 +205,46 @@ def check_classes(viewer, widget):
     return True
 
 
+def check_measures(measure):
+    """Return whether there were objects to check."""
+    layer, image = measure.result.value, measure.image.value
+    for page, shown in (
+        (layer, cells(measure.classes.table)),
+        (measure.objects.layer, sheet_cells(measure.objects.sheet)),
+    ):
+        if not shown:
+            continue
+        labels, number = page.data, "Label" if "Label" in shown else "Object"
+        present, counts = np.unique(labels[labels > 0], return_counts=True)
+        pixel = np.prod(SPACING, where=np.array(labels.shape) > 1)
+        [heading] = shown.keys() & {"Area mm²", "Volume ml", "Volume mm³"}
+        assert_shows(shown[number], present)
+        assert_shows(shown[heading], counts * pixel / (1000 if heading.endswith("ml") else 1))
+        if image is not None:
+            values = image.data[box_of(page)]
+            assert_shows(shown["Mean"], [values[labels == x].mean(dtype=float) for x in present])
+    if shown:
+        assert measure.objects.headline.value.startswith(f"{len(present):,} object")
+    return bool(shown)
+
+
+def check_batch(viewer, batch):
+    shown = sheet_cells(batch.sheet)
+    for name in dict.fromkeys(shown.get("Image", ())):
+        made = [
+            x
+            for x in viewer.layers
+            if x.metadata.get("wrfcm_made_from") == viewer.layers[name].unique_id
+        ]
+        whole = [x for x in made if x.metadata["wrfcm_role"] == "labels" and 1 not in x.data.shape]
+        result = max(whole, key=lambda x: x.metadata["wrfcm_run"].started)
+        rows = [i for i, one in enumerate(shown["Image"]) if one == name]
+        counts = [np.sum(result.data == int(shown["Class"][i].split()[0])) for i in rows]
+        assert sum(counts) == np.count_nonzero(result.data)
+        assert_shows([shown["Volume mm³"][i] for i in rows], np.prod(SPACING) * np.array(counts))
+    return bool(shown)
+
+
 def check_scores(viewer, scoring):
     if not (shown := cells(scoring.table)):
         assert not scoring.headline.value
@@ -205,6 +259,9 @@ def check_scores(viewer, scoring):
     )
     labels, truth = in_volume(layer)[box], in_volume(scoring.truth.value)[box]
     classes, found = np.unique(truth), np.unique(labels)
+    if scoring.objects.value:
+        assert_shows(shown["Value"][:1], [np.count_nonzero(found)])
+        return True
     found = [*found, *[-1] * (len(classes) - len(found))]
     overlaps = [[np.sum((truth == c) & (labels == x)) for x in found] for c in classes]
     matched = [found[j] for j in linear_sum_assignment(overlaps, maximize=True)[1]]
@@ -216,9 +273,9 @@ def check_scores(viewer, scoring):
     spacing = np.compress(np.array(labels.shape) > 1, SPACING)
     edges = [hd95(a.squeeze(), b.squeeze(), spacing) if a.any() else np.inf for a, b in pairs]
     assert_shows(shown["Dice %"], dice)
-    assert_shows(shown["Edge mm"], edges)
-    assert_shows(shown["Size %"], [100 * (a.sum() / b.sum() - 1) for a, b in pairs])
-    assert_shows(shown["Found %"], [100 * a[b].mean() for a, b in pairs])
+    assert_shows(shown["Outline error mm"], edges)
+    assert_shows(shown["Size error %"], [100 * (a.sum() / b.sum() - 1) for a, b in pairs])
+    assert_shows(shown["Labelled right %"], [100 * a[b].mean() for a, b in pairs])
     accuracy = 100 * (sum(hits) - empty) / (truth.size - empty)
     assert_shows(re.findall(r"([\d.]+)%", scoring.headline.value)[:2], [np.mean(dice), accuracy])
     for errors in (layer for layer in viewer.layers if layer.name.endswith("errors")):
@@ -229,12 +286,18 @@ def check_scores(viewer, scoring):
 @pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.window), 1, 2, 3])
 def test_every_figure_is_true(viewer, dock, settle, seed):
     user, checked = User(viewer, dock, np.random.default_rng(seed)), []
+    measured = []
     user.run()
+    settle()
+    user.run_on_all()
     for _ in range(STEPS):
         # A user does not always wait for one thing to end before doing the next.
         print([user.act() for _ in range(user.pick([1, 1, 2]))])
         settle()
         checked.append((check_classes(viewer, user.widget), check_scores(viewer, user.scoring)))
-        for part in (user.widget, user.widget.summary, user.widget.correcting, user.scoring):
+        measured.append((check_measures(user.measure), check_batch(viewer, user.batch)))
+        parts = user.measure.classes, user.measure.objects, user.batch, user.scoring
+        for part in (user.widget, user.widget.summary, user.widget.correcting, *parts):
             assert "Unexpected" not in part.runner.message.value
     assert (np.sum(checked, axis=0) >= 10).all()
+    assert (np.sum(measured, axis=0) >= 3).all()

@@ -42,7 +42,8 @@ class Agreement:
 
     def about_matching(self, names: Mapping[int, str]) -> tuple[list[str], list[str]]:
         """Return notes and warnings on how labels with these names were matched to the truth."""
-        true_names, matching = self.truth.class_names or {}, self.scores.matching
+        true_names = self.truth.class_names or {}
+        matching = dict(sorted(self.scores.matching.items()))
         by_name = {_plain(name): true for true, name in true_names.items()}
         meant = {label: by_name.get(_plain(names.get(label, ""))) for label in matching}
 
@@ -63,7 +64,7 @@ class Agreement:
             if x != true or (x in names and meant[x] is None and true in true_names)
         ]:
             return [f"Labels were matched to the truth by overlap: {listed(moved)}."], []
-        return ["The names agree with the truth's."] * bool(names and true_names), []
+        return ["The names agree with the truth's."] * any(meant.values()), []
 
     @property
     def counted(self) -> Array:

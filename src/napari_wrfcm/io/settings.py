@@ -105,14 +105,14 @@ class Settings:
         }
 
     def save(self, path: AnyPath) -> None:
-        write_json(path, {"format": PARAMETERS, "version": VERSION, **self._as_json()})
+        write_json(path, {"format": PARAMETERS, "version": VERSION, **self.as_json()})
 
     def record(self, **facts: Any) -> dict[str, Any]:
         """Return the record of a run, which can be loaded as a parameter file too."""
         header = {"format": RECORD, "version": VERSION, "software": software()}
-        return {**header, "settings": self._as_json(), **facts}
+        return {**header, "settings": self.as_json(), **facts}
 
-    def _as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """Keys that are not in use are left out, so that a record equals an earlier release's."""
         optional = {"model": self.model and as_json(self.model), "lesions": self.lesions}
         content = vars(self) | optional

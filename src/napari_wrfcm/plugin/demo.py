@@ -5,9 +5,8 @@ from typing import Any
 import napari
 from qtpy.QtCore import QEventLoop, QTimer
 
+from napari_wrfcm.plugin.toolkit.panel import PLUGIN
 from napari_wrfcm.plugin.widgets.noise.widget import CUSTOM
-
-PLUGIN = "napari-wrfcm"
 
 
 def show_demo(viewer: Any, rician: float) -> tuple[Any, Any]:

@@ -14,8 +14,7 @@ STACK = np.uint8(np.random.default_rng(0).normal(70.0 * TRUTH, 5))
 
 
 @pytest.fixture
-def segmented(viewer, dock, run, npe2pm):
-    npe2pm.register("napari")
+def segmented(viewer, dock, run):
 
     def segmented(image, mask=None):
         widget = dock("Segment")

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QComboBox, QLabel, QT
 from napari_wrfcm import METHODS
 from napari_wrfcm.plugin.toolkit.words import evenly, in_panel_words
 
-PANELS = ("Compare", "Segment", "Diagnostics", "Simulate noise", "Evaluate")
+PANELS = ("Compare", "Segment", "Diagnostics", "Batch", "Simulate noise", "Evaluate", "Measure")
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_panels_are_tabs_in_the_order_of_the_work_and_need_no_scrolling(panels, 
     window = panels["Segment"].native.window()
     bars = window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly)
     [tabs] = [[bar.tabText(i) for i in range(bar.count())] for bar in bars if bar.isVisible()]
-    assert tabs == ["Noise", "Segment", "Evaluate", "Diagnostics", "Compare"]
+    assert tabs == ["Noise", "Segment", "Measure", "Batch", "Evaluate", "Diagnostics", "Compare"]
     for name in PANELS:
         panel = dock(name)
         qtbot.wait(400)

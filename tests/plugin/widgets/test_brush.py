@@ -157,8 +157,7 @@ def test_strokes_on_several_images_teach_one_model(viewer, widget, run, settle):
 
 
 @pytest.mark.parametrize("is_painting", [False, True])
-def test_reopened_seeds_are_used(viewer, widget, run, settle, npe2pm, tmp_path, is_painting):
-    npe2pm.register("napari")
+def test_reopened_seeds_are_used(viewer, widget, run, settle, tmp_path, is_painting):
     viewer.layers["a"].scale = (2, 3)
     if is_painting:
         widget.brush.take()

@@ -28,19 +28,19 @@ def click(qtbot, table, row, column, modifier=Qt.KeyboardModifier.NoModifier):
 
 @pytest.mark.parametrize("ndisplay", [2, 3])
 @pytest.mark.window
-def test_the_background_is_see_through(viewer, widget, ndisplay):
+def test_a_class_is_see_through_once_it_is_unticked(viewer, widget, ndisplay):
     viewer.dims.ndisplay, viewer.layers["a"].visible = ndisplay, False
     viewer.reset_view()
 
     def coloured():
         return np.count_nonzero(np.ptp(viewer.screenshot(flash=False)[..., :3], axis=-1) > 10)
 
-    assert cells(widget.summary.table)["Name"][0] == "background"
-    brain = coloured()
-    widget.summary.table.item(0, 0).setCheckState(Qt.CheckState.Checked)
+    assert cells(widget.summary.table)["Name"] == [""] * 4
+    everything = coloured()
+    widget.summary.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
     inside = viewer.layers["a labels"].data > 1
     share = (inside.any(axis=0) if ndisplay == 3 else inside[viewer.dims.current_step[0]]).mean()
-    assert brain / coloured() == pytest.approx(share, abs=0.04)
+    assert coloured() / everything == pytest.approx(share, abs=0.04)
 
 
 def test_the_palette_stays_distinct_without_red_or_green_cones():
@@ -60,7 +60,7 @@ def test_names_reach_the_features_evaluate_and_files(
     labels = viewer.layers["a labels"]
     widget.summary.table.item(3, 1).setText(NAME)
     settle()
-    assert labels.features.set_index("index")["name"].to_dict() == {1: "background", 4: NAME}
+    assert labels.features.set_index("index")["name"].to_dict() == {4: NAME}
 
     widget.summary.export(tmp_path / "c.csv")
     *_, last = csv.DictReader((tmp_path / "c.csv").read_text("utf-8-sig").splitlines())
@@ -74,7 +74,7 @@ def test_names_reach_the_features_evaluate_and_files(
     labels.save(str(path := tmp_path / "x.nii.gz"), plugin="napari-wrfcm")
     assert nib.load(path).header.extensions[0].json()["names"]["4"] == NAME
     [again] = viewer.open(path, plugin="napari-wrfcm")
-    assert again.features["name"].tolist() == ["background", NAME]
+    assert again.features["name"].tolist() == [NAME]
 
 
 def test_names_and_colours_stay_with_their_classes(viewer, widget, run, monkeypatch):

@@ -30,8 +30,8 @@ def test_tables_and_errors(viewer, scored, run, brain):
     shown = cells(scored.table)
     assert list(shown)[:2] == ["Class", "Dice %"]
     assert shown["Class"] == list(TISSUES.values())
-    assert_shows(shown["Edge px"], [hd95(*pair, (2, 1, 1)) for pair in pairs])
-    assert_shows(shown["Size %"], [100 * ravd(*pair) for pair in pairs])
+    assert_shows(shown["Outline error px"], [hd95(*pair, (2, 1, 1)) for pair in pairs])
+    assert_shows(shown["Size error %"], [100 * ravd(*pair) for pair in pairs])
     wrong, errors = np.count_nonzero(truth[12] == 3), viewer.layers["=cmd errors"].data
     assert scored.confusion.rows[3]["1"] == errors[12].sum() == errors.sum() == wrong
     run(scored)
@@ -108,3 +108,19 @@ def test_a_slice_result_is_scored_against_its_own_slice(viewer, dock, run, brain
     viewer.dims.set_current_step(0, 30)
     run(widget)
     assert widget.verdict.agreement.scores.sa == expected
+
+
+def test_it_says_how_labels_were_matched(viewer, dock, run, settle, brain, tmp_path):
+    truth = brain[1]
+    viewer.add_labels(truth, name="truth", metadata={"wrfcm_class_names": TISSUES})
+    swapped = viewer.add_labels(np.array([0, 1, 3, 2], np.uint8)[truth], name="swapped")
+    widget = dock("Evaluate")
+    widget.result.value = swapped
+    run(widget)
+    assert "2 as 3 'white matter', 3 as 2 'grey matter'" in widget.headline.value
+    assert not widget.warnings.value
+    swapped.features = {"index": [2, 3], "name": ["Gray matter", "white_matter"]}
+    settle()
+    assert "count 2 'Gray matter' as 3 'white matter'" in widget.warnings.value
+    widget.export(tmp_path / "scores.csv")
+    assert "The names disagree" in (tmp_path / "scores.csv").read_text("utf-8-sig")

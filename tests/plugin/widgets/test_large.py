@@ -129,7 +129,7 @@ def test_cancel_and_resume(viewer, widget, write, qtbot, tmp_path, monkeypatch):
     may_go_on.set()
     assert [path.name for path in tmp_path.iterdir()] == ["out.zarr.partial"]
     assert len(viewer.layers) == 1
-    assert widget.storing.suggestion("a") == str(tmp_path / "out.zarr")
+    assert widget.storing.suggestion("a") == tmp_path / "out.zarr"
     assert "Made" in write()
     assert len(set(solved)) == len(solved) > 4
     assert open_segmentation(tmp_path / "out.zarr").labels[:].all()

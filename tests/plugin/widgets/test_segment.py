@@ -81,7 +81,7 @@ def test_outputs_sit_on_their_source(viewer, dock, run, brain):
     assert widget.summary.table.rows[0]["Volume µm³"] == pytest.approx(
         size
     )  # The affine doubles x.
-    assert "noise of" in widget.summary.facts.value
+    assert "The noise has a standard deviation of" in widget.summary.facts.value
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])

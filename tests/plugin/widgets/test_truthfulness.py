@@ -43,7 +43,7 @@ def test_scores_and_their_export_follow_a_new_run(viewer, widget, dock, run, bra
     labels.data[20] = brain[1][20]  # This has no event, and the export does not wait for one.
     scoring.export(tmp_path / "s.csv")
     first, *_ = csv.DictReader((tmp_path / "s.csv").read_text("utf-8-sig").splitlines())
-    assert float(first["Found %"]) == pytest.approx(
+    assert float(first["Labelled right %"]) == pytest.approx(
         100 * evaluate(labels.data, brain[1], brain[1]).sa
     )
 

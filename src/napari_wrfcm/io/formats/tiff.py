@@ -19,6 +19,7 @@ from napari_wrfcm.io.files import TRUNCATED, require_memory
 from napari_wrfcm.io.formats import Hints, chosen_series
 from napari_wrfcm.io.formats.colours import ORIENTATION, from_palette, from_samples, oriented
 from napari_wrfcm.io.formats.tiff_space import GeoTags, geo_tags, tiff_space
+from napari_wrfcm.units import ratio
 
 NO_DATA = 42113  # GDAL's tag
 ALPHA = (1, 2)  # of ExtraSamples. A 0 is one more band.
@@ -96,6 +97,11 @@ def write_tiff(path: Path, image: Image) -> None:
     for axis, step, unit in zip("XYZ", steps[::-1], image.space.units[::-1], strict=False):
         if unit:
             metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": unit}
+    if all(image.space.units[-2:]) and not image.native:  # ImageJ reads these tags, and not OME's.
+        pairs = zip(steps[:-3:-1], image.space.units[:-3:-1], strict=True)
+        dots = [ratio("cm", unit) / step for step, unit in pairs]
+        if all(1e-3 < n < 1e9 for n in dots):
+            options |= {"resolution": dots, "resolutionunit": "CENTIMETER"}
     is_ome = any(image.space.units) and not image.native and axes.rstrip("C").endswith("YX")
     with (
         replacing(path) as temporary,

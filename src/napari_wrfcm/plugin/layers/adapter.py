@@ -19,7 +19,7 @@ from napari_wrfcm.io.placement import placed
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.plugin.layers.classes import names_of
 from napari_wrfcm.plugin.layers.geometry import levels_of, shape_of
-from napari_wrfcm.plugin.layers.metadata import AXES, FILE, IS_MRI, OFFSET, WHOLE
+from napari_wrfcm.plugin.layers.metadata import AXES, FILE, IS_MRI, IS_SIZED, OFFSET, WHOLE
 from napari_wrfcm.plugin.layers.regions import region_of
 from napari_wrfcm.units import symbol
 
@@ -35,7 +35,7 @@ def image_of(layer: Layer, channel_axis: int | None = None) -> Image:
         return image
     if not np.allclose(image.space.affine, untilted(file).affine, atol=1e-4):
         return image
-    if is_volume(file) and image.space.unit != "mm":
+    if image.space.unit != ("mm" if is_volume(file) else ""):
         return image
     return replace(image, space=file.space, native=file.native, is_flat=file.is_flat)
 
@@ -90,6 +90,8 @@ def placed_on(
         # A painted layer has the axes of the one under it, whatever they would be taken for.
         image = as_shown(target, channel_axis)
         labels = replace(labels, axes=axes + labels.axes[layer.ndim :], space=_space(layer, axes))
+    if is_alike and _differ_only_in_size(layer, target):
+        labels = replace(labels, space=image.space)
     if _is_part(layer):  # Nothing lies outside its one slice.
         labels = replace(labels, data=in_place(layer, np.asarray(layer.data)))
     if index:
@@ -145,6 +147,12 @@ def untilted(file: Image) -> Space:
     spacing, middle = file.space.spacing, (np.array(file.spatial_shape) - 1) / 2
     centre = (file.space.affine @ [*middle, 1])[:-1]
     return Space.of(spacing.tolist(), file.space.units, (centre - spacing * middle).tolist())
+
+
+def _differ_only_in_size(*layers: Layer) -> bool:
+    """A mask that has followed one image's pixel size still fits another of that shape."""
+    is_moved = any(layer.translate.any() or (layer.scale < 0).any() for layer in layers)
+    return not is_moved and any(IS_SIZED in layer.metadata for layer in layers)
 
 
 def _is_part(layer: Layer) -> bool:

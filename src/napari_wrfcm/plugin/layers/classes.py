@@ -9,7 +9,6 @@ import numpy as np
 from napari.layers import Labels, Layer
 from napari.utils import DirectLabelColormap
 
-from napari_wrfcm._types import Array
 from napari_wrfcm.phantoms import TISSUE_COLOURS
 from napari_wrfcm.plugin.layers.metadata import CLASS_NAMES, MODEL
 from napari_wrfcm.segmentation.class_model import MOST_CLASSES, ClassModel
@@ -19,7 +18,6 @@ Colour = tuple[float, ...]  # red, green, blue and alpha
 # The rest of Okabe and Ito's palette, which the colour-blind can tell apart too, with a light grey
 PALETTE = (*TISSUE_COLOURS.values(), "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#dddddd")
 GOLDEN_TURN = 0.381966
-BORDER_SHARE = 0.75  # of the image's border that a background holds
 
 
 class Look(NamedTuple):
@@ -30,12 +28,9 @@ class Look(NamedTuple):
 Looks = dict[int, Look]
 
 
-def class_look(
-    names: Mapping[int, str] | None, hidden: Collection[int] = (), chosen: Looks | None = None
-) -> dict[str, Any]:
+def class_look(names: Mapping[int, str] | None, chosen: Looks | None = None) -> dict[str, Any]:
     """Return the arguments that give a Labels layer its colours, and names that napari shows."""
     colours = _palette() | {label: one.colour for label, one in (chosen or {}).items()}
-    colours |= {label: (*colours[label][:3], 0) for label in hidden}
     return {"colormap": colours, "features": _features(names or {})}
 
 
@@ -51,7 +46,7 @@ def looks_of(layer: Labels | None, classes: int) -> Looks:
 def show_looks(layer: Labels, looks: Looks) -> None:
     if not _are_same(looks_of(layer, len(looks)), looks):
         names = {label: one.name for label, one in looks.items() if one.name}
-        for name, value in class_look(names, (), looks).items():
+        for name, value in class_look(names, looks).items():
             setattr(layer, name, value)
 
 
@@ -111,18 +106,10 @@ def colour_of(layer: Labels, label: int) -> Colour:
     return tuple(map(float, colormap.map(label)))
 
 
-def recolour(layer: Labels, label: int, colour: Colour) -> None:
-    labels = range(1, MOST_CLASSES + 1)
+def recolour(layer: Labels, label: int, colour: Colour, present: Collection[int] = ()) -> None:
+    """Another program's labels may be higher than ours. Those ``present`` keep their colours."""
+    labels = {*range(1, MOST_CLASSES + 1), *present}
     layer.colormap = _palette() | {one: colour_of(layer, one) for one in labels} | {label: colour}
-
-
-def background_class(labels: Array, levels: Array) -> int | None:
-    """Return the darkest or the brightest class, if it lies all around the others."""
-    edges = [np.take(labels, (0, -1), axis).ravel() for axis in (-2, -1)]
-    counts = np.bincount(np.concatenate(edges))
-    label = int(counts.argmax())
-    is_extreme = label - 1 in (levels.argmin(), levels.argmax())
-    return label if is_extreme and counts[label] >= BORDER_SHARE * counts.sum() else None
 
 
 def _features(names: Mapping[int, str]) -> dict[str, list[Any]]:

@@ -57,13 +57,13 @@ def track(layer: Labels, carried: Edits | None) -> None:
     if carried:
         edited = carried.applied(layer.data, _corner(layer))
         changed = np.nonzero(edited != layer.data)
-        layer.data_setitem(changed, edited[changed])
+        _paint(layer, changed, edited[changed])
 
 
 def merge(layer: Labels, labels: Collection[int]) -> None:
     """Give classes the lowest of their labels, as one step that Undo takes back."""
     lowest, *others = sorted(labels)
-    layer.data_setitem(np.nonzero(np.isin(layer.data, others)), lowest)
+    _paint(layer, np.nonzero(np.isin(layer.data, others)), lowest)
     if layer in _tracked:
         _tracked[layer].merged.update(others)
 
@@ -89,6 +89,10 @@ def edits_of(layer: Labels) -> Edits | None:
     return Edits(merged, np.argwhere(is_edited) + _corner(layer), data[is_edited])
 
 
+def unedited(layer: Labels) -> Array:
+    return _tracked[layer].unedited
+
+
 def replace_under_edits(layer: Labels, labels: Array) -> None:
     if (edits := edits_of(layer)) is None:
         return
@@ -101,6 +105,13 @@ def replace_under_edits(layer: Labels, labels: Array) -> None:
     if not np.array_equal(edited := edits.applied(labels, _corner(layer)), layer.data):
         layer.data[...] = edited
         layer.refresh()
+
+
+def _paint(layer: Labels, pixels: tuple[Array, ...], labels: Array | int) -> None:
+    """napari writes into the slice on screen too, which a hidden layer lacks."""
+    was_visible, layer.visible = layer.visible, True
+    layer.data_setitem(pixels, labels)
+    layer.visible = was_visible
 
 
 def _corner(layer: Labels) -> Array:

@@ -11,6 +11,7 @@ from napari.utils.transforms import Affine
 
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box
+from napari_wrfcm.units import symbol
 
 
 def levels_of(layer: Layer) -> list[LazyArray]:
@@ -26,6 +27,22 @@ def levels_of(layer: Layer) -> list[LazyArray]:
 
 def shape_of(layer: Layer) -> tuple[int, ...]:
     return tuple(layer.data.shape[: layer.ndim])
+
+
+def corners_of(layer: Layer, ndim: int) -> Array:
+    """Return where a pixel's corners lie in the world, along a layer's last axes."""
+    corners = np.eye(layer.ndim + 1, layer.ndim)[-ndim - 1 :]
+    return np.array([layer.data_to_world(corner)[-ndim:] for corner in corners])
+
+
+def lies_on(layer: Layer, other: Layer) -> bool:
+    ndim = min(layer.ndim, other.ndim)
+    return bool(np.allclose(corners_of(layer, ndim), corners_of(other, ndim)))
+
+
+def is_unplaced(layer: Layer) -> bool:
+    is_identity = np.array_equal(corners_of(layer, layer.ndim), np.eye(layer.ndim + 1, layer.ndim))
+    return is_identity and not any(map(symbol, layer.units))
 
 
 def slice_on_screen(layer: Layer, dims: Dims, whole: Sequence[int] = ()) -> Box:
@@ -75,3 +92,8 @@ def placement(layer: Layer, box: Box | None = None, drop: int = 0, add: str = ""
         "units": (*["pixel"] * new, *layer.units[drop:]),
         "axis_labels": (*[add] * new, *layer.axis_labels[drop:]),
     }
+
+
+def put_on(layer: Layer, image: Layer) -> None:
+    for name, value in placement(image, drop=image.ndim - layer.ndim).items():
+        setattr(layer, name, value)

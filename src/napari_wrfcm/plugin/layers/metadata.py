@@ -16,13 +16,15 @@ MODEL = "wrfcm_model"  # the ClassModel of labels. Its names are in the features
 SPLITS = "wrfcm_splits"  # the models that the fit ranked, and the index of the one that is shown
 UNCORRECTED = "wrfcm_uncorrected"  # labels as the run found them
 BRAIN_RESULT = "wrfcm_brain"  # the BrainSegmentation of labels, and its Scan
+COUNTED = "wrfcm_counted"  # of objects: the label of their class, and notes
 DIAGNOSTICS = "wrfcm_diagnostics"
+IS_SIZED = "wrfcm_is_sized"  # Its scale is a pixel size that was set in a panel.
 RECORD = "wrfcm"
 
 LABELS, RESIDUAL, PREVIEW, SEEDS, ERRORS = "labels", "residual", "preview", "seeds", "errors"
 COMPARED, CORRECTIONS = "compared", "corrections"
 NOISY, DENOISED, CORRECTED, BRAIN_MASK = "noisy", "denoised", "corrected", "brain mask"
-LESIONS = "lesions"
+LESIONS, OBJECTS = "lesions", "objects"
 
 
 def role_of(layer: Any) -> str | None:

@@ -11,6 +11,7 @@ from napari_wrfcm.plugin.layers.metadata import (
     LABELS,
     LESIONS,
     NOISY,
+    OBJECTS,
     SEEDS,
     role_of,
 )
@@ -37,6 +38,7 @@ def as_labels(layer: Layer) -> bool:
         LESIONS,
         SEEDS,
         COMPARED,
+        OBJECTS,
     )
 
 
@@ -46,7 +48,8 @@ def as_mask(layer: Layer) -> bool:
 
 
 def as_result(layer: Layer) -> Interest:
-    return Interest.FOLLOWED if as_labels(layer) and role_of(layer) == LABELS else _offered(layer)
+    is_new = as_labels(layer) and role_of(layer) in (LABELS, OBJECTS)
+    return Interest.FOLLOWED if is_new else _offered(layer)
 
 
 def as_truth(layer: Layer) -> Interest:

@@ -93,6 +93,11 @@ def adopt(layer: Layer) -> None:
     _origins[layer].checksum = _checksum(layer)
 
 
+def disown(layer: Layer) -> None:
+    """Keep the next run from replacing a layer, as if it had been painted on."""
+    _origins[layer].checksum = -1
+
+
 def is_painted(layer: Layer | None) -> bool:
     return layer is not None and layer in _origins and _origins[layer].has_history
 

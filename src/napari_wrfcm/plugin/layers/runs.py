@@ -1,7 +1,7 @@
 """What a result remembers of the run that made it."""
 
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -9,10 +9,11 @@ from napari.layers import Layer
 
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.plugin.layers.geometry import shape_of
-from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, RUN, role_of
+from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, RECORD, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import has_own_name
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.fingerprints import Fingerprints
+from napari_wrfcm.plugin.toolkit.words import in_panel_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Run:
     where: str
     inputs: dict[Hashable, tuple[str, Hashable]]  # the name and the fingerprint of each
     class_key: object  # what decides its classes
+    mask: str = ""  # its name
+    assumed: Sequence[str] = ()  # what the user did not choose, and should know of
     started: float = field(default_factory=time.perf_counter)
 
     @classmethod
@@ -34,14 +37,17 @@ class Run:
         source: Source,
         inputs: Sequence[Layer],
         fingerprints: Fingerprints,
-        class_key: object,
+        class_key: object = None,
+        mask: Layer | None = None,
+        assumed: Sequence[str] = (),
     ) -> Self:
         channels = tuple(layer.unique_id for layer in source.layers)
         marks: dict[Hashable, tuple[str, Hashable]] = {
             layer.unique_id: (layer.name, fingerprints(layer)) for layer in inputs
         }
         shape = shape_of(source.layer)
-        return cls(channels, source.channel_axis, shape, source.box, source.where, marks, class_key)
+        place = source.channel_axis, shape, source.box, source.where
+        return cls(channels, *place, marks, class_key, mask.name if mask else "", assumed)
 
     def source(self, layers: Sequence[Layer]) -> Source | None:
         """Return what was segmented, if it is still there."""
@@ -64,16 +70,27 @@ def edition_of(result: Layer) -> Hashable:
 def changes_since(
     result: Layer | None, layers: Sequence[Layer], fingerprints: Fingerprints
 ) -> list[str]:
-    """Say what has become of the layers that a result was made from."""
+    """Say what a run assumed, and what has become of the layers that it used."""
     if result is None or RUN not in result.metadata:
         return []
-    present, changes = {layer.unique_id: layer for layer in layers}, []
+    present, changes = {x.unique_id: x for x in layers}, list(result.metadata[RUN].assumed)
     for one, (name, fingerprint) in result.metadata[RUN].inputs.items():
         if one not in present:
             changes.append(f"This run used '{name}', which has been deleted.")
         elif fingerprints(present[one]) != fingerprint:
             changes.append(f"'{present[one].name}' has changed since this run. Run again.")
     return changes
+
+
+def warnings_of(
+    results: Iterable[Layer | None], layers: Sequence[Layer], fingerprints: Fingerprints
+) -> list[str]:
+    """Return all that a table of these results should warn of."""
+    warnings = []
+    for result in filter(None, results):
+        warnings += changes_since(result, layers, fingerprints)
+        warnings += map(in_panel_words, result.metadata.get(RECORD, {}).get("warnings", ()))
+    return list(dict.fromkeys(warnings))
 
 
 def results_of(image: Layer | None, layers: Sequence[Layer]) -> list[Layer]:

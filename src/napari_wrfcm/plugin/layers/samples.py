@@ -26,6 +26,10 @@ def textures() -> list[LayerData]:
     return _with_truth("textures", *phantoms.texture_phantom(), TEXTURES)
 
 
+def nuclei() -> list[LayerData]:
+    return _with_truth("nuclei", *phantoms.nuclei_phantom(), {})
+
+
 def brain() -> list[LayerData]:
     place: dict[str, Any] = {
         "units": ("mm",) * 3,

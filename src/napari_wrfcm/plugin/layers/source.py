@@ -125,6 +125,13 @@ class Source:
             del axes[slider_axis]
             dims.order = (*(axis for axis in range(dims.ndim) if axis not in axes), *axes)
 
+    def face_the_picture(self, dims: Dims) -> None:
+        """Turn a view that looks across the channels."""
+        if self.channel_axis is not None:
+            axis = self.channel_axis + dims.ndim - self.layer.ndim
+            if axis in dims.displayed:
+                dims.order = (axis, *(other for other in range(dims.ndim) if other != axis))
+
     def image(self, level: int = 0) -> LazyArray:
         """Return the image, with any channels last."""
         planes = [self.cut(levels_of(layer)[level]) for layer in self.layers]
@@ -132,7 +139,7 @@ class Source:
             return np.moveaxis(planes[0], self._cut_channel_axis, -1)
         if len(planes) > 1:
             return np.stack(planes, axis=-1)
-        if not self.layer.rgb:
+        if not getattr(self.layer, "rgb", False):
             return planes[0]
         return planes[0][..., slice(self.whole.data.shape[-1]) if self.has_channels else 0]
 

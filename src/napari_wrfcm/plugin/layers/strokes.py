@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.files import memory_limit
 from napari_wrfcm.plugin.layers.classes import class_look
-from napari_wrfcm.plugin.layers.geometry import placement, shape_of
+from napari_wrfcm.plugin.layers.geometry import corners_of, is_unplaced, put_on, shape_of
 from napari_wrfcm.plugin.layers.metadata import CORRECTIONS, MADE_FROM, ROLE, SEEDS, role_of
 from napari_wrfcm.plugin.layers.publishing import Output, publish
 from napari_wrfcm.plugin.layers.source import Source
@@ -45,18 +45,18 @@ def adopt_reopened(source: Source, layers: Sequence[Layer]) -> list[Labels]:
         if ending and fits and (named[-1:] or [x for x in images if not role_of(x)]) == [image]:
             layer.metadata.update({ROLE: ending[1].lower(), MADE_FROM: image.unique_id})
             # napari's own writer keeps no scale.
-            if np.array_equal(_corners(layer, layer.ndim), np.eye(layer.ndim + 1, layer.ndim)):
-                _put_on(layer, image)
+            if is_unplaced(layer):
+                put_on(layer, image)
             adopted.append(layer)
     return adopted
 
 
 def follow(layer: Labels, image: Layer) -> None:
     """Move strokes with their image, if they lay exactly on it."""
-    own, now = (_corners(one, layer.ndim) for one in (layer, image))
+    own, now = (corners_of(one, layer.ndim) for one in (layer, image))
     if np.array_equal(own, _places.get(layer, now)) and not np.array_equal(own, now):
-        _put_on(layer, image)
-        own = _corners(layer, layer.ndim)
+        put_on(layer, image)
+        own = corners_of(layer, layer.ndim)
     _places[layer] = own if np.allclose(own, now) else now
 
 
@@ -92,14 +92,3 @@ def _shared_along(data: Array, axis: int) -> Array:
     once = data.max(axis=axis, keepdims=True)
     strides = [0 if a == axis else stride for a, stride in enumerate(once.strides)]
     return np.lib.stride_tricks.as_strided(once, data.shape, strides)
-
-
-def _corners(layer: Layer, ndim: int) -> Array:
-    """Return where a pixel's corners lie in the world, along a layer's last axes."""
-    corners = np.eye(layer.ndim + 1, layer.ndim)[-ndim - 1 :]
-    return np.array([layer.data_to_world(corner)[-ndim:] for corner in corners])
-
-
-def _put_on(layer: Layer, image: Layer) -> None:
-    for name, value in placement(image, drop=image.ndim - layer.ndim).items():
-        setattr(layer, name, value)

@@ -73,7 +73,7 @@ def in_a_row(*widgets: Widget) -> Container[Any]:
     return bare(widgets, "horizontal")
 
 
-def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
+def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     widget = PushButton(text=text, tooltip=tooltip)
     widget.changed.connect(action, max_args=0)
     return widget
@@ -113,11 +113,14 @@ class ClassCount(SpinBox):
     """A class count, whose lowest step is "auto"."""
 
     def __init__(self) -> None:
-        tooltip = "Count the background too, unless a mask leaves it out. Step below 2 for auto."
+        tooltip = (
+            "How many kinds of region the image has. Count the background too, unless a mask\n"
+            "leaves it out. If you do not know, press minus until it reads 'automatic'."
+        )
         super().__init__(
             value=int(Settings.n_classes), min=1, max=255, label="Classes", tooltip=tooltip
         )
-        self.native.setSpecialValueText("auto")
+        self.native.setSpecialValueText("automatic")
 
     @property
     def n_classes(self) -> int | str:

@@ -6,7 +6,8 @@ from typing import Any
 from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy
 
-TABS = ("Noise", "Segment", "Evaluate", "Diagnostics", "Compare")  # in the order of the work
+# In the order of the work
+TABS = ("Noise", "Segment", "Measure", "Batch", "Evaluate", "Diagnostics", "Compare")
 
 
 class Docking(QObject):
@@ -43,7 +44,7 @@ class Docking(QObject):
     def _join_tabs(self) -> None:
         if (own := self.dock) is None or not isinstance(window := own.parent(), QMainWindow):
             return
-        own.setWindowTitle(self.title)  # The tab's. Five with the plugin's name would not fit.
+        own.setWindowTitle(self.title)  # The tab's. With the plugin's name, few would fit.
         if panel := own.widget():  # napari 0.9.0 lets it grow no taller than its hint.
             panel.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         panels = sorted(window.findChildren(Docking), key=lambda one: TABS.index(one.title))

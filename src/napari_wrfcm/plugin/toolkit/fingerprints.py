@@ -2,7 +2,8 @@
 
 import time
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -25,6 +26,7 @@ def view_of(dims: Dims) -> Hashable:
 
 class Fingerprints:
     def __init__(self, dims: Dims) -> None:
+        self.resizings = 0  # Figures with a unit depend on it too.
         self._dims = dims
         self._trackers: WeakKeyDictionary[Layer, _Tracker] = WeakKeyDictionary()
 
@@ -34,6 +36,15 @@ class Fingerprints:
             if layer is not None and layer not in self._trackers:
                 self._trackers[layer] = _Tracker(layer, self._dims)
         return tuple(layer and self._trackers[layer].fingerprint(layer) for layer in layers)
+
+    @contextmanager
+    def resizing(self, *, changes_results: bool) -> Iterator[None]:
+        """Layers that all grow alike give the same labels, and so keep their fingerprints."""
+        before = [(tracker, tracker.changes) for tracker in self._trackers.values()]
+        yield
+        self.resizings += 1
+        for tracker, changes in () if changes_results else before:
+            tracker.changes = changes
 
     def look_again(self) -> None:
         for tracker in self._trackers.values():
@@ -49,13 +60,13 @@ class _Tracker:
     def __init__(self, layer: Layer, dims: Dims) -> None:
         self.looked = -np.inf
         self._dims, self._view = dims, view_of(dims)
-        self._checksum = self._changes = 0
+        self._checksum = self.changes = 0
         layer.events.connect(self._note)
 
     def fingerprint(self, layer: Layer) -> Hashable:
         if time.monotonic() - self.looked > TRUSTED_SECONDS:
             self._checksum, self.looked = _checksum(layer), time.monotonic()
-        return layer.unique_id, self._changes, self._checksum
+        return layer.unique_id, self.changes, self._checksum
 
     def _note(self, event: Any) -> None:
         is_edit = event.type == "paint"
@@ -63,7 +74,7 @@ class _Tracker:
             before, self._view = self._view, view_of(self._dims)
             is_edit = before == self._view and _is_paintable(event.source)
         if event.type in ("data", *PLACE_EVENTS) or (is_edit and not _is_read_whole(event.source)):
-            self._changes += 1
+            self.changes += 1
         if is_edit or event.type == "data":
             self.looked = -np.inf
 

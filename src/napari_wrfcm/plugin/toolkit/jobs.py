@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any, TypeVar
 
 from magicgui.widgets import Container, ProgressBar, PushButton
@@ -54,17 +54,24 @@ class Job(threading.Thread):
 class Runner(Container[Any]):
     """A progress bar with a Cancel button and a message line. A new job drops the one before."""
 
-    def __init__(self, *blocked: PushButton) -> None:
+    def __init__(self, *blocked: PushButton, leaves: str = "") -> None:
+        """``leaves`` says what remains of a cancelled job, if anything does."""
+        self._leaves = leaves
         self.bar = ProgressBar(max=100)
-        self.cancel_button = PushButton(text="Cancel", tooltip="Stop, and change nothing.")
+        self.cancel_button = PushButton(
+            text="Cancel", tooltip=f"Stop. {leaves or 'Nothing changes.'}"
+        )
         self.message = Note()
         self._row = in_a_row(self.bar, self.cancel_button)
         super().__init__(widgets=[self._row, self.message], labels=False)
         self.margins = (0, 0, 0, 0)
         self._blocked = blocked
         self._job: Job | None = None
+        self._subjects: Callable[[str], set[Hashable]] = lambda _: set()
+        self._about: set[Hashable] = set()
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
+        self.native.destroyed.connect(self._forget)
         self.cancel_button.changed.connect(self._cancel_clicked)
         self._show_busy(False)
 
@@ -113,8 +120,20 @@ class Runner(Container[Any]):
                 self.say(message)
 
     def say(self, text: str) -> None:
+        self._about = self._subjects(text)
         self.message.say(text)
         self._take_room()
+
+    def follow(self, layers: Any, in_use: Callable[[], Collection[Any]] = tuple) -> None:
+        """Drop a message once a layer is gone that it names, or that was in use when it came."""
+        self._subjects = lambda text: {
+            x.unique_id for x in layers if f"'{x.name}'" in text or x in in_use()
+        }
+        layers.events.removed.connect(self._removed)
+
+    def _removed(self, event: Any) -> None:
+        if event.value.unique_id in self._about:
+            self.say("")
 
     def fail(self, error: Exception) -> None:
         if isinstance(error, ValueError | OSError):
@@ -134,8 +153,11 @@ class Runner(Container[Any]):
         except Exception as error:
             self.fail(error)
 
+    def _forget(self) -> None:
+        self._about = set()
+
     def _cancel_clicked(self) -> None:
-        self.cancel("Cancelled.")
+        self.cancel(f"Cancelled. {self._leaves}".strip())
 
     def _poll(self) -> None:
         job = self._job

@@ -1,5 +1,6 @@
 """What the widgets have in common: a scrolling column that follows the layers and the memory."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,6 +25,11 @@ from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.memory import Binding, memory_of
 
 W = TypeVar("W", bound=Widget)
+
+PLUGIN = "napari-wrfcm"
+TABLES = "Tables (*.csv)"
+FOLDER = ("last folder", None)
+NO_FILE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]')
 
 
 class Panel(Container[Any]):
@@ -121,12 +127,26 @@ class Panel(Container[Any]):
         runner: Runner,
         caption: str,
         pattern: str,
-        name: str = "",
+        name: str | Path = "",
     ) -> None:
-        """Ask for a file to open or, given a suggested name, to save."""
+        """Ask for a file to open or, given a name or a whole path to suggest, to save."""
         ask = QFileDialog.getSaveFileName if name else QFileDialog.getOpenFileName
-        if path := ask(self.native, caption, name, pattern)[0]:
+        start = name if isinstance(name, Path) else self.folder / NO_FILE_NAME.sub("_", name)
+        if path := ask(self.native, caption, str(start), pattern)[0]:
+            self.memory[FOLDER] = Path(path).parent
             runner.attempt(lambda: act(Path(path)))
+
+    @property
+    def folder(self) -> Path:
+        """That of the last file dialog, or else of the topmost layer that came from a file."""
+        paths = (Path(x.source.path).parent for x in reversed(self.viewer.layers) if x.source.path)
+        return self.memory.get(FOLDER) or next(filter(Path.is_dir, paths), Path())
+
+    def open_tab(self, name: str) -> Any:
+        dock, panel = self.viewer.window.add_plugin_dock_widget(PLUGIN, name)
+        dock.show()
+        dock.raise_()
+        return panel
 
     def _tick(self) -> None:
         self._timer.start(int(1100 * TRUSTED_SECONDS))
@@ -153,18 +173,22 @@ class _Scroller(QScrollArea):
         return QSize(420, 500)
 
 
-def fold(title: str, pages: Mapping[str, Widget], footer: Widget) -> QCollapsible:
-    """Return a closed section, with a tab for each page."""
+def tabbed(pages: Mapping[str, Widget]) -> QTabWidget:
     tabs = QTabWidget()
     for name, page in pages.items():
         page.native.layout().setContentsMargins(4, 4, 4, 4)
         page.native.layout().addStretch()
         tabs.addTab(page.native, name)
+    return tabs
+
+
+def fold(title: str, pages: Mapping[str, Widget], footer: Widget) -> QCollapsible:
+    """Return a closed section, with a tab for each page."""
     section = QCollapsible(title)
     section.setDuration(0)
     for widget in (section, section.content()):
         if layout := widget.layout():
             layout.setContentsMargins(0, 0, 0, 0)
-    section.addWidget(tabs)
+    section.addWidget(tabbed(pages))
     section.addWidget(footer.native)
     return section

@@ -35,9 +35,13 @@ PHRASES = {
     "paint seeds": "teach the classes with Paint",
     "correct the labels there instead": "paint in the mode Correct instead",
     "segment it by itself": "untick Keep classes",
+    "Add --overwrite": "Tick 'Replace earlier results'",
+    "add --overwrite": "tick 'Replace earlier results'",
+    "with --recursive": "with 'Subfolders too'",
     "use plain segment": "set Find to Classes",
 }
 DIGITS = 4
+MOST_LISTED = 4  # channels. Of more, only the range is shown.
 
 
 def title_of(name: str) -> str:
@@ -61,3 +65,11 @@ def evenly(numbers: Sequence[float], decimals: int | None = None) -> list[str]:
         decimals = max(DIGITS - 1 - math.floor(math.log10(largest)), 0)
     style = f"z,.{decimals}f" if decimals < 8 and largest < 1e12 else f".{DIGITS - 1}e"
     return ["" if math.isnan(x) else format(x, style).replace("inf", "∞") for x in numbers]
+
+
+def listed(values: Sequence[float]) -> str:
+    """Write a figure for each channel."""
+    known = [x for x in values if not math.isnan(x)]
+    if len(values) <= MOST_LISTED or not known:
+        return " / ".join(evenly(known))
+    return " to ".join(evenly([min(known), max(known)]))

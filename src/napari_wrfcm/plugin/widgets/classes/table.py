@@ -1,4 +1,4 @@
-"""The table in which a result's classes are named, coloured and hidden."""
+"""The table in which a layer's classes are named, coloured, hidden and merged."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,16 +10,17 @@ from qtpy.QtWidgets import QAbstractItemView, QColorDialog, QTableWidgetItem
 
 from napari_wrfcm.io.tables import Row
 from napari_wrfcm.plugin.layers.classes import colour_of, recolour, rename
+from napari_wrfcm.plugin.layers.edits import merge
 from napari_wrfcm.plugin.toolkit.controls import swatch
 from napari_wrfcm.plugin.toolkit.tables import SELECTABLE, Rows
 
 LABEL, NAME = 0, 1
+MERGE_TIP = "Join the selected classes. Hold Ctrl to select. Undo parts them."
 TIPS = {
-    "Label": "Click a class to paint with it, and untick it to hide it.\n"
-    "Double-click its swatch for another colour.",
+    "Label": "Untick a class to hide it. Double-click its swatch for another colour.",
     "Name": "Double-click to name a class.",
     "Share": "Of all labelled pixels.",
-    "Mean": "The class mean of the image, for each channel. The paper's prototype is near it.",
+    "Mean": "The image's mean value in the class, for each channel.",
     "Spread": "The standard deviation of the image in the class, noise included.",
 }
 
@@ -28,7 +29,8 @@ class ClassTable(Rows):
     """It writes each edit into the layer, from which it is then filled again."""
 
     def __init__(self) -> None:
-        super().__init__(TIPS, stretched=NAME)
+        super().__init__(TIPS, stretched=NAME, optional=("Mean", "Spread"))
+        self._drawn: object = None
         self.layer: Labels | None = None
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setStyleSheet("::indicator:unchecked { border: 1px solid grey; }")  # Dark hides it.
@@ -40,6 +42,10 @@ class ClassTable(Rows):
         return sorted({self.rows[index.row()]["Label"] for index in self.selectedIndexes()})
 
     def show_classes(self, layer: Labels | None, rows: Sequence[Row], *, is_fixed: bool) -> None:
+        looks = layer, rows, [colour_of(layer, row["Label"]) for row in rows]
+        if looks == self._drawn:  # Filling it anew would end an edit.
+            return
+        self._drawn = looks
         if [row["Label"] for row in rows] != [row["Label"] for row in self.rows]:
             self.clearSelection()
         self.layer = layer
@@ -56,11 +62,20 @@ class ClassTable(Rows):
                     name.setFlags(SELECTABLE | Qt.ItemFlag.ItemIsEditable)
         self.fit()
 
+    def merge_selected(self, viewer: Any) -> None:
+        if self.layer is None or len(labels := self.selected_labels) < 2:
+            raise ValueError("Select two or more classes in the table, with Ctrl held down.")
+        merge(self.layer, labels)
+        viewer.layers.selection.active = self.layer  # Undo acts on the selected layer.
+
+    def _recolour(self, label: int, colour: Any) -> None:
+        recolour(self.layer, label, colour, [row["Label"] for row in self.rows])
+
     def ask_colour(self, label: int) -> None:
         layer = self.layer
         before: QColor = QColor.fromRgbF(*colour_of(layer, label)[:3])
         if (colour := QColorDialog.getColor(before, self, f"Colour of class {label}")).isValid():
-            recolour(layer, label, colour.getRgbF())
+            self._recolour(label, colour.getRgbF())
 
     def _double_clicked(self, row: int, column: int) -> None:
         if column == LABEL:
@@ -72,4 +87,4 @@ class ClassTable(Rows):
             rename(self.layer, label, item.text())
         else:
             is_shown = item.checkState() == Qt.CheckState.Checked
-            recolour(self.layer, label, (*colour_of(self.layer, label)[:3], float(is_shown)))
+            self._recolour(label, (*colour_of(self.layer, label)[:3], float(is_shown)))

@@ -14,7 +14,7 @@ from napari_wrfcm.image import remarks_of
 from napari_wrfcm.io.scoring import Agreement
 from napari_wrfcm.io.tables import Row
 from napari_wrfcm.io.truths import scorable
-from napari_wrfcm.plugin.layers.classes import background_class, class_look
+from napari_wrfcm.plugin.layers.classes import class_look
 from napari_wrfcm.plugin.layers.metadata import COMPARED
 from napari_wrfcm.plugin.layers.publishing import Output, read_only
 from napari_wrfcm.plugin.layers.source import Source
@@ -105,6 +105,5 @@ class ComparisonJob:
 
     def _output(self, trial: Trial) -> Output:
         data, settings = self.source.output(trial.labels)
-        label = background_class(trial.labels, np.arange(max(trial.labels.max(), 1)))
-        settings |= class_look(None, [label] if label else []) | {"name": trial.entry.method}
+        settings |= class_look(None) | {"name": trial.entry.method}
         return Output(COMPARED, "labels", read_only(data), settings, trial.entry.method)

@@ -23,13 +23,13 @@ from napari_wrfcm.plugin.toolkit.controls import (
     narrow,
 )
 from napari_wrfcm.plugin.toolkit.jobs import Runner
-from napari_wrfcm.plugin.toolkit.panel import Panel
+from napari_wrfcm.plugin.toolkit.panel import TABLES, Panel
 from napari_wrfcm.plugin.toolkit.plots import Plot
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.toolkit.tables import Rows
 from napari_wrfcm.plugin.toolkit.words import title_of
 from napari_wrfcm.plugin.widgets.compare.job import TIPS, Comparison, ComparisonJob
-from napari_wrfcm.plugin.widgets.inputs import PREVIEWING, Inputs
+from napari_wrfcm.plugin.widgets.inputs import PREVIEW_OFF, PREVIEWING, Inputs
 from napari_wrfcm.segmentation.registry import METHODS
 
 OWNER = "compare"  # of the grid
@@ -88,6 +88,7 @@ class CompareWidget(Panel):
         self.table, self.plot = Rows(TIPS), Plot(self.viewer, height=180)
         self._grid, self._asked = side_by_side_in(self.viewer), None
         self._layers: list[Layer] = []
+        self._ended_preview = False
         self._readout = Readout(self.runner, lambda: self._asked, self._job, self._show)
         self._readout.quiet, self._readout.patience = False, 0
         self._grid.changed.connect(self.check_soon)
@@ -115,13 +116,15 @@ class CompareWidget(Panel):
         self.inputs.arrange()
 
     def run(self) -> None:
-        self.memory[PREVIEWING, None] = False  # It would cover the labels.
+        self._ended_preview = bool(self.memory.get((PREVIEWING, None)))
+        self.memory[PREVIEWING, None] = False
         self.memory.changed.emit()
         self.fingerprints.look_again()
         self._asked = self._cache_key()
         self._readout.check(force=True)
 
     def check(self) -> None:
+        self.inputs.check()
         if self._asked not in (None, self._cache_key()):
             self._asked = None
             self._readout.check()
@@ -154,9 +157,8 @@ class CompareWidget(Panel):
         self.runner.say(f"Saved {path.name}.")
 
     def _ask_to_export(self) -> None:
-        self.ask_to(
-            self.export, self.runner, "Export the comparison", "Tables (*.csv)", "comparison.csv"
-        )
+        name = f"{self.image.value.name} comparison.csv"
+        self.ask_to(self.export, self.runner, "Export the comparison", TABLES, name)
 
     def _as_truth(self, layer: Layer) -> Interest:
         """A truth of another shape is most likely another image's."""
@@ -187,7 +189,9 @@ class CompareWidget(Panel):
             comparison.rows if comparison else [], most=6 if is_sweep else len(METHODS)
         )
         self.plot.show_drawing(comparison.draw if comparison and is_sweep else None)
-        self.caption.say(*comparison.notes if comparison else ())
+        self.caption.say(
+            *[*comparison.notes, PREVIEW_OFF * self._ended_preview] if comparison else ()
+        )
         if comparison is None or is_sweep or self._asked != self._cache_key():
             return
         self._grid.leave()

@@ -1,5 +1,6 @@
 """The work behind the Evaluate widget: lining up layers, and scoring one against another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,13 +8,15 @@ from napari.components import Dims
 from napari.layers import Layer, Shapes
 
 from napari_wrfcm._types import Array, Progress
+from napari_wrfcm.analysis.object_scores import ObjectScores
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.files import memory_limit
-from napari_wrfcm.io.scoring import Agreement
-from napari_wrfcm.io.truths import scorable
+from napari_wrfcm.io.scoring import Agreement, object_agreement
+from napari_wrfcm.io.truths import object_truth, scorable
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.plugin.layers.adapter import box_in_whole, placed_on
 from napari_wrfcm.plugin.layers.geometry import levels_of, shape_of, slice_on_screen
+from napari_wrfcm.plugin.layers.metadata import RUN
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,14 @@ class Verdict:
     errors: Array
     axis: int | None  # of the labels; None if a single slice was scored
     accuracy_by_slice: Array | None
+
+
+@dataclass(frozen=True)
+class ObjectVerdict:
+    box: Box
+    scores: ObjectScores
+    errors: Array
+    notes: Sequence[str]
 
 
 class ScoringJob:
@@ -51,16 +62,19 @@ class ScoringJob:
         self.box = (
             tuple(slice(0, n) for n in shape_of(labels)) if whole else slice_on_screen(labels, dims)
         )
-        if 40 * np.prod([float(part.stop - part.start) for part in self.box]) > memory_limit():
+        box, self._shape = list(self.box), [part.stop - part.start for part in self.box]
+        if (run := labels.metadata.get(RUN)) and run.channel_axis:  # Labels only repeat along it.
+            box[run.channel_axis] = slice(0, 1)
+        if 40 * np.prod([float(part.stop - part.start) for part in box]) > memory_limit():
             raise ValueError(
                 f"'{labels.name}' is too large to score whole. Score the current slice."
             )
-        self.found = levels_of(labels)[0][self.box].copy()
-        self.true = _under(truth, labels, self.box, dims)
-        self.mask = None if mask is None else _under(mask, labels, self.box, dims, is_mask=True)
+        self.found = levels_of(labels)[0][*box].copy()
+        self.true = _under(truth, labels, tuple(box), dims)
+        self.mask = None if mask is None else _under(mask, labels, tuple(box), dims, is_mask=True)
         sliders = [axis - (dims.ndim - labels.ndim) for axis in dims.order[:-2]]
         self.axis = next(
-            (a for a in reversed(sliders) if a >= 0 and self.box[a].stop - self.box[a].start > 1),
+            (a for a in reversed(sliders) if a >= 0 and box[a].stop - box[a].start > 1),
             None,
         )
 
@@ -75,10 +89,17 @@ class ScoringJob:
             self.box,
             agreement,
             agreement.boundary_distances(progress),
-            agreement.errors.view(np.uint8),
+            np.broadcast_to(agreement.errors.view(np.uint8), self._shape),
             self.axis,
             None if self.axis is None else agreement.accuracy_along(self.axis),
         )
+
+    def of_objects(self, progress: Progress) -> ObjectVerdict:
+        progress("Scoring", 0)
+        true = object_truth(self.true, self.mask)
+        scores = object_agreement(self.found, true)
+        errors = np.broadcast_to(scores.errors.view(np.uint8), self._shape)
+        return ObjectVerdict(self.box, scores, errors, true.notes)
 
 
 def _under(layer: Layer, labels: Layer, box: Box, dims: Dims, *, is_mask: bool = False) -> Image:

@@ -1,5 +1,6 @@
 """The Evaluate widget."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +9,27 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from matplotlib.figure import Figure
 from napari.layers import Layer
 
-from napari_wrfcm.io.tables import with_warnings, write_csv
+from napari_wrfcm._types import Progress
+from napari_wrfcm.io.tables import object_score_rows, with_warnings, write_csv
 from napari_wrfcm.io.truths import MERGE_HELP
 from napari_wrfcm.plugin.layers import offers
 from napari_wrfcm.plugin.layers.classes import names_of
 from napari_wrfcm.plugin.layers.geometry import placement
-from napari_wrfcm.plugin.layers.metadata import ERRORS, MADE_FROM
+from napari_wrfcm.plugin.layers.metadata import ERRORS, MADE_FROM, OBJECTS, role_of
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.publishing import Output, is_untouched, publish, read_only, withdraw
 from napari_wrfcm.plugin.layers.runs import changes_since, edition_of
+from napari_wrfcm.plugin.layers.seeing import bring_into_view
 from napari_wrfcm.plugin.toolkit.choosers import LayerBox
-from napari_wrfcm.plugin.toolkit.controls import Note, button, form, in_a_row
+from napari_wrfcm.plugin.toolkit.controls import Note, button, form, in_a_row, show_row
 from napari_wrfcm.plugin.toolkit.fingerprints import view_of
 from napari_wrfcm.plugin.toolkit.jobs import Runner
-from napari_wrfcm.plugin.toolkit.panel import Panel
+from napari_wrfcm.plugin.toolkit.panel import TABLES, Panel
 from napari_wrfcm.plugin.toolkit.plots import Plot
 from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.toolkit.tables import Rows
 from napari_wrfcm.plugin.widgets.evaluate import report
-from napari_wrfcm.plugin.widgets.evaluate.job import ScoringJob, Verdict
+from napari_wrfcm.plugin.widgets.evaluate.job import ObjectVerdict, ScoringJob, Verdict
 
 ERROR_COLOURS = {None: "transparent", 0: "transparent", 1: "magenta"}  # which no class has
 
@@ -80,6 +83,15 @@ class EvaluateWidget(Panel):
                 "Labels that stray into it are errors either way.",
             ),
         )
+        self.objects = self.keep(
+            "scores objects",
+            CheckBox(
+                text="Score objects, not classes",
+                tooltip="For labels and a truth in which each object has a number of its own.",
+            ),
+            lambda: bool(self.result.value and role_of(self.result.value) == OBJECTS),
+            lambda: [self.result.value and self.result.value.unique_id],
+        )
         self.run_button = button("Evaluate", "Score, and show where the layers differ.", self.run)
         self.export_button = button("Export…", "Save both tables as CSV.", self._ask_to_export)
         self.export_button.enabled = False
@@ -92,8 +104,9 @@ class EvaluateWidget(Panel):
         self._errors: Layer | None = None
         self._readout = Readout(self.runner, self._cache_key, self._job, self._show)
         self._readout.quiet = False
+        choices = self.result, self.truth, self.mask, self.merge, self.scope
         self.lay_out(
-            form(self.result, self.truth, self.mask, self.merge, self.scope, self.background),
+            form(*choices, self.background, self.objects),
             in_a_row(self.run_button, self.export_button),
             self.runner,
             self.warnings,
@@ -105,18 +118,23 @@ class EvaluateWidget(Panel):
 
     @property
     def verdict(self) -> Verdict | None:
-        return self._readout.value
+        return value if isinstance(value := self._readout.value, Verdict) else None
+
+    def arrange(self) -> None:
+        for control in (self.merge, self.background):
+            show_row(control, not self.objects.value)
 
     def run(self) -> None:
         self._is_following, self._marks_errors = True, True
         if self._errors not in self.viewer.layers:
             self._errors = None
+        bring_into_view(self.viewer, self.result.value)
         self.fingerprints.look_again()
         self._readout.check(force=True)
 
     def check(self) -> None:
         self._readout.check()
-        self.warnings.say(*(f"⚠ {change}" for change in self._changes()))
+        self.warnings.say(*(f"⚠ {warning}" for warning in self._warnings()))
 
     def stop(self) -> None:
         self._is_following = False
@@ -124,15 +142,23 @@ class EvaluateWidget(Panel):
 
     def export(self, path: Path) -> None:
         self.fingerprints.look_again()
-        rows = report.exported_rows(self._readout.current())
-        write_csv(path, with_warnings(rows, self._changes()))
+        verdict = self._readout.current()
+        if isinstance(verdict, ObjectVerdict):
+            rows, notes = object_score_rows(verdict.scores), []
+        else:
+            rows, notes = report.exported_rows(verdict), report.about_matching(verdict)[0]
+        about = {"Labels": self.result.value.name, "Truth": self.truth.value.name}
+        rows = [about | row | ({"Note": " ".join(notes)} if notes else {}) for row in rows]
+        write_csv(path, with_warnings(rows, self._warnings()))
         self.runner.say(f"Saved {path.name}.")
 
     def _ask_to_export(self) -> None:
-        self.ask_to(self.export, self.runner, "Export the scores", "Tables (*.csv)", "scores.csv")
+        name = f"{self.result.value.name} scores.csv"
+        self.ask_to(self.export, self.runner, "Export the scores", TABLES, name)
 
-    def _changes(self) -> list[str]:
-        return changes_since(self.result.value, self.viewer.layers, self.fingerprints)
+    def _warnings(self) -> list[str]:
+        changes = changes_since(self.result.value, self.viewer.layers, self.fingerprints)
+        return [*changes, *(report.about_matching(self.verdict)[1] if self.verdict else ())]
 
     def _cache_key(self) -> object:
         if not self._is_following:
@@ -142,11 +168,11 @@ class EvaluateWidget(Panel):
         is_flat = labels and any(layer and layer.ndim > labels.ndim for layer in layers)
         dims = self.viewer.dims
         view = view_of(dims) if is_flat or not self.scope.value else dims.order[:-2]
-        choices = self.scope.value, self.merge.value, self.background.value
-        return self.fingerprints(*layers), named, choices, view
+        choices = self.scope.value, self.merge.value, self.background.value, self.objects.value
+        return self.fingerprints(*layers), self.fingerprints.resizings, named, choices, view
 
-    def _job(self) -> ScoringJob:
-        return ScoringJob(
+    def _job(self) -> Callable[[Progress], Verdict | ObjectVerdict]:
+        job = ScoringJob(
             self.result.value,
             self.truth.value,
             self.mask.value,
@@ -155,20 +181,27 @@ class EvaluateWidget(Panel):
             merge=self.merge.value,
             background=self.background.value,
         )
+        return job.of_objects if self.objects.value else job
 
-    def _show(self, verdict: Verdict | None) -> None:
-        self.export_button.enabled = verdict is not None
-        self.headline.say(
-            *([report.headline(verdict), *verdict.agreement.truth.notes] if verdict else [])
-        )
-        self.table.show_rows(report.score_rows(verdict) if verdict else [], most=6)
+    def _show(self, scored: Verdict | ObjectVerdict | None) -> None:
+        self.export_button.enabled = scored is not None
+        verdict, lines, rows = None, [], []
+        if isinstance(scored, ObjectVerdict):
+            lines = [report.object_headline(scored.scores), *scored.notes]
+            rows = report.object_rows(scored.scores)
+        elif verdict := scored:
+            notes = *verdict.agreement.truth.notes, *report.about_matching(verdict)[0]
+            lines, rows = [report.headline(verdict), *notes], report.score_rows(verdict)
+        self.headline.say(*lines)
+        self.warnings.say(*(f"⚠ {warning}" for warning in self._warnings()))
+        self.table.show_rows(rows, most=6 if verdict else len(rows))
         self.confusion.show_rows(report.confusion_rows(verdict) if verdict else [], most=5)
         self.plot.show_drawing(
             self._draw_accuracy if verdict and verdict.axis is not None else None
         )
-        self._show_errors(verdict)
+        self._show_errors(scored)
 
-    def _show_errors(self, verdict: Verdict | None) -> None:
+    def _show_errors(self, verdict: Verdict | ObjectVerdict | None) -> None:
         layer, labels = self._errors, self.result.value
         if layer is not None and layer not in self.viewer.layers:  # The user has deleted it.
             layer, self._errors, self._marks_errors = None, None, False

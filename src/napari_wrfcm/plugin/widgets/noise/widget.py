@@ -9,6 +9,7 @@ from napari_wrfcm.plugin.layers import offers
 from napari_wrfcm.plugin.layers.metadata import IS_MRI
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.publishing import publish
+from napari_wrfcm.plugin.layers.seeing import bring_into_view
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.choosers import LayerBox
 from napari_wrfcm.plugin.toolkit.controls import Note, button, form, show_row
@@ -63,6 +64,7 @@ class NoiseWidget(Panel):
         )
         self.run_button = button("Add noise", "Make a noisy copy of the image.", self.run)
         self.runner = Runner(self.run_button)
+        self.runner.follow(self.viewer.layers)
         controls = self.image, self.preset, self.about, self.percent, *self.levels.values()
         self.lay_out(form(*controls, self.seed, self.keep_noise), self.run_button, self.runner)
 
@@ -89,4 +91,5 @@ class NoiseWidget(Panel):
 
     def _show(self, noisy: Noisy) -> None:
         *_, layer = (publish(self.viewer, noisy.source, output) for output in noisy.outputs)
+        bring_into_view(self.viewer, layer)
         self.runner.say(f"Made '{layer.name}'. {noisy.remark}".strip())

@@ -14,11 +14,10 @@ from napari_wrfcm.brain.result import BrainSegmentation, regions_of, with_labels
 from napari_wrfcm.io.anatomy import upright
 from napari_wrfcm.io.tables import with_warnings, write_csv
 from napari_wrfcm.plugin.layers.metadata import BRAIN_RESULT, RECORD, RUN
-from napari_wrfcm.plugin.layers.runs import changes_since
+from napari_wrfcm.plugin.layers.runs import warnings_of
 from napari_wrfcm.plugin.toolkit.controls import Note, button, form, in_a_row
 from napari_wrfcm.plugin.toolkit.jobs import Runner
-from napari_wrfcm.plugin.toolkit.panel import Panel
-from napari_wrfcm.plugin.toolkit.words import in_panel_words
+from napari_wrfcm.plugin.toolkit.panel import TABLES, Panel
 from napari_wrfcm.plugin.widgets.inputs import Inputs
 
 ABOUT = "For Brain tissues, which are for research only."
@@ -87,15 +86,14 @@ class BrainFiles:
     def _warnings(self) -> list[str]:
         layer, panel = self._layer(), self._panel
         panel.fingerprints.look_again()
-        record = layer.metadata[RECORD]
-        changes = changes_since(layer, panel.viewer.layers, panel.fingerprints)
-        return [*changes, *map(in_panel_words, record["warnings"]), *record["notes"]]
+        warnings = warnings_of([layer], panel.viewer.layers, panel.fingerprints)
+        return [*warnings, *layer.metadata[RECORD]["notes"]]
 
     def _ask_volumes(self) -> None:
-        self._ask(self.save_volumes, "Tables (*.csv)", "_volumes.csv")
+        self._ask(self.save_volumes, TABLES, "_volumes.csv")
 
     def _ask_regions(self) -> None:
-        self._ask(self.save_regions, "Tables (*.csv)", "_regions.csv")
+        self._ask(self.save_regions, TABLES, "_regions.csv")
 
     def _ask_maps(self) -> None:
         self._ask(self.save_maps, "The start of each name (*)", "")

@@ -13,7 +13,6 @@ from napari_wrfcm.io.settings import Settings, result_facts
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.classes import (
     Looks,
-    background_class,
     class_look,
     fading_in,
     looks_of,
@@ -171,20 +170,18 @@ class SegmentJob:
         shown, settings = self.source.output(
             data if len(data) > 1 else data[0], channels=like_image
         )
-        if is_lazy := not isinstance(result.labels, np.ndarray):
+        if not isinstance(result.labels, np.ndarray):
             settings["cache"] = False  # Solved chunks are cached already.
         if role not in (LABELS, PREVIEW):
             look = look_of(role, self.source.layer, diagnostics)
             return Output(role, "image", shown, {"rgb": False} | settings | look, self.source.where)
-        label = None if is_lazy else background_class(result.labels, result.prototypes.mean(axis=1))
-        hidden, model = [label] if label else [], result.model
+        model = result.model
         if model and (self.splits or self.settings.model is None):
             settings["metadata"][SPLITS] = self.splits or Splits([model, *result.alternatives])
-            model = model.named(dict.fromkeys(hidden, "background"))
         else:
             settings["metadata"][SPLITS] = None
         looks = self._taught_looks(len(result.prototypes))
-        return labels_output(role, shown, settings, self.source.where, model, hidden, looks)
+        return labels_output(role, shown, settings, self.source.where, model, looks)
 
     def _taught_looks(self, classes: int) -> Looks:
         """Once strokes fix every class's number, its name and its colour go with it."""
@@ -208,13 +205,12 @@ def labels_output(
     settings: dict[str, Any],
     where: str,
     model: ClassModel | None,
-    hidden: Collection[int] = (),
     looks: Looks | None = None,
 ) -> Output:
     names = names_by_label(model)
     settings["metadata"] |= {CLASS_NAMES: names, MODEL: model}
     given = {label: one.name for label, one in (looks or {}).items() if one.name}
-    look = class_look(names | given, hidden, looks) | {"opacity": OPACITY}
+    look = class_look(names | given, looks) | {"opacity": OPACITY}
     return Output(role, "labels", data, settings | look, where)
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 
-from napari_wrfcm.io.settings import Settings
+from napari_wrfcm.io.settings import BRAIN, Settings
 from napari_wrfcm.plugin.layers.metadata import SEEDS
 from napari_wrfcm.plugin.layers.runs import Run
 from napari_wrfcm.plugin.layers.source import Source
@@ -16,6 +17,7 @@ from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.segment.brain_job import BrainJob, Registrations
 from napari_wrfcm.plugin.widgets.segment.job import (
+    EXTRAS,
     Order,
     Painted,
     SegmentJob,
@@ -32,22 +34,46 @@ MOST_SLICES = 6  # that teach the slice on screen, unless it takes more to show 
 
 
 class JobMaker:
-    def __init__(self, panel: Panel, inputs: Inputs, scope: Any, learn_from_others: Any) -> None:
-        self._panel, self._dims, self._inputs = panel, panel.viewer.dims, inputs
-        self._scope, self._learn_from_others = scope, learn_from_others
+    def __init__(self, panel: Panel, inputs: Inputs) -> None:
+        self._panel, self._dims, self.inputs = panel, panel.viewer.dims, inputs
+        self.scope = panel.keep(
+            "scope",
+            ComboBox(
+                label="Scope",
+                choices=[SLICE, SLICES, VOLUME],
+                value=VOLUME,
+                tooltip="Every slice: one at a time in the plane on screen, with shared classes.\n"
+                "3-D: neighbouring slices help too, which is the most accurate for a volume.",
+            ),
+        )
+        tooltip = "Learn one set of classes from the seeds of every open image."
+        self.learn_from_others = panel.keep(
+            "learn from others", CheckBox(text="Learn from other images too", tooltip=tooltip)
+        )
         self._registrations, self.cache = Registrations(), Cache()
 
     def part(self, *, on_screen: bool) -> Source:
-        return self._inputs.source().on_screen(self._dims) if on_screen else self._inputs.source()
+        return self.inputs.source().on_screen(self._dims) if on_screen else self.inputs.source()
 
     def slice_axis(self) -> int | None:
-        if self._scope.value == VOLUME:
+        if self.scope.value == VOLUME:
             return None
-        return self._inputs.source().slider_axis(self._dims) if self._inputs.layer else 0
+        return self.inputs.source().slider_axis(self._dims) if self.inputs.layer else 0
 
     def settings(self) -> Settings:
-        self._inputs.keep_classes.check()
-        return self._inputs.settings().overridden(slice_axis=self.slice_axis())
+        self.inputs.keep_classes.check()
+        return self.inputs.settings().overridden(slice_axis=self.slice_axis())
+
+    def apply(self, settings: Settings, origin: str = "") -> None:
+        self.inputs.apply(settings, origin)
+        self.scope.value = VOLUME if settings.slice_axis is None else SLICES
+        if settings.slice_axis is not None and self.inputs.layer:
+            self.inputs.source().turn_to(self._dims, settings.slice_axis)
+
+    def reset(self) -> None:
+        inputs = self.inputs
+        self._panel.memory.forget("seeds", "more_channels", "lesions", "force", *EXTRAS)
+        self.apply(Settings(n_classes=BRAIN if inputs.finds_brain else inputs.classes.n_classes))
 
     def job(
         self,
@@ -57,10 +83,11 @@ class JobMaker:
         splits: Splits | None = None,
         destination: Destination | None = None,
     ) -> Work:
-        inputs, settings = self._inputs, self.settings().overridden(model=model)
+        inputs, settings = self.inputs, self.settings().overridden(model=model)
         others = [] if inputs.finds_brain else list(self.other_images())
         layers = [*inputs.layers, *(seeds for _, _, seeds in others)]
-        run = Run.of(source, layers, self._panel.fingerprints, inputs.class_key())
+        about_mask = inputs.mask.value, inputs.about_mask(inputs.layer)
+        run = Run.of(source, layers, self._panel.fingerprints, inputs.class_key(), *about_mask)
         order = Order(source, run, settings, inputs.mask.value, inputs.seeds.value, roles, splits)
         if inputs.finds_brain:
             further = inputs.more_channels.value, inputs.drawn_lesions
@@ -72,19 +99,19 @@ class JobMaker:
 
     def other_images(self) -> Iterator[tuple[Layer, Layer | None, Layer]]:
         """Yield each further image of its kind that teaches, with its mask and its seeds."""
-        layers, own = self._panel.viewer.layers, self._inputs.layer
-        images: Any = self._inputs.image.choices if own and self._learn_from_others.value else ()
+        layers, own = self._panel.viewer.layers, self.inputs.layer
+        images: Any = self.inputs.image.choices if own and self.learn_from_others.value else ()
         for image in images:
             seeds = strokes_of(image, SEEDS, layers)
             is_alike = (image.ndim, image.rgb) == (own.ndim, own.rgb)
             if seeds is not None and image is not own and is_alike:
-                yield image, self._inputs.mask_of(image), seeds
+                yield image, self.inputs.mask_of(image), seeds
 
     def _teachers(
         self, source: Source, settings: Settings, others: list[tuple[Layer, Layer | None, Layer]]
     ) -> list[Painted]:
         """Return all that the classes are learnt from, or nothing if that is the source alone."""
-        inputs = self._inputs
+        inputs = self.inputs
         if settings.model or settings.method != DEFAULT:
             return []
         teachers = []

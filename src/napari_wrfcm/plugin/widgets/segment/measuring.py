@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,55 +11,13 @@ from napari.layers import Layer
 
 from napari_wrfcm._types import Progress
 from napari_wrfcm.analysis.measures import ClassFigures, figures_over_time
-from napari_wrfcm.io.tables import Row
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.adapter import image_of
 from napari_wrfcm.plugin.layers.geometry import shape_of
 from napari_wrfcm.plugin.layers.metadata import AXES, IS_PREVIEW, RECORD, RUN, UNCORRECTED
 from napari_wrfcm.plugin.layers.runs import Run
-from napari_wrfcm.units import ratio
-
-
-@dataclass(frozen=True)
-class Measurement:
-    figures: list[ClassFigures]
-    where: str  # the slice or the time point, if it is of only one
-    heading: str  # of the sizes, with their unit
-    pixel: float  # its size in that unit
-    fractions: dict[str, float]  # a brain's tissues, in that unit
-
-    def rows(self, names: Mapping[int, str]) -> list[Row]:
-        return [
-            {"Label": one.label, "Name": names.get(one.label, "")}
-            | ({} if math.isnan(one.share) else self._sizes(one))
-            | ({"Mean": one.mean, "Spread": one.spread} if one.mean else {})
-            for one in self.figures
-        ]
-
-    def _sizes(self, figures: ClassFigures) -> Row:
-        return {self.heading: figures.pixels * self.pixel, "Share %": 100 * figures.share}
-
-
-def exported_rows(
-    layer: str, measurements: Sequence[Measurement], names: Mapping[int, str]
-) -> list[Row]:
-    return [
-        {"Layer": layer} | ({"At": one.where} if one.where else {}) | _as_cells(row)
-        for one in measurements
-        for row in one.rows(names)
-    ]
-
-
-def _as_cells(row: Row) -> Row:
-    """Give each channel's figure a column of its own, and leave an empty class's blank."""
-    return {
-        f"{name} of channel {channel}" if np.size(cell) > 1 else name: ""
-        if value != value
-        else value
-        for name, cell in row.items()
-        for channel, value in enumerate(cell if isinstance(cell, tuple) else [cell])
-    }
+from napari_wrfcm.plugin.widgets.classes.rows import Measurement, size_unit
 
 
 def measured_box(result: Layer, dims: Any) -> Box:
@@ -68,7 +26,9 @@ def measured_box(result: Layer, dims: Any) -> Box:
     dropped, shown = len(box) - result.ndim, dims.order[-2:]
     for axis, size in enumerate(shape_of(result)):
         is_seen_across = result.metadata[RUN].where and axis + dims.ndim - result.ndim in shown
-        if axes[axis] == "t" and size > 1 and not is_seen_across:
+        if dropped + axis == result.metadata[RUN].channel_axis:  # Labels only repeat along it.
+            box[dropped + axis] = slice(0, 1)
+        elif axes[axis] == "t" and size > 1 and not is_seen_across:
             at = int(np.clip(np.rint(result.world_to_data(dims.point)[axis]), 0, size - 1))
             box[dropped + axis] = slice(at, at + 1)
     return tuple(box)
@@ -97,7 +57,7 @@ class MeasuringJob:
         run, record = result.metadata[RUN], result.metadata[RECORD]
         self._classes, self._fractions = range(1, len(record["prototypes"]) + 1), fractions
         # Where classes are shared, that one is missing is a finding.
-        self._lists_all = box != run.box or "model" in record["parameters"]
+        self._lists_all = len(time_points(result, box)) > 1 or "model" in record["parameters"]
         self._stored_sizes = record.get("class_sizes") if box == run.box else None
         self._labels = self._values = None
         self._edited = result.data, result.metadata.get(UNCORRECTED, result.data)
@@ -108,7 +68,11 @@ class MeasuringJob:
             if axis >= dropped and part.stop - part.start < run.shape[axis]
         }
         whole = image_of(result)
-        self._where = " ".join(f"{whole.axes[axis]}={at}" for axis, at in cuts.items())
+        self._where = " ".join(
+            f"{whole.axes[axis]}={at}"
+            for axis, at in cuts.items()
+            if axis + dropped != run.channel_axis
+        )
         self._where *= shape_of(result) == run.shape[dropped:] or IS_PREVIEW in result.metadata
         part = whole.part(cuts) if cuts else whole
         self._pixel_size = part.pixel_size
@@ -120,7 +84,7 @@ class MeasuringJob:
 
     def __call__(self, _: Progress) -> Measurement:
         figures = self._figures()
-        heading, pixel = _unit(*self._pixel_size, sum(one.pixels for one in figures))
+        heading, pixel = size_unit(*self._pixel_size, sum(one.pixels for one in figures))
         fractions = {name: pixel * self._voxels(name) for name in self._fractions}
         return Measurement(figures, self._where, heading, pixel, fractions)
 
@@ -139,17 +103,6 @@ class MeasuringJob:
             return [ClassFigures(i, n, n / sum(sizes), (), ()) for i, n in enumerate(sizes, 1)]
         # To measure a lazy result would be to solve all of it.
         return [ClassFigures(label, 0, math.nan, (), ()) for label in self._classes]
-
-
-def _unit(size: float, unit: str, power: int, pixels: int) -> tuple[str, float]:
-    """Return the heading of the sizes, and a pixel's size in its unit."""
-    if not unit:
-        return ("Volume voxels" if power == 3 else "Area pixels"), 1
-    if power == 2:
-        return f"Area {unit}²", size
-    millilitres = size * ratio(unit, "cm") ** 3
-    is_body = unit in ("mm", "cm") and millilitres * pixels >= 1
-    return ("Volume ml", millilitres) if is_body else (f"Volume {unit}³", size)
 
 
 def _values_in(box: Box, run: Run, layers: Sequence[Layer], shape: tuple[int, ...]) -> Any:

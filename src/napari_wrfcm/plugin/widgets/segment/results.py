@@ -19,6 +19,7 @@ from napari_wrfcm.plugin.layers.metadata import (
     RUN,
     role_of,
 )
+from napari_wrfcm.plugin.layers.objects import objects_of
 from napari_wrfcm.plugin.layers.publishing import (
     Output,
     adopt,
@@ -40,6 +41,8 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
     before = find_output(viewer, source, LABELS, where)
     if before is not None and _would_lose_names(before, outcome.outputs[-1]):
         spared = [*spared, before]
+    if before is not None and before not in spared:  # Its objects would pass for the new labels'.
+        withdraw(viewer, objects_of(before, viewer.layers))
     with in_background(viewer) if outcome.is_lazy else nullcontext():
         *_, labels = made = [publish(viewer, source, output, spared) for output in outcome.outputs]
 

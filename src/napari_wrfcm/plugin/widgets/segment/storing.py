@@ -27,10 +27,10 @@ class Storing:
         self.button.label = ""
         self.page = form(Note(ABOUT), self.cluster, self.overwrite, self.button)
 
-    def suggestion(self, image: str) -> str:
+    def suggestion(self, image: str) -> str | Path:
         """Return the store that this image was last written to, so that it is easy to resume."""
         last, path = self._memory.get(LAST, (None, None))
-        return str(path) if last == image else f"{image}_segmentation.zarr"
+        return path if last == image else f"{image}_segmentation.zarr"
 
     def destination(self, image: str, path: Path) -> Destination:
         name = path.name.removesuffix(".partial").removesuffix(".zarr")

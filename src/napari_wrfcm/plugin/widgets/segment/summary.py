@@ -11,28 +11,26 @@ from magicgui.widgets import Container
 from napari.layers import Labels, Layer
 
 from napari_wrfcm._types import Progress
-from napari_wrfcm.io.tables import Row, with_warnings, write_csv
+from napari_wrfcm.io.tables import with_warnings, write_csv
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.phantoms import TISSUES
-from napari_wrfcm.plugin.layers.classes import colour_of, names_of
-from napari_wrfcm.plugin.layers.edits import merge
+from napari_wrfcm.plugin.layers.classes import names_of
 from napari_wrfcm.plugin.layers.metadata import PREVIEW, RECORD, RESIDUAL, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import is_painted
-from napari_wrfcm.plugin.layers.runs import changes_since, results_of, siblings_of
+from napari_wrfcm.plugin.layers.runs import results_of, siblings_of, warnings_of
 from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
 from napari_wrfcm.plugin.toolkit.controls import Note, button, in_a_row
 from napari_wrfcm.plugin.toolkit.jobs import Runner
-from napari_wrfcm.plugin.toolkit.panel import Panel
+from napari_wrfcm.plugin.toolkit.panel import TABLES, Panel
 from napari_wrfcm.plugin.toolkit.readout import Readout
-from napari_wrfcm.plugin.toolkit.words import evenly, in_panel_words
+from napari_wrfcm.plugin.toolkit.words import evenly, listed
+from napari_wrfcm.plugin.widgets.classes.rows import Measurement, exported_rows
+from napari_wrfcm.plugin.widgets.classes.table import MERGE_TIP, ClassTable
 from napari_wrfcm.plugin.widgets.fixed_classes import WITHOUT_EDITS
 from napari_wrfcm.plugin.widgets.inputs import Inputs
-from napari_wrfcm.plugin.widgets.segment.class_table import ClassTable
 from napari_wrfcm.plugin.widgets.segment.job import FRACTIONS
 from napari_wrfcm.plugin.widgets.segment.measuring import (
-    Measurement,
     MeasuringJob,
-    exported_rows,
     measured_box,
     time_points,
 )
@@ -52,9 +50,7 @@ class Summary(Container[Any]):
         self.grid_button = button(
             SIDE_BY_SIDE, "Show the image, the residual and the labels in a grid.", self.toggle_grid
         )
-        self.merge_button = button(
-            "Merge", "Join the selected classes. Hold Ctrl to select. Undo parts them.", self.merge
-        )
+        self.merge_button = button("Merge", MERGE_TIP, self.merge)
         self.export_button = button("Export…", "Save the table as CSV.", self._ask_to_export)
         self.buttons = in_a_row(self.grid_button, self.merge_button, self.export_button)
         parts = [self.title, self.runner, self.buttons, self.exporter, self.warnings, self.facts]
@@ -64,7 +60,6 @@ class Summary(Container[Any]):
         self.margins = (0, 0, 0, 0)
         self.hide()
         self._readout = Readout(self.runner, self._cache_key, self._job, lambda _: self._draw())
-        self._drawn: object = None
         self._grid.changed.connect(panel.check_soon)
 
     @property
@@ -92,11 +87,7 @@ class Summary(Container[Any]):
             self._grid.show(OWNER, shown)
 
     def merge(self) -> None:
-        if len(labels := self.table.selected_labels) < 2:
-            self._messages.say("Select two or more classes in the table, with Ctrl held down.")
-            return
-        self._messages.attempt(lambda: merge(self.table.layer, labels))
-        self._viewer.layers.selection.active = self.table.layer  # Undo acts on the selected layer.
+        self._messages.attempt(lambda: self.table.merge_selected(self._viewer))
 
     def export(self, path: Path) -> None:
         self._panel.fingerprints.look_again()
@@ -118,18 +109,18 @@ class Summary(Container[Any]):
         def write(measurements: list[Measurement]) -> None:
             if self._cache_key() != cache_key:
                 raise ValueError("The layers or the view changed meanwhile. Export again.")
-            rows = exported_rows(result.name, measurements, names_of(result))
-            warnings = map(in_panel_words, result.metadata[RECORD]["warnings"])
-            write_csv(path, with_warnings(rows, [*self._changes(result), *warnings]))
+            rows = exported_rows(
+                result.name, measurements, names_of(result), result.metadata[RUN].mask
+            )
+            write_csv(path, with_warnings(rows, self._warnings(result)))
             self._messages.say(f"Saved {path.name}.")
 
         self.exporter.start(lambda: measure, write)
         self.exporter.wait(EXPORT_SECONDS)
 
     def _ask_to_export(self) -> None:
-        self._panel.ask_to(
-            self.export, self._messages, "Export the classes", "Tables (*.csv)", "classes.csv"
-        )
+        name = f"{self.result.name if self.result else 'classes'}.csv"
+        self._panel.ask_to(self.export, self._messages, "Export the classes", TABLES, name)
 
     def _fractions(self, result: Layer) -> dict[str, Layer]:
         siblings = siblings_of(result, self._viewer.layers)
@@ -147,7 +138,12 @@ class Summary(Container[Any]):
         run = result.metadata[RUN]
         channels = [layer for layer in self._viewer.layers if layer.unique_id in run.channels]
         read = self._panel.fingerprints(result, *channels, *self._fractions(result).values())
-        return run, read, measured_box(result, self._viewer.dims)
+        return (
+            run,
+            read,
+            measured_box(result, self._viewer.dims),
+            self._panel.fingerprints.resizings,
+        )
 
     def _job(self, box: Box | None = None) -> MeasuringJob:
         viewer, result = self._viewer, self.result
@@ -161,7 +157,7 @@ class Summary(Container[Any]):
         self.grid_button.text = BACK if self._grid.owner == OWNER else SIDE_BY_SIDE
         self.grid_button.enabled = self._grid.owner == OWNER or bool(self._triptych())
         if result is None:
-            self._draw_table(None, [])
+            self.table.show_classes(None, [], is_fixed=False)
             for note in (self.title, self.warnings, self.facts):
                 note.say()
             return
@@ -173,19 +169,15 @@ class Summary(Container[Any]):
                 {k: v if k in ("Label", "Name") else math.nan for k, v in row.items()}
                 for row in kept
             ]
-        self._draw_table(result, rows)
-        self.title.say(
-            " ".join(
-                [
-                    f"Classes of '{result.name}'",
-                    *(["at", measurement.where] if measurement and measurement.where else []),
-                ]
-            )
-        )
+        self.table.show_classes(result, rows, is_fixed=role_of(result) == PREVIEW)
+        where = measurement.where if measurement else ""
+        self.title.say(f"Classes of '{result.name}'" + f" at {where}" * bool(where))
         self.merge_button.enabled = role_of(result) != PREVIEW and isinstance(
             result.data, np.ndarray
         )
-        self.warnings.say(*self._warnings(result))
+        self.warnings.say(
+            *result.metadata[RECORD]["notes"], *(f"⚠ {x}" for x in self._warnings(result))
+        )
         volume = self._preview.volume if role_of(result) == PREVIEW else None
         borrowed = f"The preview has the classes of '{volume.name}'." if volume else ""
         edits = WITHOUT_EDITS if self._inputs.fixed and is_painted(result) else ""
@@ -194,21 +186,8 @@ class Summary(Container[Any]):
             edits = "The preview does not show your edits of the labels. Run makes them again."
         self.facts.say(borrowed, edits, *_brain_lines(result, measurement), *_facts(result))
 
-    def _draw_table(self, result: Labels | None, rows: list[Row]) -> None:
-        looks = result, rows, [colour_of(result, row["Label"]) for row in rows]
-        if looks != self._drawn:  # Filling it anew would end an edit.
-            self._drawn = looks
-            self.table.show_classes(
-                result, rows, is_fixed=bool(result and role_of(result) == PREVIEW)
-            )
-
     def _warnings(self, result: Layer) -> list[str]:
-        record = result.metadata[RECORD]
-        warnings = [*self._changes(result), *map(in_panel_words, record["warnings"])]
-        return [*record["notes"], *(f"⚠ {warning}" for warning in warnings)]
-
-    def _changes(self, result: Layer | None) -> list[str]:
-        return changes_since(result, self._viewer.layers, self._panel.fingerprints)
+        return warnings_of([result], self._viewer.layers, self._panel.fingerprints)
 
 
 def _brain_lines(result: Layer, measurement: Measurement | None) -> Iterator[str]:
@@ -231,10 +210,10 @@ def _facts(result: Layer) -> list[str]:
     record, lines = result.metadata[RECORD], []
     parameters, count = record["parameters"], record["n_iter"]
     if "sigma" in parameters:
-        sigma = ", ".join(f"{s:.3g}" for s in np.ravel(parameters["sigma"]))
-        edges = f"{parameters['edges']} edges, " if parameters["edges"] else ""
-        rate = np.mean(parameters["impulse_rate"])
-        lines.append(f"The run found {edges}{rate:.1%} impulses and noise of {sigma}.")
+        sigma, rate = np.ravel(parameters["sigma"]).tolist(), np.mean(parameters["impulse_rate"])
+        channels = f" across the {len(sigma)} channels" * (len(sigma) > 1)
+        specks = f" {rate:.1%} of the pixels were taken for specks of noise." * bool(rate >= 5e-4)
+        lines.append(f"The noise has a standard deviation of {listed(sigma)}{channels}.{specks}")
     if parameters.get("features") == "texture":
         lines.append("Its classes are told apart by their texture, as well as by their values.")
     if not record["converged"]:

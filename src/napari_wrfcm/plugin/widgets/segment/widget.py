@@ -6,10 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox
 from napari.layers import Labels, Layer
 
-from napari_wrfcm.io.settings import BRAIN, Settings
 from napari_wrfcm.plugin.layers.classes import compile_colours
 from napari_wrfcm.plugin.layers.metadata import (
     BRAIN_MASK,
@@ -21,13 +20,14 @@ from napari_wrfcm.plugin.layers.metadata import (
     SPLITS,
 )
 from napari_wrfcm.plugin.layers.orientation import keep_upright
+from napari_wrfcm.plugin.layers.seeing import bring_into_view
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.controls import Note, bare, button, form, in_a_row, show_row
 from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel, fold
 from napari_wrfcm.plugin.toolkit.shortcuts import Shortcuts
 from napari_wrfcm.plugin.widgets.fixed_classes import FixedClasses
-from napari_wrfcm.plugin.widgets.inputs import Inputs
+from napari_wrfcm.plugin.widgets.inputs import PREVIEW_OFF, Inputs
 from napari_wrfcm.plugin.widgets.segment.brain_files import BrainFiles
 from napari_wrfcm.plugin.widgets.segment.brush import Brush
 from napari_wrfcm.plugin.widgets.segment.correcting import Correcting, Correction
@@ -39,13 +39,14 @@ from napari_wrfcm.plugin.widgets.segment.job import (
     Work,
 )
 from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, is_huge
-from napari_wrfcm.plugin.widgets.segment.making import SLICE, SLICES, VOLUME, JobMaker
+from napari_wrfcm.plugin.widgets.segment.making import SLICE, JobMaker
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
 from napari_wrfcm.plugin.widgets.segment.results import about_changes, show_results
 from napari_wrfcm.plugin.widgets.segment.saving import Saving
 from napari_wrfcm.plugin.widgets.segment.storing import Storing
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
 from napari_wrfcm.plugin.widgets.segment.uncertain_slice import SliceFinder
+from napari_wrfcm.plugin.widgets.work.buttons import WorkButtons
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.registry import METHODS
 from napari_wrfcm.segmentation.warm_up import warm_up
@@ -58,26 +59,14 @@ class SegmentWidget(Panel):
         super().__init__(napari_viewer, "Segment")
         threading.Thread(target=_compile_ahead, daemon=True).start()
         keep_upright(self.viewer)
-        self._started = 0.0
+        self._started, self._ended_preview = 0.0, False
         self._in_use: list[Layer] = []
         self.inputs = inputs = Inputs(self)
         self.image, self.target, self.classes = inputs.image, inputs.target, inputs.classes
         self.mask, self.seeds, self.bias = inputs.mask, inputs.seeds, inputs.bias
-        self.scope = self.keep(
-            "scope",
-            ComboBox(
-                label="Scope",
-                choices=[SLICE, SLICES, VOLUME],
-                value=VOLUME,
-                tooltip="Every slice: one at a time in the plane on screen, with shared classes.\n"
-                "3-D: neighbouring slices help too, which is the most accurate for a volume.",
-            ),
-        )
-        tooltip = "Learn one set of classes from the seeds of every open image."
-        self.learn_from_others = self.keep(
-            "learn from others", CheckBox(text="Learn from other images too", tooltip=tooltip)
-        )
-        self._jobs = JobMaker(self, inputs, self.scope, self.learn_from_others)
+        self._jobs = jobs = JobMaker(self, inputs)
+        self.scope, self.learn_from_others = jobs.scope, jobs.learn_from_others
+        self.settings, self.apply, self.reset = jobs.settings, jobs.apply, jobs.reset
         self.run_button = button(
             "Run", f"Segment, and add the labels and the residual ({RUN_KEY}).", self.run
         )
@@ -96,6 +85,7 @@ class SegmentWidget(Panel):
         self.runner = Runner(
             self.run_button, self.storing.button, self.split_button, self.slice_button
         )
+        self.runner.follow(self.viewer.layers, lambda: inputs.layers)
         self.keep_classes = inputs.keep_classes.switch
         self.keep_classes.changed.connect(self._keep_shown_classes)
         self.correcting = Correcting(self, inputs)
@@ -111,7 +101,14 @@ class SegmentWidget(Panel):
             role: self.keep(role, CheckBox(text=role.capitalize(), tooltip=tip))
             for role, tip in EXTRAS.items()
         }
-        self.saving = Saving(self)
+        self.saving = Saving(self, jobs, lambda: self.summary.result, self.runner)
+        self.work = WorkButtons(self, jobs, self.runner)
+        self.measure_button = button(
+            "Measure", "Count objects, and set the pixel size.", lambda: self.open_tab("Measure")
+        )
+        self.batch_button = button(
+            "Batch", "Give many images these classes, in one table.", lambda: self.open_tab("Batch")
+        )
         self.brain_files = BrainFiles(self, inputs, lambda: self.summary.result)
         self.advanced = self._more_options()
         find = in_a_row(self.target, self.classes)
@@ -128,6 +125,9 @@ class SegmentWidget(Panel):
             self.summary,
             self.split_button,
             self.advanced,
+            in_a_row(
+                self.measure_button, self.batch_button, self.work.save_button, self.work.open_button
+            ),
         )
 
     def _more_options(self) -> Any:
@@ -167,7 +167,7 @@ class SegmentWidget(Panel):
                     self.runner.cancel(f"'{layer.name}' was deleted, so the run was cancelled.")
         else:
             self._in_use = []
-        self.inputs.keep_classes.check()
+        self.inputs.check()
         self.correcting.check()
         self.preview.check()
         self.summary.check()
@@ -208,6 +208,7 @@ class SegmentWidget(Panel):
         self._start(self.storing.destination(self.inputs.source().layer.name, path))
 
     def _start(self, destination: Destination | None = None, splits: Splits | None = None) -> None:
+        self._ended_preview = self.preview.switch.value
         self.preview.stop()
         roles = [RESIDUAL, *(role for role, box in self.extras.items() if box.value)]
         if self.inputs.finds_brain:
@@ -222,22 +223,10 @@ class SegmentWidget(Panel):
             source = self._jobs.part(on_screen=on_screen)
             model = splits and splits.models[splits.shown]
             work = self._jobs.job(source, roles, model, splits, destination)
+            self.inputs.remember_mask()
             return work if destination else self._corrected(source, work)
 
         self.runner.start(job, lambda outcome: self._show(outcome, splits))
-
-    def settings(self) -> Settings:
-        return self._jobs.settings()
-
-    def apply(self, settings: Settings, origin: str = "") -> None:
-        self.inputs.apply(settings, origin)
-        self.scope.value = VOLUME if settings.slice_axis is None else SLICES
-        if settings.slice_axis is not None and self.image.value:
-            self.inputs.source().turn_to(self.viewer.dims, settings.slice_axis)
-
-    def reset(self) -> None:
-        self.memory.forget("seeds", "more_channels", "lesions", "force", *EXTRAS)
-        self.apply(Settings(n_classes=BRAIN if self.inputs.finds_brain else self.classes.n_classes))
 
     def _press_run(self) -> None:
         if self.run_button.enabled:
@@ -276,14 +265,18 @@ class SegmentWidget(Panel):
             raise ValueError(
                 f"'{outcome.source.layer.name}' was deleted, so the run was cancelled."
             )
-        self.preview.stop()  # It would cover the result.
         remarks = about_changes(self.viewer, outcome, self.inputs.corrections)
+        remarks = f"{remarks} {PREVIEW_OFF * (self._ended_preview or self.preview.switch.value)}"
+        self.preview.stop()
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
+        bring_into_view(self.viewer, self.inputs.layer)
         if self.keep_classes.value and not (self.inputs.fixed or self.inputs.finds_brain):
             self.inputs.keep_classes.keep(FixedClasses.of(labels))
         which = f" This is split {splits.shown + 1} of {len(splits.models)}." if splits else ""
         seconds = time.perf_counter() - self._started
-        self.runner.say(f"Made '{labels.name}' in {seconds:.2f} s.{which} {remarks}".strip())
+        self.runner.say(
+            f"Made '{labels.name}' in {seconds:.2f} s.{which} {remarks.strip()}".strip()
+        )
         self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
 

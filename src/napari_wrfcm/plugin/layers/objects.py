@@ -1,0 +1,45 @@
+"""The layer of a class's numbered objects."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from napari.layers import Labels, Layer
+
+from napari_wrfcm.analysis.counting import Counted
+from napari_wrfcm.plugin.layers.labelled import Labelled
+from napari_wrfcm.plugin.layers.metadata import COUNTED, MADE_FROM, OBJECTS, RUN, role_of
+from napari_wrfcm.plugin.layers.publishing import Output, find_output, publish
+from napari_wrfcm.plugin.layers.runs import Run
+from napari_wrfcm.plugin.layers.source import Source
+from napari_wrfcm.plugin.toolkit.fingerprints import Fingerprints
+
+OPACITY = 0.6
+
+
+def objects_of(labels: Layer | None, layers: Sequence[Layer]) -> Labels | None:
+    own = (x for x in reversed(layers) if labels and role_of(x) == OBJECTS)
+    return next((x for x in own if labels and x.metadata[MADE_FROM] == labels.unique_id), None)
+
+
+def counting_run(labels: Labels, fingerprints: Fingerprints) -> Run:
+    """Return a run that covers what the labels do, and depends on them."""
+    own, theirs = Run.of(Source.of(labels), [labels], fingerprints), labels.metadata.get(RUN)
+    return replace(theirs, inputs=own.inputs, assumed=()) if theirs else own
+
+
+def show_objects(
+    viewer: Any, labelled: Labelled, run: Run, counted: Counted, label: int | None
+) -> Labels:
+    labels, (data, settings) = labelled.layer, labelled.as_layer(counted.objects)
+    settings["metadata"] |= {RUN: run, COUNTED: {"label": label, "notes": counted.notes}}
+    if find_output(viewer, labels, OBJECTS) is None:
+        settings["name"] = f"{labels.name.removesuffix(' labels')} {OBJECTS}"
+    if earlier := objects_of(labels, viewer.layers):  # If it was edited, it stays.
+        earlier.visible = False
+    layer = publish(
+        viewer, labels, Output(OBJECTS, "labels", data, settings | {"opacity": OPACITY})
+    )
+    layer.visible, layer.show_selected_label = True, False
+    labels.visible = False  # Its colours would tint the objects.
+    return layer

@@ -1,0 +1,1 @@
+"""The table of classes, which Segment and Measure share."""

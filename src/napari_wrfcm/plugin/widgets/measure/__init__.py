@@ -1,0 +1,1 @@
+"""The Measure panel: the ``classes`` and the ``objects`` of any Labels layer."""

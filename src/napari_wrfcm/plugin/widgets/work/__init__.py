@@ -1,0 +1,1 @@
+"""Save the work in a viewer, and open it again: its ``files``, ``layers`` and ``choices``."""
