@@ -13,7 +13,9 @@ nav:
       - brain.md
       - micrographs.md
       - strokes.md
+      - measuring.md
       - study.md
+      - saving.md
       - large-images.md
       - reproduction.md
   - Reference:

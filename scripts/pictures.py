@@ -55,9 +55,8 @@ def study(viewer):
     run_to_end(segment := panel(viewer, "Segment"))
     for row, name in enumerate(["pore", "clay", "quartz", "pyrite"]):
         segment.summary.table.item(row, 1).setText(name)
-    segment.keep_classes.value = True
-    viewer.add_image(add_noise(second, gaussian=20), name="second", translate=(270, 0))
-    run_to_end(segment)
+    viewer.add_image(add_noise(second, gaussian=20), name="second")
+    run_to_end(panel(viewer, "Batch"))
 
 
 def strokes(viewer):
@@ -74,12 +73,27 @@ def strokes(viewer):
         segment.summary.table.item(row, 1).setText(name)
 
 
+def nuclei(viewer):
+    viewer.open_sample(PLUGIN, "nuclei")
+    viewer.layers.pop()
+    segment = panel(viewer, "Segment")
+    segment.classes.value = 2
+    run_to_end(segment)
+    segment.summary.table.item(1, 1).setText("nuclei")
+    measure = panel(viewer, "Measure")
+    QTest.qWait(300)
+    measure.pixel_size.numbers.value = "0.5"
+    measure.pixel_size.set()
+    measure.pages.setCurrentIndex(1)
+    run_to_end(measure.objects)
+
+
 def compare(viewer):
     regions(viewer, poisson=True, gaussian=30, impulse=0.2)
     run_to_end(panel(viewer, "Compare"))
 
 
-for stage in (atlas, tutorial, side_by_side, study, strokes, compare):
+for stage in (atlas, tutorial, side_by_side, study, strokes, nuclei, compare):
     viewer = napari.Viewer()
     viewer.window.resize(1280, 800)
     stage(viewer)

@@ -68,7 +68,7 @@ def test_there_can_be_more_than_65535():
     mask[::2, ::2] = True
     objects = label_objects(mask)
     np.testing.assert_array_equal(objects[mask], np.arange(260**2) + 1)
-    assert measure_objects(objects[-4:])["label"].tolist() == objects[-4:][mask[-4:]].tolist()
+    assert measure_objects(objects)["label"].tolist() == objects[mask].tolist()
 
 
 def test_the_figures_are_scikit_images():

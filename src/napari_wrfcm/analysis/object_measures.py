@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial import SphericalVoronoi
-from skimage.measure import regionprops_table
 
 from napari_wrfcm._arrays import as_labels, as_real_array, distinct_axes, pixel_steps, require_shape
 from napari_wrfcm._types import Array
@@ -117,10 +116,9 @@ def _table(labels: Array, channels: dict[str, Array], steps: Array, time: int) -
 
 def _geometry(ranks: Array, size: Array, steps: Array) -> dict[str, Any]:
     ndim = ranks.ndim
-    found = regionprops_table(ranks, None, ("centroid", "inertia_tensor_eigvals"), spacing=steps)
-    inertia = np.array([found[f"inertia_tensor_eigvals-{axis}"] for axis in range(ndim)])
+    centroids, covariances = _moments(ranks, steps)
     # A pixel is no point: with its own extent, a line one pixel wide has a width.
-    variances = (inertia.sum(axis=0) / (ndim - 1) - inertia).clip(0) + steps.min() ** 2 / 12
+    variances = np.linalg.eigvalsh(covariances).T.clip(0) + steps.min() ** 2 / 12
     extents = 2 * np.sqrt((ndim + 2) * variances)
     radius, outline = (size / ball_size(1, ndim)) ** (1 / ndim), _outline(ranks, len(size), steps)
     least_outline = ndim * size / radius  # that of the disc or the ball
@@ -136,8 +134,21 @@ def _geometry(ranks: Array, size: Array, steps: Array) -> dict[str, Any]:
         "length": extents.max(axis=0),
         "width": extents.min(axis=0),
         **shape,
-        **{name: found[f"centroid-{axis}"] for axis, name in enumerate("zyx"[-ndim:])},
+        **dict(zip("zyx"[-ndim:], centroids, strict=True)),
     }
+
+
+def _moments(ranks: Array, steps: Array) -> tuple[Array, Array]:
+    """Return ``(axes, objects)`` and ``(objects, axes, axes)``.
+
+    They are those of scikit-image's ``regionprops``, which takes ten times as long over many objects.
+    """
+    places, rows = np.argwhere(ranks).T * steps[:, None], ranks[ranks > 0] - 1
+    pixels = np.bincount(rows)
+    centroids = np.array([np.bincount(rows, along) / pixels for along in places])
+    places -= centroids[:, rows]
+    covariances = [[np.bincount(rows, a * b) / pixels for a in places] for b in places]
+    return centroids, np.array(covariances).T
 
 
 def _outline(ranks: Array, count: int, steps: Array) -> Array:
