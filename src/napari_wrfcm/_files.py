@@ -1,16 +1,19 @@
 """Writing a file whole or not at all, and the JSON files that users edit."""
 
 import json
+import re
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Set
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 AnyPath = str | PathLike[str]
 
-LARGEST_JSON = 2**22
+LARGEST_JSON = 2**22  # bytes, of any but a record, whose table may be of any length
+RECORD = "napari-wrfcm result"
+TEMPORARY = ".wrfcm-"
 
 
 @contextmanager
@@ -20,7 +23,9 @@ def replacing(path: AnyPath) -> Iterator[Path]:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {target.parent} to write {target.name} in.")
     # The ending is kept, since writers choose the format by it.
-    temporary = target.with_name(f".{uuid.uuid4().hex[:8]}{''.join(target.suffixes[-2:]).lower()}")
+    temporary = target.with_name(
+        f"{TEMPORARY}{uuid.uuid4().hex[:8]}{''.join(target.suffixes[-2:]).lower()}"
+    )
     try:
         yield temporary
         temporary.replace(target)
@@ -28,24 +33,70 @@ def replacing(path: AnyPath) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def remove_temporaries(folder: Path) -> None:
+    """Remove what ``replacing`` left in a folder when its process was killed."""
+    for path in folder.glob(f"{TEMPORARY}{'[0-9a-f]' * 8}*"):
+        path.unlink()
+
+
+@contextmanager
+def locked(lock: Path, subject: Path) -> Iterator[None]:
+    """Be the only writer of a folder. The system lets go of the lock if the process is killed."""
+    import filelock  # Slow to import, and reading needs none.
+
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    held = filelock.FileLock(lock, blocking=False)
+    try:
+        held.acquire()
+    except filelock.Timeout:
+        raise ValueError(
+            f"Another run is writing to {subject}. Wait for it, or choose another place."
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # On Windows it is open, and filelock removes it.
+            lock.unlink()
+        held.release()
+
+
+def identities(paths: Iterable[Path | None]) -> set[tuple[int, int]]:
+    """Return what tells the files that exist apart, by whatever paths they are reached."""
+    stats = (path.stat() for path in paths if path and path.exists())
+    return {(stat.st_dev, stat.st_ino) for stat in stats}
+
+
 def check_outputs(
-    outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, overwrite: bool
+    outputs: Iterable[Path | None],
+    inputs: Iterable[Path | None],
+    *,
+    overwrite: bool,
+    protected: Set[tuple[int, int]] = frozenset(),
 ) -> None:
-    """Refuse, before any work is done, to replace an input, or any file unasked."""
-    protected = [path for path in inputs if path and path.exists()]
+    """Refuse, before any work is done, to replace an input, or any file unasked.
+
+    ``protected`` holds the ``identities`` of further inputs.
+    """
+    own = identities(inputs)
     for path in outputs:
-        if path is None or not path.exists():
+        if not (found := identities([path])):
             continue
-        if any(path.samefile(other) for other in protected):
+        if found <= own or found <= protected:
             raise ValueError(f"{path} is an input. Choose another place for the output.")
         if not overwrite:
             raise ValueError(f"{path} exists. Add --overwrite to replace it.")
 
 
+def printable(text: str) -> str:
+    """Spell out the bytes of a file's name that are in another encoding, as in caf\\xe9."""
+    return re.sub("[\ud800-\udfff]", lambda found: f"\\x{ord(found[0]) % 256:02x}", text)
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """Read a JSON object in UTF-8, 16 or 32, with or without a byte-order mark."""
-    if path.stat().st_size > LARGEST_JSON:
-        raise ValueError("it is far too large to be a file of napari-wrfcm.")
+    with path.open("rb") as file:
+        if path.stat().st_size > LARGEST_JSON and RECORD.encode() not in file.read(100):
+            raise ValueError("it is far too large to be a file of napari-wrfcm.")
     try:
         content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

@@ -81,6 +81,7 @@ class Image:
     is_mri: bool = False
     is_labels: bool = False
     is_flat: bool = False  # A 2-D file's one slice has an area, and no thickness.
+    time_step: tuple[float, str] | None = None  # with its unit as OME-Zarr spells it, or ""
     class_names: Mapping[int, str] | None = None
     assumed_axes: str = ""  # What was assumed, if the source does not name its axes.
     notes: tuple[str, ...] = ()  # All else that was assumed or changed.
@@ -111,10 +112,11 @@ class Image:
     @property
     def pixel_size(self) -> tuple[float, str, int]:
         """The volume or area of a pixel, the unit of length, and its power."""
-        edges = self.space.edges
+        edges, axes = self.space.edges, list(range(len(self.spatial_shape)))
         if self.is_flat:
-            edges = np.delete(edges, np.argmin(self.spatial_shape), axis=1)
-        return float(np.sqrt(np.linalg.det(edges.T @ edges))), self.space.unit, edges.shape[1]
+            del axes[np.argmin(self.spatial_shape)]
+        size = np.sqrt(np.linalg.det(edges[:, axes].T @ edges[:, axes]))
+        return float(size), self.space.along(axes).unit, len(axes)
 
     def noted(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
@@ -156,7 +158,7 @@ class Image:
         if len(kept) < 2:  # A view across time
             return self.plain(self.data[*where], names.index("c") if "c" in names else None)
         spatial = iter("zyx"[-len(kept) :])
-        unit = self.space.unit
+        unit = self.space.units[-1] * bool(self.space.along(kept).unit)
         return replace(
             self,
             data=self.data[*where],

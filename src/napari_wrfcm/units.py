@@ -1,4 +1,4 @@
-"""Units of length, as files spell them. pint would do, but takes half a second to import."""
+"""Units, as files spell them. pint would do, but takes half a second to import."""
 
 # OME-XML's symbol, then OME-Zarr's name and the size in metres.
 LENGTHS = {
@@ -14,6 +14,7 @@ LENGTHS = {
     "in": ("inch", 0.0254),
     "ft": ("foot", 0.3048),
 }
+TIMES = {"ms": "millisecond", "s": "second", "min": "minute", "h": "hour"}  # likewise
 _SPELLINGS = {
     **{spelling.casefold(): key for key, (name, _) in LENGTHS.items() for spelling in (key, name)},
     **dict.fromkeys(("um", "micron", "\\u00b5m"), "µm"),  # ImageJ escapes what is not ASCII.
@@ -26,6 +27,13 @@ def symbol(text: object) -> str:
     """Return a length's symbol, or "" for anything else."""
     word = str(text).strip().casefold().replace("metre", "meter")
     return _SPELLINGS.get(word) or _SPELLINGS.get(word.removesuffix("s") * (len(word) > 3), "")
+
+
+def time_unit(text: object) -> str:
+    """Return the name of a unit of time, or "" for anything else."""
+    word = str(text).strip().casefold()
+    names = TIMES | {"sec": "second", "msec": "millisecond", "hr": "hour"}
+    return names.get(word) or next((x for x in TIMES.values() if x == word.removesuffix("s")), "")
 
 
 def ratio(unit: str, other: str) -> float:

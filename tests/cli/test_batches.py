@@ -129,7 +129,9 @@ def test_a_fourth_axis_is_time_with_a_note_unless_it_is_named(axis):
     output = run("segment a.nii -o out -c 2" + f" --channel-axis {axis}" * (axis is not None))
     assert nib.load("out/a_labels.nii.gz").ndim == (4 if axis is None else 3)
     assert ("taken for time" in output) == (axis is None)
-    assert bool(json.loads(Path("out/a_record.json").read_text())["notes"]) == (axis is None)
+    assert ("for time" in str(json.loads(Path("out/a_record.json").read_text())["notes"])) == (
+        axis is None
+    )
 
 
 def test_a_plane_stays_a_plane_with_an_area_and_a_shear_keeps_the_volume():
@@ -147,6 +149,11 @@ def test_a_truth_is_placed_merged_and_scored_where_it_is_known():
     split = np.float32(np.where(np.arange(32)[:, None] < 9, TRUTH, TRUTH + 10))
     split[0] = np.nan
     save_volume("truth.nii", split[..., 5:], nib.affines.from_matvec(2 * np.eye(3), (10, 0, 0)))
-    assert "more classes (4)" in run("evaluate labels.nii truth.nii")
+    assert "counts as empty" in run("evaluate labels.nii truth.nii")
     assert "resampled" in run("evaluate labels.nii truth.nii --merge 1+11,2+12 --csv a.csv")
-    assert (table("a.csv")[0]["SA %"], table("a.csv")[0]["pixels"]) == ("100.0", str(5 * 32 * 27))
+    assert (table("a.csv")[0]["SA %"], table("a.csv")[0]["pixels"]) == (
+        str(round(100 * 5 * 27 / (5 * 27 + 6 * 5), 3)),
+        str(32 * (5 * 27 + 6 * 5)),
+    )
+    save_volume("whole.nii", split)
+    assert "more classes (4)" in run("evaluate labels.nii whole.nii")

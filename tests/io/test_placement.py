@@ -124,7 +124,7 @@ def test_colours_and_channels_become_small_labels():
         np.testing.assert_array_equal(as_labels(image).data, BLOB[..., 3])
 
 
-def test_a_lazy_image_gets_lazy_labels_that_are_valid_where_they_reach(monkeypatch):
+def test_a_lazy_image_gets_lazy_labels_that_are_empty_where_they_do_not_reach(monkeypatch):
     monkeypatch.setattr(placement, "LARGEST_BLOCK", 300)
     image = Image.plain(da.zeros((2, *BLOB.shape)))
     image = replace(image, space=replace(image.space, frame="test"))
@@ -132,7 +132,8 @@ def test_a_lazy_image_gets_lazy_labels_that_are_valid_where_they_reach(monkeypat
     result = placed(labels, image)
     assert result.is_lazy
     np.testing.assert_array_equal(result.data[1], np.roll(BLOB, 4, axis=0))
-    assert np.asarray(result.valid)[1, :, 0, 0].tolist() == [False] * 4 + [True] * 16
+    assert result.valid is None
+    assert "Beyond its edge it counts as empty" in result.notes[0]
 
 
 BALL = np.linalg.norm(np.indices((40, 40, 40)) - 20, axis=0) < 13

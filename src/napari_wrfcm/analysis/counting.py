@@ -30,6 +30,7 @@ class Counting:
 
     def __call__(self, labels: Image) -> Counted:
         from skimage.measure import label
+        from skimage.segmentation import relabel_sequential
 
         plain = _without_thickness(labels)
         data, steps, time_axis = np.asarray(plain.data), plain.space.spacing, plain.axis("t")
@@ -44,10 +45,13 @@ class Counting:
             min_size=self.min_size,
             drop_border=self.drop_border,
         )
+        if self.drop_border and len(cut := _cut_by_mask(plain.with_labels(objects))):
+            objects = relabel_sequential(np.where(np.isin(objects, cut), 0, objects))[0]
         left = inside & (objects == 0)
         frames = left[None] if time_axis is None else np.moveaxis(left, time_axis, 0)
         dropped = sum(int(label(frame).max()) for frame in frames if frame.any())
-        why = "as specks" if self.min_size is None else "as too small"
+        unit = size_heading(*plain.pixel_size[1:]).split()[1]
+        why = "as specks" if self.min_size is None else f"as under {self.min_size:g} {unit}"
         share = left.sum() / max(inside.sum(), 1)
         note = (
             f"Left out {why}{', or for reaching the edge' * self.drop_border}: {dropped:,} "
@@ -67,6 +71,7 @@ def object_table(objects: Image, image: Image | None = None) -> "pandas.DataFram
         channel_axis=image.axis("c") if image else None,
         time_axis=(image or objects).axis("t"),
     )
+    table["on_border"] |= table["label"].isin(_cut_by_mask(objects))
     headings = {name: f"{name.capitalize()} {unit or 'pixels'}" for name in LENGTHS} | {
         "label": OBJECT,
         "size": size_heading(unit, 2 + is_volume),
@@ -79,6 +84,16 @@ def size_heading(unit: str, power: int) -> str:
     if power == 2:
         return f"Area {unit}²" if unit else "Area pixels"
     return f"Volume {unit}³" if unit else "Volume voxels"
+
+
+def _cut_by_mask(objects: Image) -> Array:
+    """Return the objects that reach the edge of what was segmented, inside the image."""
+    from scipy.ndimage import maximum_filter
+
+    if objects.valid is None or objects.valid.all():
+        return np.zeros(0, int)
+    is_near = maximum_filter(~objects.valid, [1 if axis == "t" else 3 for axis in objects.axes])
+    return np.setdiff1d(objects.data[is_near], 0)
 
 
 def _in_words(column: str) -> str:

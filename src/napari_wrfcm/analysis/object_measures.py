@@ -141,12 +141,12 @@ def _geometry(ranks: Array, size: Array, steps: Array) -> dict[str, Any]:
 def _moments(ranks: Array, steps: Array) -> tuple[Array, Array]:
     """Return ``(axes, objects)`` and ``(objects, axes, axes)``.
 
-    They are those of scikit-image's ``regionprops``, which takes ten times as long over many objects.
+    scikit-image's ``regionprops`` gives the same, but slowly, one object at a time.
     """
     places, rows = np.argwhere(ranks).T * steps[:, None], ranks[ranks > 0] - 1
     pixels = np.bincount(rows)
     centroids = np.array([np.bincount(rows, along) / pixels for along in places])
-    places -= centroids[:, rows]
+    places = places - centroids[:, rows]
     covariances = [[np.bincount(rows, a * b) / pixels for a in places] for b in places]
     return centroids, np.array(covariances).T
 

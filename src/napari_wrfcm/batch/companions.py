@@ -1,12 +1,16 @@
 """The mask, lesions or seeds of each image of a batch: one file, a folder, or a pattern."""
 
+import collections
+import math
+import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from napari_wrfcm.batch.inputs import Input
 from napari_wrfcm.image import Image
+from napari_wrfcm.io import bids
 from napari_wrfcm.io.formats import (
     PICTURE_ENDINGS,
     VOLUME_ENDINGS,
@@ -15,6 +19,7 @@ from napari_wrfcm.io.formats import (
     is_zarr,
     split_name,
 )
+from napari_wrfcm.io.formats.parts import parts_of
 from napari_wrfcm.io.labels import as_mask, read_labels
 
 NAME = re.compile(r"\*|\{(?:name|stem)\}")  # in a pattern, for the image's name without endings
@@ -29,6 +34,7 @@ class Companions:
     kind: str  # "mask", "lesions" or "seeds"
     hints: Hints
     is_optional: bool = False  # so that an image may have none
+    _listings: dict[Path, dict[str, list[Path]]] = field(default_factory=dict, init=False)
 
     def check(self) -> None:
         """Fail before any work if the one file for all cannot be read."""
@@ -51,7 +57,7 @@ class Companions:
             return bool(
                 re.fullmatch(rf".+[-_. ]{WORD}(\.ome)?|{WORD}[-_. ].+", split_name(path)[0], re.I)
             )
-        return path.resolve() == self.given.resolve()
+        return path.resolve() in self._files
 
     def path_for(self, one: Input) -> Path | None:
         if self.given is None or self._is_shared:
@@ -62,9 +68,15 @@ class Companions:
             path = Path(NAME.sub(lambda _: name, str(self.given)))
             # Below its own folder as the image is, then as it is written, then beside the image
             tried = [path.parent / place / path.name, path, one.path.parent / path]
-            found = [path for path in tried if path.exists() and path != one.path][:1]
+            found = [path for path in tried if os.path.lexists(path) and path != one.path][:1]
         else:
-            found = self._named(self.given / place, name, one) or self._named(self.given, name, one)
+            session = Path(
+                *filter(None, (bids.entity(name, key) for key in ("sub", "ses"))), "anat"
+            )
+            each = (
+                self._named(self.given / below, name, one) for below in (place, Path(), session)
+            )
+            found = next(filter(None, each), [])
         if not found and self.is_optional:
             return None
         if len(found) != 1:
@@ -95,6 +107,12 @@ class Companions:
         return any(map(is_dicom, entries)) or (self.hints.as_stack and pictures > 1)
 
     @cached_property
+    def _files(self) -> set[Path]:
+        assert self.given
+        parts = parts_of(self.given) if self.given.is_file() else []
+        return {path.resolve() for path in (self.given, *parts)}
+
+    @cached_property
     def _shared(self) -> Image:
         assert self.given
         return self._read(self.given)
@@ -103,22 +121,48 @@ class Companions:
         labels = read_labels(path, self.hints)
         return labels if self.kind == "seeds" else as_mask(labels)
 
+    def _listing(self, folder: Path) -> dict[str, list[Path]]:
+        """Return a folder's images by each name that their own image may have, or its subject."""
+        if folder not in self._listings:
+            listing = collections.defaultdict(list)
+            for path in sorted(folder.iterdir() if folder.is_dir() else ()):
+                stem, ending = split_name(path)
+                if (
+                    ending in (*VOLUME_ENDINGS, *PICTURE_ENDINGS) and ending != "img"
+                ) or path.is_dir():
+                    stem = stem.lower().removesuffix(".ome")
+                    bare = (
+                        re.sub(x, "", stem, flags=re.I)
+                        for x in (rf"[-_. ]{WORD}$", rf"^{WORD}[-_. ]")
+                    )
+                    for key in {stem, *(one.removesuffix(".ome") for one in bare)}:
+                        listing[key].append(path)
+                    if re.search(rf"_{WORD}$", stem, re.I) and (
+                        subject := bids.entity(stem, "sub")
+                    ):
+                        listing[f"/{subject}"].append(path)
+            self._listings[folder] = dict(listing)
+        return self._listings[folder]
+
     def _named(self, folder: Path, name: str, one: Input) -> list[Path]:
-        """Find the files that are called as the image is, with or without a word such as mask."""
-        own = re.escape(name.removesuffix(".ome")) + r"(?:\.ome)?"
-        if name.startswith("sub-"):  # In BIDS, a mask has a suffix in place of the scan's.
-            own = f"(?:{own}|{re.escape(name.rpartition('_')[0])})"
-        pattern = rf"{own}(?:[-_. ]{WORD}(?:\.ome)?)?|{WORD}[-_. ]{own}"
-        found = [
-            path
-            for path in sorted(folder.iterdir() if folder.is_dir() else ())
-            if re.fullmatch(pattern, split_name(path)[0], re.I)
-            and (path.is_dir() or split_name(path)[1] in (*VOLUME_ENDINGS, *PICTURE_ENDINGS))
-            and split_name(path)[1] != "img"
-            and path.resolve() != one.path.resolve()
-        ]
+        """Find the files that are called as the image is, with or without a word such as mask.
+
+        In BIDS, those count that share most of the scan's entities, and contradict none.
+        """
+        listing, own = self._listing(folder), name.lower().removesuffix(".ome")
+        named = [x for x in listing.get(own, ()) if x.resolve() != one.path.resolve()]
+        ranks = {
+            x: bids.agreement(x.name, name) for x in listing.get(f"/{bids.entity(own, 'sub')}", ())
+        }
+        ranks = {x: rank for x, rank in ranks.items() if rank and x.resolve() != one.path.resolve()}
+        found = self._of_its_kind(list(dict.fromkeys([*named, *ranks])))
+        best = max((ranks.get(path, math.inf) for path in found), default=0)
+        return [path for path in found if ranks.get(path, math.inf) == best]
+
+    def _of_its_kind(self, found: list[Path]) -> list[Path]:
         lesions = [path for path in found if re.search(LESIONS, split_name(path)[0], re.I)]
         if self.kind == "lesions":
             return lesions or [path for path in found if "desc-brain" not in path.name]
         found = [path for path in found if path not in lesions]
-        return [path for path in found if self.kind[:4] in path.name.lower()] or found
+        found = [path for path in found if self.kind[:4] in path.name.lower()] or found
+        return [path for path in found if "desc-brain" in path.name] or found

@@ -1,15 +1,22 @@
 """Which images a batch was given, and what their results are called."""
 
 import collections
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_wrfcm.batch.results import CLASS_TABLE, MODEL, OBJECT_TABLE, records_in
+from napari_wrfcm.batch.records import (
+    CLASS_TABLE,
+    MODEL,
+    OBJECT_TABLE,
+    claimed_by,
+    read_record,
+    records_in,
+)
+from napari_wrfcm.batch.results import UNFINISHED
 from napari_wrfcm.io.formats import PICTURE_ENDINGS, VOLUME_ENDINGS, is_dicom, is_zarr, split_name
-
-SECOND_HALVES = {"hdr": ("img", "mat"), "mhd": ("raw", "zraw"), "nhdr": ("raw",)}
+from napari_wrfcm.io.formats.parts import parts_of
 
 
 class Input(NamedTuple):
@@ -32,18 +39,30 @@ class Search:
 
     def inputs(self, paths: Sequence[Path]) -> list[Input]:
         found: list[Input] = []
+        series_of: dict[Path, Input] = {}  # by each file of the folders that have been sorted
+        results = self._results_among(paths)
         for path in paths:
-            if path.is_dir() and not is_zarr(path):
+            if path.absolute() in results:
+                self.skip(path, "it belongs to the results")
+            elif path.is_dir() and not is_zarr(path):
                 found += self._in_folder(path, "")
             elif path.is_file() and is_dicom(path):
-                if not any(path in one.parts for one in found):
-                    own = [one for one in _series(path.parent, "") if path in one.parts]
-                    found += own[:1] or [_file(path, "")]
+                if path not in series_of:
+                    series_of |= {
+                        file: one for one in _series(path.parent, "") for file in one.parts
+                    }
+                found.append(series_of.get(path) or _file(path, ""))
             else:
                 found.append(_file(path, ""))
         if not found:
             raise ValueError(f"There are no images in {', '.join(map(str, paths))}.")
         return _with_unique_stems(list({one.path.resolve(): one for one in found}.values()))
+
+    def _results_among(self, paths: Sequence[Path]) -> set[Path]:
+        """A shell's pattern also matches the results that lie beside their images."""
+        folder = self.output.absolute()
+        names = {path.name for path in paths if path.absolute().parent == folder}
+        return {folder / name for name in _results_in(folder, names)} if names else set()
 
     def _in_folder(self, folder: Path, place: str) -> Iterator[Input]:
         try:
@@ -60,26 +79,36 @@ class Search:
                     raise ValueError(f"Results in {folder} would pass for slices. Choose another.")
                 name = folder.resolve().name
                 whole.append(Input(folder, _above(place) + name, slices, name))
-        yield from whole
+        files = [one for one in entries if split_name(one)[1] in self.endings and not is_dicom(one)]
+        singles = {path: _file(path, place) for path in files}
+        for one in whole:
+            if self.is_spare(one.path):
+                self.skip(one.path, "it goes with another image")
+            else:
+                yield one
 
-        known = {path.name for one in whole for path in one.parts}
-        for path, record in records_in(folder).items():
-            known |= {path.name, *record["outputs"], CLASS_TABLE, OBJECT_TABLE, MODEL}
-        halves = {
-            (stem, other)
-            for stem, ending in map(split_name, entries)
-            for other in SECOND_HALVES.get(ending, ())
+        known = {path.name for one in whole for path in one.parts} | _results_in(folder)
+        known |= {
+            x.name
+            for one in singles.values()
+            for x in parts_of(one.path)
+            if x != one.path and x not in singles
         }
+        halves = {(stem, "img") for stem, ending in map(split_name, entries) if ending == "hdr"}
         for entry in entries:
             if entry.name in known or split_name(entry) in halves:
                 continue
             ending = "zarr" if is_zarr(entry) else split_name(entry)[1]
-            if self.is_spare(entry):
+            if entry.name.endswith(UNFINISHED):
+                self.skip(entry, "it is an unfinished result")
+            elif self.is_spare(entry):
                 self.skip(entry, "it goes with another image")
             elif entry.is_dir() and not is_zarr(entry):
                 yield from self._in_subfolder(entry, place)
-            elif ending in self.endings and not is_dicom(entry):
-                yield _file(entry, place)
+            elif entry in singles or (ending == "zarr" and ending in self.endings):
+                yield singles.get(entry) or _file(entry, place)
+            elif entry.is_symlink() and not entry.exists():
+                self.skip(entry, "it is a broken link")
             else:
                 self.skip(entry, "it is no image of a format that is read here")
 
@@ -97,13 +126,21 @@ class Search:
             yield from self._in_folder(folder, f"{place}{folder.name}/")
 
 
+def _results_in(folder: Path, sources: Collection[str] | None = None) -> set[str]:
+    """Return the names of our own files in a folder: of all, or of the results of some images."""
+    names = set()
+    for path in records_in(folder):
+        if (record := read_record(path)) and (sources is None or record["source"] in sources):
+            names |= {path.name, CLASS_TABLE, OBJECT_TABLE, MODEL}
+            names |= {name + end for name in claimed_by(record) for end in ("", *UNFINISHED)}
+    return names
+
+
 def _file(path: Path, place: str) -> Input:
     stem, ending = split_name(path)
     parts = []
     if ending in ("mhd", "nhdr") and path.is_file():
-        from napari_wrfcm.io.formats.itk import data_file_of
-
-        parts = [one for one in (path, data_file_of(path)) if one and one.is_file()]
+        parts = parts_of(path)
     elif stem.lower().endswith(".ome") and ending in ("tif", "tiff"):
         from napari_wrfcm.io.formats.tiff import files_of
 
@@ -113,7 +150,7 @@ def _file(path: Path, place: str) -> Input:
 
 
 def _series(folder: Path, place: str) -> list[Input]:
-    from napari_wrfcm.io.formats.dicom import named_series
+    from napari_wrfcm.io.formats.dicom_series import named_series
 
     return [
         Input(files[0], _above(place) + name, files, name) for name, files in named_series(folder)

@@ -1,7 +1,8 @@
 """Segment many images into one folder, with one table."""
 
 import threading
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,29 +13,22 @@ from napari_wrfcm._types import Progress
 from napari_wrfcm.analysis.counting import Counting, object_table
 from napari_wrfcm.batch.companions import Companions
 from napari_wrfcm.batch.inputs import Input
-from napari_wrfcm.batch.results import (
-    CLASS_TABLE,
-    MODEL,
-    OBJECT_TABLE,
-    Entry,
-    ResultFolder,
-    was_given,
-)
+from napari_wrfcm.batch.records import CLASS_TABLE, MODEL, OBJECT_TABLE, RECORD_ENDING, was_given
+from napari_wrfcm.batch.results import Entry, ResultFolder
 from napari_wrfcm.batch.running import USER_ERRORS, Done
-from napari_wrfcm.batch.tables import class_table, with_counts
+from napari_wrfcm.batch.tables import OBJECTS_ENDING, Tables, class_table, with_counts, write_tables
 from napari_wrfcm.image import Image, remarks_of
-from napari_wrfcm.io.formats import Hints
+from napari_wrfcm.io.formats import Hints, is_dicom
 from napari_wrfcm.io.images import is_volume, read_image, with_channels, write_image
 from napari_wrfcm.io.pixel_size import PixelSize
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import Row, rows_of, write_csv
-from napari_wrfcm.segmentation.class_model import load_model, names_by_label
-from napari_wrfcm.segmentation.pooling import Pool
+from napari_wrfcm.segmentation.class_model import are_same, load_model, names_by_label
+from napari_wrfcm.segmentation.pooling import MOST_IMAGES, Pool
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
 
 SMALL_FILE = 2**22  # bytes
-OBJECTS_ENDING = "_objects.csv"
 
 _one_at_a_time = threading.Lock()  # Readers and matplotlib change settings of the whole process.
 
@@ -53,7 +47,9 @@ class Batch:
     pixel_size: PixelSize | None = None
     counting: Counting | None = None
 
-    def prepare(self) -> None:
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Check what can be known beforehand, and hold the folder."""
         self.masks.check()
         self.seeds.check()
         label, count = self.counting and self.counting.label, self.settings.n_classes
@@ -61,9 +57,27 @@ class Batch:
             raise ValueError(
                 f"Objects of class {label} were asked for, but there are {count} classes."
             )
-        self.folder.prepare(CLASS_TABLE)
-        if not (self.folder.path / CLASS_TABLE).exists():  # Without our table, it is another's.
-            check_outputs([self.folder.path / OBJECT_TABLE], [], overwrite=self.folder.overwrite)
+        with self.folder.writing():
+            if not (self.folder.path / CLASS_TABLE).exists():  # Without our table, it is another's.
+                check_outputs(
+                    [self.folder.path / OBJECT_TABLE], [], overwrite=self.folder.overwrite
+                )
+            if self.folder.overwrite:
+                self._remove_overwritten_classes()
+            yield
+
+    def _remove_overwritten_classes(self) -> None:
+        """Saved classes go with the last results that have them, lest they pass for new ones."""
+        path, stems = self.folder.path / MODEL, {one.stem for one in self.inputs.values()}
+        with suppress(*USER_ERRORS):
+            model, records = load_model(path), self.folder.records(lambda _: None)
+            users = {
+                x.as_posix().removesuffix(RECORD_ENDING)
+                for x, one in records
+                if was_given(one, model)
+            }
+            if users and users <= stems and not are_same(model, self.settings.model):
+                path.unlink()
 
     def is_small(self, path: Path) -> bool:
         files = self.inputs[path].parts or [path]
@@ -90,6 +104,11 @@ class Batch:
                     self.tell(f"{one.path.name} has no part in the classes. {error}")
             if self.seeds.given and not pool.has_seeds:
                 raise ValueError(f"No image has seeds in {self.seeds.given}. Check their names.")
+            if len(self.inputs) > MOST_IMAGES:
+                self.tell(
+                    f"The classes were found in about {MOST_IMAGES} of the images, with any that "
+                    "have seeds, and the brightest and the darkest. Give seeds for a rare class."
+                )
             model = pool.fit(progress)
             model.save(path)
         return replace(self, settings=replace(self.settings, model=model))
@@ -103,21 +122,13 @@ class Batch:
         entry = Entry(*given, measuring=self._measuring)
         if entry.is_done:
             return entry.done_before
-        entry.check()
+        entry.check(*[entry.outputs["segmentation"]] if image.is_lazy else ())
 
+        overruled = self.pixel_size.overrules(image) if self.pixel_size else []
         image, arguments, notes = self._arguments(one, image)
         result: Any
         if image.is_lazy:
-            entry.outputs["segmentation"].parent.mkdir(parents=True, exist_ok=True)
-            result = napari_wrfcm.segment_chunked(
-                image,
-                entry.outputs["segmentation"],
-                scheduler=self.scheduler,
-                overwrite=self.folder.overwrite or entry.is_resumed,
-                progress=progress,
-                **arguments,
-            )
-            entry.claim()
+            result = self._into_store(entry, image, arguments, progress)
         else:
             result = napari_wrfcm.segment(image.data, progress=progress, **arguments)
             progress("Writing", 0)
@@ -129,51 +140,42 @@ class Batch:
 
             with _one_at_a_time:
                 save_overview(entry.outputs["overview"], image.data, result, image.axis("c"))
-        if any(image.space.units) and not image.space.unit:
+        if any(image.space.units) and not image.pixel_size[1]:
             notes.append("Not every axis has a size, so the classes are measured in pixels.")
         rows = class_table(image, result.labels, result.prototypes, names_by_label(result.model))
         if self.counting:
             progress("Counting objects", 0)
-            rows, dropped = self._count(entry, image, image.with_labels(result.labels), rows)
+            labels = replace(image.with_labels(result.labels), valid=result.labels > 0)
+            rows, dropped = self._count(entry, image, labels, rows)
             notes += dropped
-        entry.finish(result, classes=rows, notes=notes)
+        warnings = [*overruled, *result.warnings]
+        entry.finish(result, classes=rows, notes=notes, warnings=warnings)
         outcome = f"{len(result.prototypes)} classes, in {next(iter(entry.outputs.values()))}"
-        return Done(outcome, notes, result.warnings)
+        return Done(outcome, notes, warnings)
 
-    def write_tables(self) -> tuple[list[Row], list[Row]]:
-        """List the classes, and the objects, of every finished result in the folder."""
-        rows, model, others, object_tables = [], self.settings.model, [], {}
-        for path, record in self.folder.records(CLASS_TABLE).items():
-            about = {
-                "file": record["source"],
-                "result": (path.parent / record["outputs"][0]).as_posix(),
-            }
-            is_alike, warnings = was_given(record, model), record.get("warnings")
-            others += [record["source"]] * (not is_alike)
-            rows += [
-                about
-                | row
-                | ({"name": model.names[row["label"] - 1]} if model and is_alike else {})
-                | ({"warnings": " ".join(warnings)} if warnings else {})
-                for row in record.get("classes", ())
-            ]
-            for name in record["outputs"] if "classes" in record else ():
-                if name.endswith(OBJECTS_ENDING):
-                    file = (path.parent / record["source"]).as_posix()
-                    object_tables[self.folder.path / path.parent / name] = file
-        if rows:
-            write_csv(self.folder.path / CLASS_TABLE, rows)
-        objects = _object_rows(object_tables) if object_tables else []
-        if objects:
-            write_csv(self.folder.path / OBJECT_TABLE, objects)
-        elif rows:  # It would pass for this run's.
-            (self.folder.path / OBJECT_TABLE).unlink(missing_ok=True)
-        if others:
-            some = ", ".join(others[:3]) + ", and more" * (len(others) > 3)
-            self.tell(
-                f"In {CLASS_TABLE}, the labels of {some} stand for other classes than this run's."
-            )
-        return rows, objects
+    def write_tables(self) -> Tables:
+        stems = {one.stem for one in self.inputs.values()}
+        return write_tables(self.folder, self.settings.model, stems, self.tell)
+
+    def _into_store(
+        self, entry: Entry, image: Image, arguments: dict[str, Any], progress: Progress
+    ) -> Any:
+        from napari_wrfcm.chunked import job, store  # dask is slow to import.
+        from napari_wrfcm.chunked.plan import Plan
+
+        path, plan = (
+            entry.outputs["segmentation"].resolve(),
+            Plan.of(image.data, arguments, progress),
+        )
+        # A store without a record is this job's own if it came from the same fit.
+        is_own = entry.is_resumed or (
+            self.folder.resume and store.is_result_of(path, job.facts_of(plan))
+        )
+        entry.check(*[entry.outputs["segmentation"]] * is_own)
+        overwrite = self.folder.overwrite or is_own
+        store.check_target(path, overwrite=overwrite)
+        entry.claim()
+        return job.write_plan(plan, image, path, self.scheduler, progress, overwrite=overwrite)
 
     def _count(
         self, entry: Entry, image: Image, labels: Image, rows: list[Row]
@@ -198,7 +200,8 @@ class Batch:
 
     def _read(self, one: Input) -> Image:
         with _one_at_a_time:
-            return with_channels(read_image(one.path, self.hints), self.settings.channel_axis)
+            hints = self.hints._replace(parts=one.parts if is_dicom(one.path) else ())
+            return with_channels(read_image(one.path, hints), self.settings.channel_axis)
 
     def _arguments(self, one: Input, image: Image) -> tuple[Image, dict[str, Any], list[str]]:
         """Return the image with its pixel size, those of ``segment``, and what was assumed."""
@@ -218,13 +221,6 @@ class Batch:
         endings = {"segmentation": "_segmentation.zarr"} if image.is_lazy else endings
         endings |= {"object table": OBJECTS_ENDING} if self.counting else {}
         return endings | ({"overview": "_overview.png"} if "overview" in self.extras else {})
-
-
-def _object_rows(tables: Mapping[Path, str]) -> list[Row]:
-    import pandas as pd  # Slow to import, and only objects need it.
-
-    each = ((source, pd.read_csv(path)) for path, source in tables.items())
-    return [{"File": source} | row for source, table in each for row in rows_of(table)]
 
 
 def _output(role: str, image: Image, result: Segmentation) -> Image:

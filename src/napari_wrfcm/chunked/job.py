@@ -44,7 +44,8 @@ def segment_chunked(
 ) -> stores.StoredSegmentation:
     """Segment an image larger than memory, and write its labels and residual as OME-Zarr.
 
-    An interrupted job leaves ``<store>.partial``, and the same call resumes it.
+    An interrupted job leaves ``<store>.partial``, and the same call resumes it. A store that
+    another job is writing is refused.
 
     Parameters
     ----------
@@ -78,9 +79,6 @@ def write_plan(
     overwrite: bool,
 ) -> stores.StoredSegmentation:
     """``image`` gives the store its axes and its place."""
-    writer = _ChunkWriter(
-        plan, stores.begin(path, _facts(plan), _arrays(plan), overwrite=overwrite)
-    )
     tiles = list(split(plan.scene.box, plan.chunk))
     done = 0
 
@@ -89,14 +87,17 @@ def write_plan(
         done += chunks
         progress("Labelling", done / len(tiles))
 
-    if scheduler is None:
-        sizes = _run_here(writer, tiles, advance)
-    else:
-        sizes = _run_on_cluster(writer, tiles, advance, scheduler)
-    totals = np.sum(sizes, axis=0).tolist()
-    warnings = warnings_of(plan.segmenter, plan.scene, totals)
-    stores.finish(path, image, totals, warnings, plan.segmenter.model)
-    return stores.open_segmentation(path)
+    with stores.only_writer(path):
+        stores.check_target(path, overwrite=overwrite)  # Another run may have ended meanwhile.
+        work = stores.begin(path, facts_of(plan), _arrays(plan), overwrite=overwrite)
+        if scheduler is None:
+            sizes = _run_here(_ChunkWriter(plan, work), tiles, advance)
+        else:
+            sizes = _run_on_cluster(_ChunkWriter(plan, work), tiles, advance, scheduler)
+        totals = np.sum(sizes, axis=0).tolist()
+        warnings = warnings_of(plan.segmenter, plan.scene, totals)
+        stores.finish(path, image, totals, warnings, plan.segmenter.model)
+        return stores.open_segmentation(path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +195,7 @@ def _described(plan: Plan) -> Image:
     return Image(data, axes, Space.of(given["spacing"] or [1] * (data.ndim - len(named))))
 
 
-def _facts(plan: Plan) -> dict[str, Any]:
+def facts_of(plan: Plan) -> dict[str, Any]:
     segmenter, diagnostics = plan.segmenter, plan.segmenter.adapted.diagnostics
     return {
         "software": software(),

@@ -1,6 +1,7 @@
 """The Zarr store of a result. It has another name until its last chunk is written."""
 
 import shutil
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from napari_wrfcm._files import AnyPath, read_json, write_json
+from napari_wrfcm._files import TEMPORARY, AnyPath, locked, read_json, write_json
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.files import reading
@@ -47,7 +48,7 @@ class StoredSegmentation:
 
 def open_segmentation(store: AnyPath) -> StoredSegmentation:
     """Open what ``segment_chunked`` wrote. An unfinished store is refused."""
-    path = Path(store)
+    path = Path(store).absolute()
     existing = next((one for one in (path, unfinished(path)) if one.exists()), path)
     with reading(existing):
         facts = read_facts(existing)
@@ -116,6 +117,15 @@ def check_target(path: Path, *, overwrite: bool) -> None:
         raise ValueError(f"{path} is not a result of napari-wrfcm, so it is not overwritten.")
 
 
+def only_writer(path: Path) -> AbstractContextManager[None]:
+    return locked(path.with_name(f".{path.name}.lock"), path)
+
+
+def is_result_of(path: Path, facts: dict[str, Any]) -> bool:
+    earlier = read_facts(path)
+    return earlier is not None and all(earlier.get(name) == value for name, value in facts.items())
+
+
 def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrite: bool) -> Path:
     """Create the unfinished store, or take up the one that the same job left."""
     work, facts = unfinished(path), {"version": VERSION, **facts}
@@ -123,8 +133,11 @@ def begin(path: Path, facts: dict[str, Any], arrays: dict[str, Any], *, overwrit
     if earlier is not None and earlier.get("version") == 1:
         earlier = _upgrade(work, earlier)
     if earlier is not None:
-        if all(earlier.get(name) == value for name, value in facts.items()):
+        if is_result_of(work, facts):
             (work / "done").mkdir(exist_ok=True)
+            for pattern in ("*.partial", f"{TEMPORARY}*"):  # Zarr's and ours, left by a kill
+                for temporary in work.rglob(pattern):
+                    temporary.unlink()
             return work
         if not overwrite:
             raise ValueError(
@@ -153,10 +166,10 @@ def finish(
     }
     shutil.rmtree(work / "done")
     old = path.with_name(f"{path.name}.replaced")
-    if replaces := path.exists():
+    if path.exists():
         if old.exists():  # An earlier clean-up was interrupted.
             shutil.rmtree(old)
         path.rename(old)
     work.rename(path)
-    if replaces:
+    if old.exists():
         shutil.rmtree(old)

@@ -72,6 +72,7 @@ def brain(
     from napari_wrfcm.batch.inputs import Search
     from napari_wrfcm.batch.results import ResultFolder
     from napari_wrfcm.brain.regions import Parcellation
+    from napari_wrfcm.cli.cohort import TABLE
     from napari_wrfcm.cli.heads import find_heads
     from napari_wrfcm.cli.study import Study
     from napari_wrfcm.io.formats import VOLUME_ENDINGS, Hints
@@ -96,7 +97,9 @@ def brain(
     heads = {head.scan.path: head for head in found}
     study = Study(
         heads=heads,
-        folder=ResultFolder(output, [*heads, mask, lesion_mask, *further], resume, overwrite),
+        folder=ResultFolder(
+            output, TABLE, [*heads, mask, lesion_mask, *further], resume, overwrite
+        ),
         settings=settings,
         masks=masks,
         lesions=drawn,
@@ -105,5 +108,5 @@ def brain(
         atlas_space=atlas_space,
         force=force,
     )
-    study.prepare()
-    run_each(list(heads), study.run, study.summarise)
+    with study.writing():
+        run_each(list(heads), study.run, study.summarise)

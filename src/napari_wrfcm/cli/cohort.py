@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from napari_wrfcm.batch.results import Record
+from napari_wrfcm._files import printable
+from napari_wrfcm.batch.records import Record
 from napari_wrfcm.brain.atlas import CREDIT
 from napari_wrfcm.brain.figures import ICV, rounded, share_column, volume_row
 from napari_wrfcm.brain.mixture import robust_spread
@@ -67,7 +68,7 @@ def write_summaries(
     methods = methods_paragraph([records[stem] for stem in figures])
     footer = f"Made by {software()}, for research only, with the {CREDIT}."
     write_report(top / REPORT, cards, methods, REFERENCES, footer)
-    typer.echo(f"Wrote {top / TABLE}, {top / REGIONS} and {top / REPORT}")
+    typer.echo(printable(f"Wrote {top / TABLE}, {top / REGIONS} and {top / REPORT}"))
 
 
 def in_words(facts: Record) -> str:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from napari_wrfcm._files import printable
 from napari_wrfcm._types import Progress, silent
 from napari_wrfcm.batch.running import USER_ERRORS, cause_of
 from napari_wrfcm.methods.options import parse_value
@@ -93,18 +94,18 @@ def complain(error: BaseException, about: Path | None = None) -> str:
     """Print an error's cause, and return it."""
     cause = cause_of(error)
     prefix = f"{about}: " if about and about.name not in cause else ""
-    typer.echo(f"Error: {prefix}{cause}", err=True)
+    typer.echo(printable(f"Error: {prefix}{cause}"), err=True)
     return cause
 
 
 def tell(notes: Iterable[str]) -> None:
     """Say what was assumed or changed."""
     for note in notes:
-        typer.echo(f"Note: {note}", err=True)
+        typer.echo(printable(f"Note: {note}"), err=True)
 
 
 def tell_skipped(path: Path, cause: str) -> None:
-    typer.echo(f"Skipped {path}: {cause}.", err=True)
+    typer.echo(printable(f"Skipped {path}: {cause}."), err=True)
 
 
 @contextmanager

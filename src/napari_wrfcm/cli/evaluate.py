@@ -49,7 +49,7 @@ def evaluate(
         true = object_truth(true, region)
         tell(true.notes)
         rows = object_score_rows(object_agreement(found.data, true))
-        print_table([{"Score": name, "Value": value} for name, value in rows[0].items()])
+        print_table([{"Score": name, "Value": round(value, 3)} for name, value in rows[0].items()])
     else:
         true = scorable(true, region, merge, found.data)
         agreement = Agreement.of(np.asarray(found.data), true, background=False)

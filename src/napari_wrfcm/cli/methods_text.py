@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import version
 
-from napari_wrfcm.batch.results import Record
+from napari_wrfcm.batch.records import Record
 from napari_wrfcm.brain.atlas import SPACE
 from napari_wrfcm.brain.normalisation import VOXEL
 from napari_wrfcm.segmentation.registry import DEFAULT

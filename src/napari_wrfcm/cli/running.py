@@ -6,6 +6,7 @@ from pathlib import Path
 
 import typer
 
+from napari_wrfcm._files import printable
 from napari_wrfcm._types import Progress
 from napari_wrfcm.batch.running import Done, outcomes
 from napari_wrfcm.cli.common import complain, progress_bar, tell
@@ -21,7 +22,9 @@ def run_each(
     failures = {}
     titles = [f"[{number}/{len(files)}] {path.name}" for number, path in enumerate(files, 1)]
     try:
-        with closing(outcomes(files, run, lambda i: progress_bar(titles[i]), is_small)) as each:
+        with closing(
+            outcomes(files, run, lambda i: progress_bar(printable(titles[i])), is_small)
+        ) as each:
             for path, title, outcome in zip(files, titles, each, strict=True):
                 if isinstance(outcome, Done):
                     _report(title, path, outcome)
@@ -34,7 +37,7 @@ def run_each(
 
 
 def _report(title: str, path: Path, done: Done) -> None:
-    typer.echo(f"{title}: {done.outcome}")
+    typer.echo(printable(f"{title}: {done.outcome}"))
     tell(f"{path.name}: {note}" for note in done.notes)
     for warning in done.warnings:
-        typer.echo(f"Warning: {path.name}: {warning}", err=True)
+        typer.echo(printable(f"Warning: {path.name}: {warning}"), err=True)

@@ -91,6 +91,7 @@ def segment(
     from napari_wrfcm.analysis.counting import Counting
     from napari_wrfcm.batch.companions import Companions
     from napari_wrfcm.batch.inputs import Search
+    from napari_wrfcm.batch.records import CLASS_TABLE
     from napari_wrfcm.batch.results import ResultFolder
     from napari_wrfcm.batch.segmenting import Batch
     from napari_wrfcm.io.formats import Hints
@@ -141,7 +142,7 @@ def segment(
         "overview": overview,
     }
     extras = [role for role, is_asked in asked.items() if is_asked]
-    folder = ResultFolder(output, [*found, mask, seeds, model], resume, overwrite)
+    folder = ResultFolder(output, CLASS_TABLE, [*found, mask, seeds, model], resume, overwrite)
     batch = Batch(
         found,
         folder,
@@ -155,11 +156,11 @@ def segment(
         pixel_size=None if pixel_size is None else PixelSize.parse(pixel_size),
         counting=counting if objects else None,
     )
-    batch.prepare()
-    if fit_together:
-        with progress_bar() as progress:
-            batch = batch.fitted_together(progress)
-    run_each(list(found), batch.run, lambda _: batch.write_tables(), batch.is_small)
+    with batch.writing():
+        if fit_together:
+            with progress_bar() as progress:
+                batch = batch.fitted_together(progress)
+        run_each(list(found), batch.run, lambda _: batch.write_tables(), batch.is_small)
 
 
 def _name_and_value(text: str) -> tuple[str, object]:

@@ -1,7 +1,9 @@
 """The work of the brain command: each head's maps and record."""
 
 import collections
+import operator
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,8 @@ from napari_wrfcm._files import check_outputs, write_json
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.analysis.measures import figures_over_time
 from napari_wrfcm.batch.companions import Companions
-from napari_wrfcm.batch.results import RECORD_ENDING, Entry, ResultFolder
+from napari_wrfcm.batch.records import RECORD_ENDING, choices_in, differences
+from napari_wrfcm.batch.results import Entry, ResultFolder
 from napari_wrfcm.batch.running import Done
 from napari_wrfcm.brain.atlas import CREDIT
 from napari_wrfcm.brain.derivatives import TRANSFORM, atlas_space_endings, write_atlas_space
@@ -22,6 +25,7 @@ from napari_wrfcm.brain.result import BrainSegmentation, regions_of
 from napari_wrfcm.brain.scan import Scan
 from napari_wrfcm.brain.tissues import label_tissues
 from napari_wrfcm.cli import cohort
+from napari_wrfcm.cli.common import tell
 from napari_wrfcm.cli.heads import Head
 from napari_wrfcm.cli.methods_text import library_versions
 from napari_wrfcm.image import remarks_of
@@ -50,7 +54,8 @@ class Study:
     force: bool
     _participants: dict[str, dict[str, str]] = field(default_factory=dict)
 
-    def prepare(self) -> None:
+    @contextmanager
+    def writing(self) -> Iterator[None]:
         self.masks.check()
         self.lesions.check()
         self._check_lesion_masks()
@@ -62,11 +67,16 @@ class Study:
                 f"{top} holds the results of a BIDS tree. Give the folder of a subject or a "
                 "session of that tree, or choose another place for the output."
             )
-        self.folder.prepare(cohort.TABLE)
+        with self.folder.writing():
+            self._begin(is_tree=bool(tree))
+            yield
+
+    def _begin(self, *, is_tree: bool) -> None:
+        top = self.folder.path
         if not (top / cohort.TABLE).exists():  # Without our table, they are another's.
             others = top / cohort.REPORT, top / cohort.REGIONS
             check_outputs(others, [], overwrite=self.folder.overwrite)
-        if tree:
+        if is_tree:
             own = (f"*{ending}" for ending in (OWN_RECORD, cohort.PICTURE, TRANSFORM))
             bids.describe_derivatives(
                 top, CREDIT, [cohort.TABLE, cohort.REGIONS, cohort.REPORT, *own]
@@ -91,9 +101,8 @@ class Study:
             *(self.atlas.files if self.atlas else ()),
         )
         sources = [head.scan.parts or path, mask_path, *further]
-        entry = Entry(
-            self.folder, head.scan.stem, self.settings, sources, endings, self.hints, OWN_RECORD
-        )
+        job = self.folder, head.scan.stem, self.settings, sources, endings, self.hints
+        entry = Entry(*job, OWN_RECORD, joined=bids.joined if head.tree else operator.add)
         if entry.is_done and "icv" in entry.earlier:  # An earlier release's volumes differ.
             return entry.done_before
         entry.check()
@@ -103,6 +112,11 @@ class Study:
         registration = Registration.of(scans, progress, drawn, force=self.force)
         result = label_tissues(registration, mask, progress, **self.settings.brain_arguments())
         notes = [*remarks_of(*images, *regions), *result.notes]
+        notes += (
+            f"{x.name} has no unit, so its voxels were taken as millimetres."
+            for x in images
+            if not x.space.unit
+        )
         for given, own in ((self.masks, mask_path), (self.lesions, lesion_path)):
             if given.given and not own:
                 notes.append(f"{given.given} has no {given.kind} for it, so none was used.")
@@ -137,9 +151,20 @@ class Study:
         """List every finished result in the folder, and this run's failures."""
         records = {
             path.as_posix().removesuffix(OWN_RECORD): record
-            for path, record in self.folder.records(cohort.TABLE).items()
+            for path, record in self.folder.records(lambda note: tell([note]))
             if "volumes" in record
         }
+        # A corrected mask is part of one scan's data, and no other setting.
+        choices = {
+            stem: choices_in(one) | {"mask": "", "contrasts": str(len(one.get("contrasts", ())))}
+            for stem, one in records.items()
+        }
+        for stem, text in (settings := differences(choices)).items():
+            records[stem]["notes"] = [*records[stem].get("notes", ()), f"Its settings: {text}."]
+        tell(
+            [f"{cohort.TABLE} mixes results of different settings. Its remarks have each one's."]
+            * bool(settings)
+        )
         for path, cause in failures.items():
             if finished := records.get(stem := self.heads[path].scan.stem):
                 remark = f"These are an earlier run's figures, since the last one failed: {cause}"

@@ -3,6 +3,7 @@
 nibabel is slow to import, and a picture passes through here without needing it.
 """
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from napari_wrfcm.image import PATIENT, Image, Space
 RAS = np.array([[0.0, 1], [1, 1], [2, 1]])  # as nibabel writes an orientation
 RAS_TO_SHOWN = np.array([[0.0, 0, 1, 0], [0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]])  # and back
 LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
+MILLIMETRES_ASSUMED = "Its header names no unit, so its voxel size was taken to be in millimetres."
 FOURTH_AXIS = (
     "Its fourth axis (length {}) was taken for time. If it holds contrasts or other channels, set "
     "the channel axis to 0."
@@ -70,6 +72,11 @@ def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: 
         assumed_axes=FOURTH_AXIS.format(data.shape[3]) if names == ["t"] and not others else "",
         native=grid,
     )
+
+
+def without_unit(volume: Image, cause: str) -> Image:
+    space = replace(volume.space, units=("",) * 3)
+    return replace(volume, space=space).noted(f"{cause}, so it is measured in pixels.")
 
 
 def upright(data: Array) -> Array:

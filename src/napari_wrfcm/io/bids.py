@@ -13,6 +13,7 @@ DESCRIPTION = "dataset_description.json"
 PARTICIPANTS = "participants.tsv"
 NAME = "napari-wrfcm"
 CONTRASTS = ("T1w", "T2w", "PDw")  # the best first
+DERIVED = ("space", "res", "den", "label", "desc")  # The last entities of a name, in their order
 ABBREVIATIONS = ("CSF", "GM", "WM")
 # Our labels are not in the standard's order, which ``mapping`` leads back to.
 LOOKUP = """\
@@ -64,6 +65,39 @@ def entity(name: str, key: str) -> str:
     """Return a part of a file's name, as "sub-01" for the key "sub", or "" if it has none."""
     found = re.search(rf"(?:^|_)({key}-[A-Za-z0-9+]+)(?=[_.]|$)", name)
     return found[1] if found else ""
+
+
+def entities(name: str) -> dict[str, str]:
+    return dict(re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)(?=[_.]|$)", name))
+
+
+def joined(stem: str, ending: str) -> str:
+    """Name a derivative of a derivative, in which no entity may occur twice or out of its order.
+
+    What the ending overrules goes into the description, so that two scans' names never meet.
+    """
+    folder, slash, name = stem.rpartition("/")
+    source, own = entities(name), entities(ending)
+    if not source.keys() & set(DERIVED) or own.keys() - set(DERIVED):
+        return stem + ending
+    overruled = [source.pop(key) for key in ("space", "res") if "space" in own and key in source]
+    words = [source.pop("desc", ""), *overruled, own.pop("desc", "")]
+    first, *others = [word for word in words if word] or [""]
+    description = first + "".join(word[0].upper() + word[1:] for word in others)
+    merged = source | own | ({"desc": description} if description else {})
+    order = sorted(merged, key=lambda key: DERIVED.index(key) if key in DERIVED else -1)
+    suffix = re.sub(r"^(_[a-z]+-[A-Za-z0-9+]+)*", "", ending)
+    return folder + slash + "_".join(f"{key}-{merged[key]}" for key in order) + suffix
+
+
+def agreement(mask: str, scan: str) -> int:
+    """Count the entities that a mask shares with a scan. It is 0 if it is another scan's."""
+    own, other = entities(mask), entities(scan)
+    shared = own.keys() - {"desc", "label"}
+    is_its = all(own[key] == other.get(key) for key in shared) and own.get("space") == other.get(
+        "space"
+    )
+    return len(shared) * is_its
 
 
 def may_go_together(name: str, other: str) -> bool:

@@ -12,6 +12,8 @@ import psutil
 
 TRUNCATED = "it is truncated. Download or copy it again."
 
+POINTERS, LONGEST_POINTER = (b"version https://git-lfs", b"/annex/objects/"), 1024  # bytes
+
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
 
 
@@ -62,15 +64,36 @@ def _chunks(path: Path, limit: int) -> Iterator[bytes]:
                 raise
 
 
+def require_file(path: Path) -> None:
+    """Tell a file that is missing from one that has only not been fetched."""
+    if path.is_symlink() and not path.exists():
+        is_annexed = "annex" in (target := path.readlink()).parts
+        raise FileNotFoundError(
+            f"{path} is a broken link to {target}."
+            + " Fetch it with datalad get or git annex get." * is_annexed
+        )
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}.")
+    if (
+        path.is_file()
+        and path.stat().st_size < LONGEST_POINTER
+        and path.read_bytes().startswith(POINTERS)
+    ):
+        raise FileNotFoundError(f"{path} only stands in for its content. Fetch that with git.")
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn whatever a parser raises on damaged content into a ValueError that names the file."""
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {path}.")
+    require_file(path)
     try:
         yield
-    except (PermissionError, MemoryError):
+    except (PermissionError, MemoryError, FileNotFoundError):
         raise
+    except NotImplementedError as error:
+        raise ValueError(
+            f"Cannot read {path.name}: it is of an unsupported kind ({error})."
+        ) from error
     except Exception as error:
         cause = str(error)
         if not (type(error) is ValueError and cause.endswith(".")):  # Not one of our own.

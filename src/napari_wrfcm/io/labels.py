@@ -9,6 +9,7 @@ from napari_wrfcm._arrays import marked
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.formats import Hints, brainweb
+from napari_wrfcm.io.formats.segments import OVERLAP
 from napari_wrfcm.io.images import is_volume, read_image
 from napari_wrfcm.phantoms import TISSUES
 
@@ -21,7 +22,9 @@ def read_labels(path: Path, hints: Hints | None = None) -> Image:
     image = read_image(path, (hints or Hints())._replace(as_labels=True))
     if is_volume(image) and (names := brainweb.label_names(image)):
         return replace(image, data=brainweb.tissues(image.data, names), class_names=TISSUES)
-    return as_labels(replace(image, notes=()))
+    # Of what was assumed, only a segmentation's own notes matter on another image's grid.
+    notes = (note for note in image.notes if note.startswith(OVERLAP.partition("{")[0]))
+    return as_labels(replace(image, notes=tuple(notes)))
 
 
 def as_labels(image: Image) -> Image:

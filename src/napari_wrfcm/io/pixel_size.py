@@ -58,16 +58,19 @@ class PixelSize:
             )
         return replace(self, steps=tuple(np.resize(self.steps, count).tolist()))
 
-    def remarks(self, image: Image) -> list[str]:
-        """Say what is assumed or overruled when an image is given this size."""
-        size, own, remarks = self.along(image), self.of(image), []
-        if len(self.steps) == 1 and len(size.steps) == 3:
-            remarks.append(f"The slices of {image.name} were taken to be {self} apart too.")
-        if own and not np.allclose(
-            np.multiply(own.steps, ratio(own.unit, self.unit)) / size.steps, 1
-        ):
-            remarks.append(f"The pixel size of {image.name} was {own}, and is now {size}.")
-        return remarks
+    def assumes(self, image: Image) -> list[str]:
+        is_spread = len(self.steps) == 1 and len(self.along(image).steps) == 3
+        return [f"The slices of {image.name} were taken to be {self} apart too."] * is_spread
+
+    def overrules(self, image: Image) -> list[str]:
+        size, own = self.along(image), self.of(image)
+        if own is None or np.allclose(own.in_unit(self.unit).steps, size.steps, atol=0):
+            return []
+        return [f"The pixel size of {image.name} was {own}, and is now {size}."]
+
+    def in_unit(self, unit: str) -> Self:
+        steps = (float(f"{step * ratio(self.unit, unit):.12g}") for step in self.steps)
+        return replace(self, steps=tuple(steps), unit=unit)
 
     def given_to(self, image: Image) -> Image:
         """A scan or a map is refused, since its results are written with its own geometry."""
@@ -78,4 +81,4 @@ class PixelSize:
             )
         steps = self.along(image).steps
         sized = replace(image, space=Space.of(steps, [self.unit] * len(steps)))
-        return sized.noted(*self.remarks(image))
+        return sized.noted(*self.assumes(image))

@@ -20,7 +20,7 @@ LARGEST_BLOCK = 2**22  # pixels that are resampled at once
 
 
 def placed(labels: Image, image: Image, box: Box | None = None) -> Image:
-    """Return labels on an image's grid, or a box of it. Beyond their edge they are not valid."""
+    """Return labels on an image's grid, or a box of it. Beyond their edge they are empty."""
     labels = _across_formats(labels, image)
     labels, box = _with_axes_of(labels, image), box or tuple(slice(0, n) for n in image.grid)
     count = len(labels.space.units)
@@ -50,13 +50,11 @@ def placed(labels: Image, image: Image, box: Box | None = None) -> Image:
         ]
         return np.broadcast_to(array[*index], tuple(part.stop - part.start for part in box))
 
-    valid = labels.valid
     if to_index is not None:
         note += _lost(labels, image, to_index)
-        valid = np.broadcast_to(True, labels.grid) if valid is None else valid
     return replace(
         image.with_labels(arranged(labels.data)),
-        valid=None if valid is None else arranged(valid),
+        valid=None if labels.valid is None else ~arranged(~labels.valid),
         name=labels.name,
         class_names=labels.class_names,
         assumed_axes="",
@@ -239,7 +237,11 @@ def _lost(labels: Image, image: Image, to_index: Array) -> str:
             f"{labels.name} lies outside {image.name}: by their positions in space, they do not "
             "overlap. Check that they belong together, or repair its origin."
         )
-    return f" About {share:.0%} of it lies outside {image.name}." if share >= 0.01 else ""
+    own = labels.spatial_shape
+    reached = apply_affine(to_index, _corners(image.spatial_shape[-len(own) :]))
+    is_cropped = bool(((reached < -1) | (reached > own)).any())
+    lost = f" About {share:.0%} of it lies outside {image.name}." * (share >= 0.01)
+    return lost + " Beyond its edge it counts as empty." * is_cropped
 
 
 def _resampled(array: LazyArray, to_index: Array, shape: tuple[int, ...], *, is_lazy: bool) -> Any:

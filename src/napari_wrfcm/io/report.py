@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_wrfcm._files import replacing
+from napari_wrfcm._files import printable, replacing
 from napari_wrfcm.io.overview import OUTLINES
 
 STYLE = """
@@ -47,7 +47,7 @@ def write_report(
         f"<footer>{escape(footer)}</footer></html>",
     ]
     with replacing(path) as temporary:
-        temporary.write_text("\n".join(lines), "utf-8", errors="replace")
+        temporary.write_text(printable("\n".join(lines)), "utf-8")
 
 
 def _section(card: Card) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from napari_wrfcm._arrays import within
-from napari_wrfcm._files import AnyPath, check_version, read_json, write_json
+from napari_wrfcm._files import RECORD, AnyPath, check_version, read_json, write_json
 from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image, spatial_axes
 from napari_wrfcm.methods.options import Option, unknown
@@ -17,7 +17,7 @@ from napari_wrfcm.segmentation.registry import DEFAULT, configure
 from napari_wrfcm.segmentation.request import check_class_count
 from napari_wrfcm.segmentation.result import Segmentation
 
-PARAMETERS, RECORD = "napari-wrfcm parameters", "napari-wrfcm result"
+PARAMETERS = "napari-wrfcm parameters"
 VERSION = 1  # of both formats
 BRAIN = "brain"  # in place of a class count: the three tissues, named by the atlas
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import csv
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from napari_wrfcm._files import AnyPath, replacing
+import numpy as np
+
+from napari_wrfcm._files import AnyPath, printable, replacing
 from napari_wrfcm._types import Array
 from napari_wrfcm.analysis.measures import ClassFigures
 
@@ -20,9 +22,14 @@ if TYPE_CHECKING:  # Scoring needs much of SciPy, which is slow to import.
 
 Row = dict[str, Any]
 
+LEAST_DIGITS = 5
 
-def write_csv(path: AnyPath, rows: Sequence[Row], columns: Sequence[str] = ()) -> None:
-    columns = columns or list(dict.fromkeys(column for row in rows for column in row))
+
+def write_csv(path: AnyPath, rows: Iterable[Row], columns: Sequence[str] = ()) -> None:
+    """Given their ``columns``, the rows need not all be in memory."""
+    if not columns:
+        rows = list(rows)
+        columns = list(dict.fromkeys(column for row in rows for column in row))
     # The byte-order mark is how Excel knows UTF-8.
     with (
         replacing(path) as temporary,
@@ -37,11 +44,10 @@ def _as_text(cell: object) -> object:
     """Keep a spreadsheet from running a name as a formula. What is unknown stays blank."""
     if cell != cell:
         return ""
-    if isinstance(cell, str) and cell.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r", "\n")
-    ):
-        return f"'{cell}"
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    is_formula = cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))
+    return "'" * is_formula + printable(cell)
 
 
 def percentages(sa: float, sds: float, mcc: float) -> Row:
@@ -91,8 +97,8 @@ def object_score_rows(scores: ObjectScores) -> list[Row]:
         "False": scores.found - scores.matched,
         "Split in parts": scores.split,
         "Joined with another": scores.joined,
-        "F1 %": round(100 * scores.f1, 3),
-        "Overlap of the right ones %": round(100 * scores.overlap, 3),
+        "F1 %": 100 * scores.f1,
+        "Overlap of the right ones %": 100 * scores.overlap,
     }
     return [figures]
 
@@ -105,24 +111,35 @@ def class_rows(
     prototypes: Array, figures: Sequence[ClassFigures], pixel: float, unit: str
 ) -> list[Row]:
     """Describe each class. ``pixel`` is the volume of one pixel, in ``unit``."""
+    means = np.array([one.mean for one in figures], float)
+    digits = max(map(digits_for, (*prototypes.T, *means.T)))
     return [
         {
             "label": one.label,
-            "prototype": _per_channel(prototypes[one.label - 1 : one.label].ravel().tolist()),
+            "prototype": _per_channel(prototypes[one.label - 1 : one.label].ravel(), digits),
             "pixels": one.pixels,
-            "volume": float(f"{one.pixels * pixel:.7g}"),
+            "volume": float(f"{one.pixels * pixel:.{max(7, len(str(one.pixels)) + 2)}g}"),
             "unit": unit,
-            "share": float(f"{one.share:.5g}"),
-            "mean": _per_channel(one.mean),
-            "spread": _per_channel(one.spread),
+            "share": float(f"{one.share:.{max(5, len(str(one.pixels)) + 1)}g}"),
+            "mean": _per_channel(one.mean, digits),
+            "spread": _per_channel(one.spread, LEAST_DIGITS),
         }
         for one in figures
     ]
 
 
-def _per_channel(values: Sequence[float]) -> float | str:
+def digits_for(values: Array) -> int:
+    """Return the significant digits that show three of the least difference between values."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < 2:
+        return LEAST_DIGITS
+    needed = 3 + np.log10(abs(distinct).max() / np.diff(distinct).min())
+    return int(np.clip(np.ceil(needed), LEAST_DIGITS, 17))
+
+
+def _per_channel(values: Sequence[float] | Array, digits: int) -> float | str:
     if all(map(math.isnan, values)):
         return ""
     if len(values) == 1:
-        return float(f"{values[0]:.5g}")
-    return f"({', '.join(f'{value:.4g}' for value in values)})"
+        return float(f"{values[0]:.{digits}g}")
+    return f"({', '.join(f'{value:.{digits}g}' for value in values)})"

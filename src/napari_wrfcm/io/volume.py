@@ -80,7 +80,7 @@ def as_volume(image: Image, path: Path) -> Volume:
         origin=tuple((centre - spacing * middle).tolist()),
         affine=image.native.affine,
         is_labels=image.is_labels,
-        path=path,
+        path=path.absolute(),
         _source=replace(image, data=upright(data)),
     )
 

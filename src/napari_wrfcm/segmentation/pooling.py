@@ -21,15 +21,21 @@ from napari_wrfcm.segmentation.teaching import features_for, teach
 
 POOLED_PIXELS = 4 * SAMPLE_PIXELS
 LEAST_PIXELS = 2**13  # of each image
+MOST_IMAGES = POOLED_PIXELS // LEAST_PIXELS
 UNPAINTED = 8  # images, at most, in which textures are sought without strokes
 SEAM = 4  # Masked pixels between two samples, which no window crosses.
 
 
 class Pool:
-    """Holds only a sample of each unpainted image, so a study need not fit in memory."""
+    """Holds only a sample of each unpainted image, so a study need not fit in memory.
+
+    Of very many it holds some at random, and the two with the darkest and the brightest spots.
+    """
 
     def __init__(self, images: int) -> None:
         self._pixels = int(np.clip(POOLED_PIXELS // images, LEAST_PIXELS, SAMPLE_PIXELS))
+        self._is_drawn = iter(np.random.default_rng(0).permutation(images) < MOST_IMAGES)
+        self._extremes: dict[int, tuple[float, Request, Sample]] = {}
         self._members: list[tuple[Request, Sample]] = []
         self._teachers: list[tuple[Request, Sample]] = []  # Texture needs more than a sample.
 
@@ -42,7 +48,15 @@ class Pool:
             raise ValueError(
                 f"It has {kind}, so it cannot share the classes of images with {first}."
             )
-        self._members.append((replace(request, scene=sample.scene), sample))
+        member = replace(request, scene=sample.scene), sample
+        if not (next(self._is_drawn) or sample.painted.seeds.size or not self._members):
+            values = sample.scene.channels.mean(axis=0)[sample.scene.mask]
+            for sign in (-1, 1):
+                height = float(np.quantile(sign * values, 0.999))
+                if height > self._extremes.get(sign, (-np.inf,))[0]:
+                    self._extremes[sign] = height, *member
+            return
+        self._members.append(member)
         is_wanted = request.options.get("features") == "texture" and len(self._teachers) < UNPAINTED
         if request.method == DEFAULT and (sample.painted.seeds.size or is_wanted):
             self._teachers.append((request, sample))
@@ -54,6 +68,7 @@ class Pool:
     def fit(self, progress: Progress) -> ClassModel:
         if not self._members:
             raise ValueError("No image could be read, so there are no classes to fit.")
+        self._members += [(request, sample) for _, request, sample in self._extremes.values()]
         samples = [sample for _, sample in self._members]
         has_bias = any(request.bias_correction for request, _ in self._members)
         if has_bias:

@@ -102,3 +102,12 @@ def test_an_array_with_channels_last_keeps_its_order(tmp_path):
     ValidImage.from_zarr(zarr.open_group(tmp_path / "a.zarr", mode="r"))
     assert open_segmentation(tmp_path / "a.zarr").residual.shape == data.shape
     assert read_image(tmp_path / "a.zarr").space.spacing.tolist() == [3, 2]
+
+
+def test_a_time_step_and_the_area_of_a_plane_survive(tmp_path):
+    units = {"t": "second", "z": None}
+    path = save(tmp_path / "a.zarr", halves(3, 1, 32, 32), "tzyx", [30, 1, 0.5, 0.5], units=units)
+    image = read_image(path)
+    segment_chunked(image, tmp_path / "b.zarr", **Settings(n_classes=2).arguments(image))
+    for one in (image, read_image(tmp_path / "b.zarr")):
+        assert (one.time_step, one.pixel_size) == ((30, "second"), (pytest.approx(0.25), "µm", 2))

@@ -98,7 +98,7 @@ def test_custom_projections_are_told_apart(path):
             path, PLANE, extratags=[*UTM[:2], (34735, "H", 16, keys), (34736, "d", 2, (degrees, 0))]
         )
 
-    assert not placed(on_meridian(10), on_meridian(10)).notes
+    assert "resampled" not in str(placed(on_meridian(10), on_meridian(10)).notes)
     with pytest.raises(ValueError, match="Reproject"):
         placed(on_meridian(10), on_meridian(90))
 

@@ -87,8 +87,8 @@ def test_evaluate_places_and_merges_a_truth(viewer, dock, run):
     widget = dock("Evaluate")
     widget.result.value, widget.truth.value, widget.merge.value = result, truth, "1+11, 2+12"
     run(widget)
-    assert widget.verdict.agreement.accuracy == 1
-    assert widget.verdict.agreement.scores.confusion.sum() == truth.data.size
+    assert widget.verdict.agreement.accuracy == 34 / 40  # Beyond its edge the truth is empty.
+    assert widget.verdict.agreement.scores.confusion.sum() == TRUTH.size
 
 
 def test_a_dicom_folder_opens_as_its_series(viewer, tmp_path):

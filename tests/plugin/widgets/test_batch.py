@@ -1,3 +1,4 @@
+import shutil
 import threading
 
 import pytest
@@ -6,6 +7,7 @@ from commands import run as command
 from commands import table
 from painting import nuclei
 from panels import sheet_cells
+from skimage.io import imsave
 
 from napari_wrfcm.batch import segmenting
 from napari_wrfcm.phantoms import colour_phantom
@@ -59,6 +61,24 @@ def test_a_folder_gives_the_commands_files(batch, run, folder):
     assert batch.sheet.table["Area µm²"].sum() == 9 * 3 * 100 * 120
 
 
+def test_a_folders_table_is_of_the_files_and_choices_that_there_are(batch, run, settle, folder):
+    (folder / "drug").mkdir()
+    shutil.copy(folder / "3.tif", folder / "drug")
+    imsave(folder / "4.png", nuclei(4)[0])
+    batch.images.value, batch.source_folder.value, batch.recursive.value = "A folder", folder, True
+    run(batch)
+    for name in ("4.png", "5.tif"):
+        (folder / name).unlink()
+    run(batch)
+    assert sheet_cells(batch.sheet)["Image"][::2] == ["3.tif", "4.tif", "drug/3.tif"]
+    assert [row["file"] for row in table(folder / "wrfcm results/class_volumes.csv")].count(
+        "4.tif"
+    ) == 2
+    batch.source_folder.value = folder / "drug"
+    settle()
+    assert (sheet_cells(batch.sheet), batch.export_button.enabled) == ({}, False)
+
+
 def test_a_mask_layer_serves_every_file(viewer, batch, run, folder):
     viewer.open(folder / "3.tif")
     batch.inputs.mask.value = viewer.add_shapes([[(-0.5, -0.5), (49.5, 59.5)]])
@@ -92,6 +112,11 @@ def test_a_bad_open_image_is_named_and_the_table_follows_the_layers(
     viewer.layers.remove("b")
     settle()
     assert sheet_cells(batch.sheet)["Objects"] == ["", "2"]
+    run(batch)
+    assert sheet_cells(batch.sheet)["Objects"] == ["", "2"]
+    batch.choices.split.value = False
+    run(batch)
+    assert "Your edits are not in this count" in batch.summary.value
     segment = dock("Segment")
     segment.image.value, segment.classes.value = first, 3
     run(segment)

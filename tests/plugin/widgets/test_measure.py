@@ -165,3 +165,31 @@ def test_saved_tiff_labels_keep_the_size(viewer, segmented, measure, settle, tmp
     settle()
     assert (measure.result.value, again.units) == (again, viewer.layers["a"].units)
     assert cells(measure.classes.table) == before
+
+
+def test_the_edge_of_a_mask_cuts_objects_too(viewer, segmented, measure, run):
+    segmented.mask.value = viewer.add_shapes([[(0, 0), (50, 119)]])
+    run(segmented)
+    run(measure.objects)
+    assert measure.objects.sheet.table["On border"].tolist() == [False] * 4 + [True] * 3
+    measure.objects.choices.drop_border.value, measure.objects.choices.min_size.value = True, "12,5"
+    run(measure.objects)
+    assert measure.objects.sheet.table["Object"].tolist() == [1, 2, 3, 4]
+    assert "under 12.5 pixels" in measure.objects.notes.value
+
+
+def test_it_says_that_label_0_has_no_share(viewer, measure, settle):
+    viewer.add_labels(np.uint8(TRUTH > 0))
+    settle()
+    assert f"Label 0 covers {np.mean(TRUTH == 0):.1%}" in measure.classes.notes.value
+
+
+@pytest.mark.window
+def test_a_tiny_size_gets_a_unit_that_napari_can_show(viewer, measure, settle):
+    image = viewer.add_image(np.stack([IMAGE] * 3), axis_labels=("t", "y", "x"))
+    viewer.add_labels(np.stack([TRUTH] * 3))
+    settle()
+    for text, size, unit in (("5e-7 m", 0.5, "µm"), ("2 m", 2, "m"), ("2 nm", 2, "nm")):
+        type_into(measure.pixel_size.numbers, text)
+        assert (image.scale.tolist(), measure.pixel_size.unit.value) == ([1, size, size], unit)
+        assert not measure.pixel_size.runner.message.value

@@ -1,5 +1,6 @@
 """One module for each format, and here which endings mean which. This file is quick to import."""
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,6 +33,9 @@ class Hints(NamedTuple):
     series: int | None = None  # which of a file's separate images, from 0
     as_stack: bool = False  # A folder's numbered pictures are the slices of one image.
     as_labels: bool = False  # A palette's indices count, and not its colours.
+    parts: Sequence[
+        Path
+    ] = ()  # The files of a DICOM series, if its folder has been sorted already.
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -45,9 +49,19 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
+def beside(path: Path, *endings: str) -> Path | None:
+    """Return the file of the same name with one of these endings, which may be a broken link."""
+    stem = split_name(path)[0]
+    names = (f"{stem}.{x}{packed}" for x in endings for packed in ("", ".gz", ".bz2"))
+    spelt = (
+        path.with_name(one) for name in names for one in (name, stem + name[len(stem) :].upper())
+    )
+    return next(filter(os.path.lexists, spelt), None)
+
+
 def is_dicom(path: Path) -> bool:
-    """Scanners often give their files no ending, so the content counts too."""
-    if (ending := split_name(path)[1]) in (*VOLUME_ENDINGS, *PICTURE_ENDINGS):
+    """Scanners often give their files no ending, or Analyze's, so the content counts too."""
+    if (ending := split_name(path)[1]) in {*VOLUME_ENDINGS, *PICTURE_ENDINGS} - {"img"}:
         return ending in VOLUME_READERS["dicom:read_dicom"]
     try:
         with path.open("rb") as file:

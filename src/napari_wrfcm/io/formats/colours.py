@@ -8,6 +8,7 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
 
 ORIENTATION = 274  # the tag, in TIFF and EXIF
+WHITE_ZERO = "It shows 0 as white, so its classes go from bright to dark."
 LARGEST_LUT_STEP = 0.1  # of the range, from one entry to the next
 
 

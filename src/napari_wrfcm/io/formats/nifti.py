@@ -16,13 +16,22 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from napari_wrfcm._files import AnyPath, replacing
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image, Space
-from napari_wrfcm.io.anatomy import RAS_TO_SHOWN, FileGrid, ras_affine, volume_image
-from napari_wrfcm.io.files import require_memory, unpack
-from napari_wrfcm.io.formats import Hints, split_name
+from napari_wrfcm.io.anatomy import (
+    MILLIMETRES_ASSUMED,
+    RAS_TO_SHOWN,
+    FileGrid,
+    ras_affine,
+    volume_image,
+    without_unit,
+)
+from napari_wrfcm.io.files import require_file, require_memory, unpack
+from napari_wrfcm.io.formats import Hints, beside, split_name
 
 MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code: metres and microns
+TIME_UNITS = {"second": "sec", "millisecond": "msec"}
 HEADER_BYTES = 544
 NO_POSITION = b"napari-wrfcm: the source had no position in space"  # but was shown with this affine
+NO_UNIT = b"unit unknown"  # which a blank unit does not say, since many mean millimetres by it
 NAMES = "napari-wrfcm class names"  # the format of a comment in the header's extensions
 NAMES_VERSION = 1
 
@@ -30,7 +39,7 @@ NAMES_VERSION = 1
 def read_nifti(path: Path, _: Hints) -> Image:
     header_path = image_path = path
     if split_name(path)[1] != "nii":
-        header_path, image_path = _partner(path, "hdr"), _partner(path, "img")
+        header_path, image_path = partner(path, "hdr"), partner(path, "img")
     block = unpack(header_path, HEADER_BYTES)
     kinds: list[Any] = [nib.Nifti2Header, nib.Nifti1Header, nib.Spm2AnalyzeHeader]
     for kind in kinds:
@@ -53,10 +62,23 @@ def read_nifti(path: Path, _: Hints) -> Image:
     unit = MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1)
     if not data.dtype.names:
         names = _class_names(content[: header.get_data_offset()])
-        return replace(volume_image(data, grid, millimetres=unit), class_names=names)
+        return _with_unit(replace(volume_image(data, grid, millimetres=unit), class_names=names))
     colours = structured_to_unstructured(data.reshape((*data.shape, 1, 1, 1)[: max(data.ndim, 4)]))
     image = volume_image(colours[..., :3], grid, others="tcc", millimetres=unit)
-    return replace(image, is_rgb=True, is_mri=False, is_flat=data.ndim < 3)
+    return _with_unit(replace(image, is_rgb=True, is_mri=False, is_flat=data.ndim < 3))
+
+
+def _with_unit(image: Image) -> Image:
+    """Many programs leave the unit out and mean millimetres. Given no geometry, they write ones."""
+    grid: FileGrid = image.native
+    if int(grid.header["xyzt_units"]) % 8:
+        return image
+    if grid.header["intent_name"].item() == NO_UNIT:
+        return without_unit(image, "Its source gave no unit")
+    is_identity = np.array_equal(abs(grid.affine), np.eye(4))
+    if is_identity or (not grid.has_position and (image.space.spacing == 1).all()):
+        return without_unit(image, "Its header gives no voxel size")
+    return image.noted(MILLIMETRES_ASSUMED)
 
 
 def read_mgh(path: Path, _: Hints) -> Image:
@@ -68,9 +90,7 @@ def read_mgh(path: Path, _: Hints) -> Image:
 
 def _analyze_image(data: Array, header: Any, path: Path) -> Image:
     """Analyze has no position of its own. SPM keeps one in a .mat file beside it."""
-    stem = split_name(path)[0]
-    mat = next((one for one in path.parent.iterdir() if split_name(one) == (stem, "mat")), None)
-    if mat is None:
+    if (mat := beside(path, "mat")) is None:
         return volume_image(data, FileGrid(header.get_best_affine(), has_position=False))
     from scipy.io import loadmat
 
@@ -95,12 +115,13 @@ def _class_names(head: bytes) -> dict[int, str] | None:
     raise ValueError("its class names are damaged, or from a later napari-wrfcm. Update that.")
 
 
-def _partner(path: Path, ending: str) -> Path:
+def partner(path: Path, ending: str) -> Path:
     stem, own = split_name(path)
     if own == ending:
         return path
-    for other in sorted(path.parent.iterdir()):
+    for other in [near] if (near := beside(path, ending)) else sorted(path.parent.iterdir()):
         if split_name(other) == (stem, ending):
+            require_file(other)
             return other
     raise ValueError(f"its other half, {stem}.{ending}, is missing. Put both in one folder.")
 
@@ -134,7 +155,9 @@ def write_nifti(path: AnyPath, source: Image) -> None:
         image = kind(data, stored.affine, dtype=data.dtype)
         image.set_qform(stored.affine, "scanner")
         image.set_sform(stored.affine, "scanner")
-        image.header.set_xyzt_units("mm")
+        step, unit = source.time_step or (1, "")
+        image.header["pixdim"][4] = step
+        image.header.set_xyzt_units("mm" if any(source.space.units) else None, TIME_UNITS.get(unit))
     else:
         # Viewers differ in which of the two transforms they trust, so both are kept as they are.
         image = kind(data, None, dtype=data.dtype)
@@ -142,6 +165,8 @@ def write_nifti(path: AnyPath, source: Image) -> None:
             if name.startswith(("qform", "sform", "quatern", "qoffset", "srow", "pixdim", "xyzt")):
                 image.header[name] = stored.header[name]
         image.header["pixdim"][4:] = [step or 1 for step in stored.header["pixdim"][4:]]
+    if not any(source.space.units):
+        image.header["intent_name"] = NO_UNIT
     if not stored.has_position:
         image.header["descrip"] = NO_POSITION
     if source.class_names:

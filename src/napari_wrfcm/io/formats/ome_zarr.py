@@ -64,8 +64,12 @@ def ome_attributes(image: Image, name: str, path: str) -> dict[str, Any]:
     for axis, unit in zip(spatial_axes(image.axes), image.space.units, strict=True):
         axes[axis] |= {"unit": LENGTHS[unit][0]} if unit else {}
     others, affine = len(axes) - len(image.space.units), image.space.affine
+    scale = [1.0] * others + np.diag(affine)[:-1].tolist()
+    if image.time_step and "t" in image.axes:
+        scale[0], time_unit = image.time_step
+        axes[0] |= {"unit": time_unit} if time_unit else {}
     steps = [
-        {"type": "scale", "scale": [1.0] * others + np.diag(affine)[:-1].tolist()},
+        {"type": "scale", "scale": scale},
         {"type": "translation", "translation": [0.0] * others + affine[:-1, -1].tolist()},
     ]
     level = {"path": path, "coordinateTransformations": steps}
@@ -113,7 +117,10 @@ def _from_pyramid(group: Any, pyramid: dict[str, Any]) -> Image:
             shift = shift * step.get("scale", 1) + step.get("translation", 0)
     units = [symbol(axes[axis].get("unit")) for axis in spatial]
     steps = [step or 1 for step in scale[spatial]]
-    return Image(data, names, Space.of(steps, units, shift[spatial].tolist(), STAGE))
+    image = Image(data, names, Space.of(steps, units, shift[spatial].tolist(), STAGE))
+    if (time := image.axis("t")) is not None:
+        image = replace(image, time_step=(float(scale[time]), str(axes[time].get("unit") or "")))
+    return replace(image, is_flat=image.spatial_shape[:-2] == (1,))
 
 
 def _kind(axis: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from napari_wrfcm.image import Image, guessed_axes
 from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.formats.colours import ORIENTATION, from_palette, from_samples, oriented
+from napari_wrfcm.io.formats.maps import on_map
 
 
 def read_picture(path: Path, hints: Hints) -> Image:
@@ -19,7 +20,8 @@ def read_picture(path: Path, hints: Hints) -> Image:
         count = 1 if file.format == "MPO" else getattr(file, "n_frames", 1)
         require_memory((count, *file.size), 2 * len(file.getbands()))
         image = _pixels(file, count, hints) if not _is_deep_colour(path) else _deep_colour(path)
-        return oriented(image, file.getexif().get(ORIENTATION))
+        image = on_map(image, path)
+        return image if image.native else oriented(image, file.getexif().get(ORIENTATION))
 
 
 def write_picture(path: Path, image: Image) -> None:

@@ -17,11 +17,19 @@ from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image, guessed_axes, spatial_axes
 from napari_wrfcm.io.files import TRUNCATED, require_memory
 from napari_wrfcm.io.formats import Hints, chosen_series
-from napari_wrfcm.io.formats.colours import ORIENTATION, from_palette, from_samples, oriented
-from napari_wrfcm.io.formats.tiff_space import GeoTags, geo_tags, tiff_space
-from napari_wrfcm.units import ratio
+from napari_wrfcm.io.formats.colours import (
+    ORIENTATION,
+    WHITE_ZERO,
+    from_palette,
+    from_samples,
+    oriented,
+)
+from napari_wrfcm.io.formats.maps import GeoTags, on_map
+from napari_wrfcm.io.formats.tiff_space import tiff_space, time_step
+from napari_wrfcm.units import TIMES, ratio
 
 NO_DATA = 42113  # GDAL's tag
+POLYNOMIALS = {0: 1, 1: 2, 2: 3, 3: 4}  # the degree, by ImageJ's code for a function
 ALPHA = (1, 2)  # of ExtraSamples. A 0 is one more band.
 # tifffile's letters. E and H are wavelength and lifetime; R and M are positions and tiles.
 NAMED = {"T": "t", "Z": "z", "Y": "y", "X": "x", **dict.fromkeys("CSEH", "c")}
@@ -49,7 +57,9 @@ def read_tiff(path: Path, hints: Hints) -> Image:
             is_for_display = file.is_imagej or file.is_ome or "c" in image.axes
             image = from_palette(image, np.asarray(page.colormap).T, is_for_display=is_for_display)
         elif page.photometric == PHOTOMETRIC.MINISWHITE and data.dtype != bool:
-            image = image.noted("It shows 0 as white, so its classes go from bright to dark.")
+            image = image.noted(WHITE_ZERO)
+        if not hints.as_labels:
+            image = _calibrated(image, file.imagej_metadata or {})
         return image if image.native else oriented(image, page.tags.valueof(ORIENTATION))
 
 
@@ -60,6 +70,10 @@ def describe_tiff(path: Path, data: LazyArray, *, is_rgb: bool) -> Image | None:
         if series.shape != data.shape or len([a for a in series.axes if NAMED.get(a) == "c"]) > 1:
             return None
         image = _described(file, 0, data, series.axes)
+        if "cf" in (file.imagej_metadata or {}):
+            image = image.noted(
+                "napari ignores its ImageJ calibration, so its values are as stored."
+            )
         if not is_rgb:
             return image
         if not image.axes.endswith("c"):
@@ -90,7 +104,7 @@ def write_tiff(path: Path, image: Image) -> None:
         if axes in ("YXC", "CYX"):
             options["planarconfig"] = "contig" if axes == "YXC" else "separate"
             axes = axes.replace("C", "S")
-    elif any(image.space.units) and axes.endswith("C") and not image.is_rgb:
+    elif (any(image.space.units) or image.time_step) and axes.endswith("C") and not image.is_rgb:
         data, axes = np.moveaxis(data, -1, -3), f"{axes[:-3]}CYX"  # OME ends in a plane.
     metadata: dict[str, Any] = {"axes": axes.replace("C", "S") if image.is_rgb else axes}
     steps = np.linalg.norm(image.space.affine[:-1, :-1], axis=0).tolist()
@@ -102,7 +116,17 @@ def write_tiff(path: Path, image: Image) -> None:
         dots = [ratio("cm", unit) / step for step, unit in pairs]
         if all(1e-3 < n < 1e9 for n in dots):
             options |= {"resolution": dots, "resolutionunit": "CENTIMETER"}
-    is_ome = any(image.space.units) and not image.native and axes.rstrip("C").endswith("YX")
+    step, unit = image.time_step or (0, "")
+    if is_timed := "T" in axes and unit in TIMES.values():
+        metadata |= {
+            "TimeIncrement": step,
+            "TimeIncrementUnit": {v: k for k, v in TIMES.items()}[unit],
+        }
+    is_ome = (
+        (any(image.space.units) or is_timed)
+        and not image.native
+        and axes.rstrip("C").endswith("YX")
+    )
     with (
         replacing(path) as temporary,
         tifffile.TiffWriter(temporary, ome=is_ome, bigtiff=data.nbytes > 2**32 - 2**25) as file,
@@ -181,10 +205,21 @@ def _described(file: tifffile.TiffFile, number: int, data: LazyArray, letters: s
     axes = "".join(reversed(names))
     unnamed = "".join("-" if a in NAMED else name for a, name in zip(letters, axes, strict=True))
     space = tiff_space(file, page, number, len(spatial_axes(axes)))
-    image = Image(
-        data, axes, space, assumed_axes=guessed_axes(unnamed, data.shape), native=geo_tags(page)
+    image = Image(data, axes, space, assumed_axes=guessed_axes(unnamed, data.shape))
+    image = on_map(image, Path(file.filehandle.path), page)
+    return replace(image, valid=_valid(file, page, image), time_step=time_step(file, number))
+
+
+def _calibrated(image: Image, imagej: dict[str, Any]) -> Image:
+    """ImageJ stores signed and calibrated values as unsigned ones, with a function to undo that."""
+    if "cf" not in imagej:
+        return image
+    terms = [imagej.get(f"c{power}") for power in range(POLYNOMIALS.get(imagej["cf"], 0) + 1)]
+    if len(terms) < 2 or not all(isinstance(term, int | float) for term in terms):
+        return image.noted("Its ImageJ calibration is not supported, so its values are as stored.")
+    return replace(
+        image, data=np.polyval(np.array(terms[::-1], np.float32), np.float32(image.data))
     )
-    return replace(image, valid=_valid(file, page, image))
 
 
 def _valid(file: tifffile.TiffFile, page: Any, image: Image) -> LazyArray | None:

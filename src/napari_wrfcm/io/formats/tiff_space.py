@@ -1,37 +1,20 @@
-"""Where a TIFF's pixels lie, by the conventions of OME, ImageJ and GeoTIFF."""
+"""A TIFF's steps in space and time, by the conventions of OME and ImageJ."""
 
-import zlib
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import tifffile
 
-from napari_wrfcm.image import MAP, Space
-from napari_wrfcm.units import symbol
+from napari_wrfcm.image import Space
+from napari_wrfcm.units import symbol, time_unit
 
-# The pixel scale, tie points, transformation, and the keys with their numbers and text.
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
-MAP_UNITS = {9001: "m", 9002: "ft"}
-PROJECTED, AS_POINTS, CUSTOM = 1, 2, 32767
 FINEST_PRINT = 1000  # pixels a centimetre. A coarser resolution is a printer's, not a microscope's.
 
 
-class GeoTags(NamedTuple):
-    tags: list[tuple[Any, ...]]  # as tifffile's ``extratags``
-
-
-def geo_tags(page: Any) -> GeoTags | None:
-    tags = [page.tags[code] for code in GEO_TAGS if code in page.tags]
-    return GeoTags([(t.code, t.dtype, t.count, t.value, True) for t in tags]) if tags else None
-
-
 def tiff_space(file: tifffile.TiffFile, page: Any, series: int, ndim: int) -> Space:
-    if ndim == 2 and (space := _on_map(page.geotiff_tags or {})):
-        return space
     steps: list[Any] = [None, *(x and 1 / x for x in reversed(page.get_resolution()))]
     if file.ome_metadata:
-        images = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]
-        pixels = (images[series] if isinstance(images, list) else images)["Pixels"]
+        pixels = _ome_pixels(file, series)
         steps = [pixels.get(f"PhysicalSize{axis}") for axis in "ZYX"]
         units = [pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"]
     elif (imagej := file.imagej_metadata or {}).keys() & {"unit", "spacing"}:
@@ -46,30 +29,16 @@ def tiff_space(file: tifffile.TiffFile, page: Any, series: int, ndim: int) -> Sp
     return Space.of([abs(size) or 1 for size in sizes], units)
 
 
-def _on_map(keys: dict[str, Any]) -> Space | None:
-    """Return the space of a GeoTIFF, with south and east as its coordinates."""
-    if "ModelTransformation" in keys:
-        affine = np.reshape(keys["ModelTransformation"], (4, 4))[np.ix_([1, 0, 3], [1, 0, 3])]
-    elif "ModelPixelScale" in keys and np.size(keys.get("ModelTiepoint", ())) == 6:
-        width, height, *_ = keys["ModelPixelScale"]
-        column, row, _, east, north, _ = np.ravel(keys["ModelTiepoint"])
-        affine = np.array(
-            [[-height, 0, north + row * height], [0, width, east - column * width], [0, 0, 1]]
-        )
+def time_step(file: tifffile.TiffFile, series: int) -> tuple[float, str] | None:
+    if file.ome_metadata:
+        pixels = _ome_pixels(file, series)
+        step, unit = pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
     else:
-        return None
-    is_projected = keys.get("GTModelTypeGeoKey") == PROJECTED
-    unit = MAP_UNITS.get(keys.get("ProjLinearUnitsGeoKey", 9001), "") if is_projected else ""
-    system = keys.get("ProjectedCSTypeGeoKey" if is_projected else "GeographicTypeGeoKey", 0)
-    if system == CUSTOM:
-        own = [
-            (k, v)
-            for k, v in keys.items()
-            if k.endswith("GeoKey") and "Citation" not in k and "Raster" not in k
-        ]
-        name = f"{MAP} of its own ({zlib.crc32(repr(own).encode()):08x})"
-    else:
-        name = f"{MAP} EPSG:{int(system)}"
-    space = Space(affine * [[-1], [1], [1]], (unit, unit), name)
-    # Our positions are those of the pixels' centres.
-    return space if keys.get("GTRasterTypeGeoKey") == AS_POINTS else space.shifted((0.5, 0.5))
+        imagej = file.imagej_metadata or {}
+        step, unit = imagej.get("finterval"), imagej.get("tunit", "s")
+    return (float(step), time_unit(unit)) if isinstance(step, int | float) and step > 0 else None
+
+
+def _ome_pixels(file: tifffile.TiffFile, series: int) -> Any:
+    images = tifffile.xml2dict(file.ome_metadata or "")["OME"]["Image"]
+    return (images[series] if isinstance(images, list) else images)["Pixels"]

@@ -35,7 +35,7 @@ def image_of(layer: Layer, channel_axis: int | None = None) -> Image:
         return image
     if not np.allclose(image.space.affine, untilted(file).affine, atol=1e-4):
         return image
-    if image.space.unit != ("mm" if is_volume(file) else ""):
+    if image.space.units != untilted(file).units:
         return image
     return replace(image, space=file.space, native=file.native, is_flat=file.is_flat)
 

@@ -10,7 +10,16 @@ from napari.layers import Labels, Layer
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image
 from napari_wrfcm.plugin.layers.geometry import is_unplaced, levels_of, lies_on, placement, shape_of
-from napari_wrfcm.plugin.layers.metadata import AXES, FILE, OFFSET, RECORD, RUN, WHOLE
+from napari_wrfcm.plugin.layers.metadata import (
+    AXES,
+    FILE,
+    LABELS,
+    OFFSET,
+    RECORD,
+    RUN,
+    WHOLE,
+    role_of,
+)
 from napari_wrfcm.plugin.layers.source import Source
 
 
@@ -49,7 +58,10 @@ class Labelled:
             if RUN not in layer.metadata and not (is_unplaced(layer) or lies_on(layer, image)):
                 notes.append(f"'{image.name}' lies elsewhere, but was paired pixel by pixel.")
         labelled = cls(layer, repeated, labels, values, channels, notes)
-        return replace(labelled, labels=labelled.like(layer))
+        labels = labelled.like(layer)
+        if role_of(layer) == LABELS and not is_lazy:  # Its 0 is what lies outside the mask.
+            labels = replace(labels, valid=labels.data > 0)
+        return replace(labelled, labels=labels)
 
     def like(self, layer: Labels) -> Image:
         """Return a layer that is laid out as this one is."""

@@ -1,16 +1,17 @@
 """The layer of a class's numbered objects."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from napari.layers import Labels, Layer
 
-from napari_wrfcm.analysis.counting import Counted
+from napari_wrfcm.analysis.counting import Counted, Counting
 from napari_wrfcm.plugin.layers.labelled import Labelled
 from napari_wrfcm.plugin.layers.metadata import COUNTED, MADE_FROM, OBJECTS, RUN, role_of
-from napari_wrfcm.plugin.layers.publishing import Output, find_output, publish
+from napari_wrfcm.plugin.layers.publishing import Output, find_output, is_untouched, publish
 from napari_wrfcm.plugin.layers.runs import Run
+from napari_wrfcm.plugin.layers.seeing import picture_of
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.fingerprints import Fingerprints
 
@@ -29,14 +30,17 @@ def counting_run(labels: Labels, fingerprints: Fingerprints) -> Run:
 
 
 def show_objects(
-    viewer: Any, labelled: Labelled, run: Run, counted: Counted, label: int | None
+    viewer: Any, labelled: Labelled, run: Run, counted: Counted, counting: Counting
 ) -> Labels:
     labels, (data, settings) = labelled.layer, labelled.as_layer(counted.objects)
-    settings["metadata"] |= {RUN: run, COUNTED: {"label": label, "notes": counted.notes}}
+    notes, earlier = list(counted.notes), objects_of(labels, viewer.layers)
+    if earlier and not is_untouched(earlier):
+        notes.append(f"Your edits are not in this count. They stay in '{earlier.name}'.")
+    settings["metadata"] |= {RUN: run, COUNTED: asdict(counting) | {"notes": notes}}
     if find_output(viewer, labels, OBJECTS) is None:
         settings["name"] = f"{labels.name.removesuffix(' labels')} {OBJECTS}"
-    if earlier := objects_of(labels, viewer.layers):  # If it was edited, it stays.
-        earlier.visible = False
+    for other in (x for x in viewer.layers if role_of(x) == OBJECTS):
+        other.visible &= picture_of(other, viewer.layers) is not picture_of(labels, viewer.layers)
     layer = publish(
         viewer, labels, Output(OBJECTS, "labels", data, settings | {"opacity": OPACITY})
     )

@@ -66,11 +66,15 @@ def resize(
     index = image.world_to_data(viewer.dims.point)
     is_alike = bool(np.allclose(factors, factors[0])) and not is_scan
     with fingerprints_of(viewer).resizing(changes_results=not is_alike):
+        placed = {}
         for layer in followers:
             stretch, units = np.ones(layer.ndim), list(layer.units)
             for axis, factor, old in zip(axes, factors, shown.space.units, strict=True):
                 if axis >= -layer.ndim:
                     stretch[axis], units[axis] = factor * ratio(symbol(units[axis]), old), unit
+            placed[layer] = stretch, units
+            layer.units = ["pixel"] * layer.ndim  # Or nanometres would meet metres on the way.
+        for layer, (stretch, units) in placed.items():
             layer.scale, layer.translate = layer.scale * stretch, layer.translate * stretch
             layer.units = units
             layer.metadata.pop(IS_SIZED, None)

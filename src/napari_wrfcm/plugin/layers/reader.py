@@ -34,7 +34,7 @@ def place_of(volume: Image) -> dict[str, Any]:
     return {
         "scale": (*[1] * others, *affine.diagonal()[:3]),
         "translate": (*[0] * others, *affine[:3, 3]),
-        "units": (*["pixel"] * others, "mm", "mm", "mm"),
+        "units": (*["pixel"] * others, *(unit or "pixel" for unit in volume.space.units)),
         "axis_labels": tuple(volume.axes),
     }
 
@@ -53,7 +53,7 @@ def _volumes(path: Path) -> dict[Path, str]:
     """Return the file to read and the name of each volume. A DICOM folder may hold several."""
     if not (path.is_dir() or is_dicom(path)):
         return {path: split_name(path)[0]}
-    from napari_wrfcm.io.formats.dicom import named_series
+    from napari_wrfcm.io.formats.dicom_series import named_series
 
     folder = path if path.is_dir() else path.parent
     own = [(name, files) for name, files in named_series(folder) if path in (folder, *files)]

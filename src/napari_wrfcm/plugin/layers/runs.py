@@ -9,7 +9,7 @@ from napari.layers import Layer
 
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.plugin.layers.geometry import shape_of
-from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, RECORD, RUN, role_of
+from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, OBJECTS, RECORD, RUN, role_of
 from napari_wrfcm.plugin.layers.publishing import has_own_name
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.fingerprints import Fingerprints
@@ -74,11 +74,12 @@ def changes_since(
     if result is None or RUN not in result.metadata:
         return []
     present, changes = {x.unique_id: x for x in layers}, list(result.metadata[RUN].assumed)
+    remedy = "Find the objects again." if role_of(result) == OBJECTS else "Run again."
     for one, (name, fingerprint) in result.metadata[RUN].inputs.items():
         if one not in present:
             changes.append(f"This run used '{name}', which has been deleted.")
         elif fingerprints(present[one]) != fingerprint:
-            changes.append(f"'{present[one].name}' has changed since this run. Run again.")
+            changes.append(f"'{present[one].name}' has changed since this run. {remedy}")
     return changes
 
 

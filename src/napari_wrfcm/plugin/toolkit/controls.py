@@ -25,6 +25,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_wrfcm._files import printable
 from napari_wrfcm.io.settings import Settings
 
 
@@ -97,7 +98,7 @@ class Note(Label):
             self.hide()
 
     def say(self, *lines: str) -> None:
-        self.value = "\n".join(filter(None, lines))
+        self.value = printable("\n".join(filter(None, lines)))
         if self.native.parent() is not None:  # It would become a window.
             self.native.setVisible(bool(self.value))
 

@@ -6,8 +6,9 @@ import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
+from napari_wrfcm._files import printable
 from napari_wrfcm.plugin.toolkit.tables import ROW_HEIGHT, in_two_lines
-from napari_wrfcm.plugin.toolkit.words import evenly
+from napari_wrfcm.plugin.toolkit.words import style_for
 
 Role = Qt.ItemDataRole
 NO_PARENT = QModelIndex()
@@ -50,13 +51,15 @@ class Sheet(QTableView):
 class _Cells(QAbstractTableModel):
     def __init__(self, parent: Sheet) -> None:
         super().__init__(parent)
-        self.table, self._largest = pd.DataFrame(), dict[str, Any]()
+        self.table, self._styles = pd.DataFrame(), dict[str, Any]()
 
     def replace(self, table: pd.DataFrame) -> None:
         self.beginResetModel()
         self.table = table
-        self._largest = {
-            name: own.abs().max() for name, own in table.select_dtypes("number").items()
+        self._styles = {
+            name: style_for([own.min(), own.max()], 1 if name.endswith("%") else None)
+            for name, own in table.select_dtypes("number").items()
+            if own.notna().any()
         }
         self.endResetModel()
 
@@ -72,13 +75,13 @@ class _Cells(QAbstractTableModel):
 
     def data(self, index: QModelIndex, role: int = Role.DisplayRole) -> Any:
         name = self.table.columns[index.column()]
-        if role == Role.TextAlignmentRole and name in self._largest:
+        if role == Role.TextAlignmentRole and name in self._styles:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role != Role.DisplayRole or pd.isna(value := self.table[name].iat[index.row()]):
             return None
-        if name in self._largest:
-            return evenly([value, self._largest[name]], 1 if name.endswith("%") else None)[0]
-        return str(value) if isinstance(value, str) else "yes" if value else "no"
+        if name in self._styles:
+            return format(value, self._styles[name])
+        return printable(value) if isinstance(value, str) else "yes" if value else "no"
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         if 0 <= column < len(self.table.columns):

@@ -57,14 +57,21 @@ def in_panel_words(message: str) -> str:
 
 
 def evenly(numbers: Sequence[float], decimals: int | None = None) -> list[str]:
-    """Write numbers with equally many decimals: by default, four digits of the largest."""
-    largest = max((abs(x) for x in numbers if math.isfinite(x)), default=0) or 1
+    """Write numbers with equally many decimals."""
+    style = style_for(numbers, decimals)
+    return ["" if math.isnan(x) else format(x, style).replace("inf", "∞") for x in numbers]
+
+
+def style_for(numbers: Sequence[float], decimals: int | None = None) -> str:
+    """By default, show four digits of the largest number, and at least two of their range."""
+    finite = [x for x in numbers if math.isfinite(x)] or [0]
+    largest, span = max(map(abs, finite)) or 1, max(finite) - min(finite)
     if all(isinstance(x, int | np.integer) for x in numbers):
         decimals = 0
     elif decimals is None:
-        decimals = max(DIGITS - 1 - math.floor(math.log10(largest)), 0)
-    style = f"z,.{decimals}f" if decimals < 8 and largest < 1e12 else f".{DIGITS - 1}e"
-    return ["" if math.isnan(x) else format(x, style).replace("inf", "∞") for x in numbers]
+        finest = min(largest / 10 ** (DIGITS - 1), span / 10 if span > 1e-9 * largest else largest)
+        decimals = max(-math.floor(math.log10(finest) + 1e-9), 0)
+    return f"z,.{decimals}f" if decimals < 8 and largest < 1e12 else f".{DIGITS - 1}e"
 
 
 def listed(values: Sequence[float]) -> str:

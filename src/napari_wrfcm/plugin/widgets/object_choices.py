@@ -1,5 +1,6 @@
 """The choices of how to count objects, which Measure and Batch share."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
@@ -51,13 +52,13 @@ class ObjectChoices:
         self.split = panel.keep(
             "split", CheckBox(text="Part touching ones", value=True, tooltip=tooltip)
         )
-        tooltip = "Leave out objects that the image's edge cuts off."
+        tooltip = "Leave out objects that the edge of the image, or of its mask, cuts off."
         self.drop_border = panel.keep(
             "drop border", CheckBox(text="Drop those at the edge", tooltip=tooltip)
         )
         tooltip = (
-            "Leave out objects with a smaller area or volume, in the table's unit. Left empty,\n"
-            "only specks under a twentieth of a typical object go. 0 keeps them all."
+            "Leave out objects with a smaller area or volume, in µm² if the pixel size is in µm. \n"
+            "Left empty, only specks under a twentieth of a typical object go. 0 keeps them all."
         )
         self.min_size = panel.keep("min size", LineEdit(label="Smallest size", tooltip=tooltip))
         self.min_size.native.setPlaceholderText("automatic: without specks")
@@ -70,7 +71,7 @@ class ObjectChoices:
             raise ValueError("There is no class to count yet.")
         text = self.min_size.value.strip()
         try:
-            least = float(text) if text else None
+            least = float(re.sub(r",(?!\d{3}$)", ".", text)) if text else None
         except ValueError:
             raise ValueError(
                 f"Smallest size must be a number such as 12.5, not {text!r}."

@@ -27,6 +27,7 @@ TIP = (
     "The width of a pixel, such as 0.5. For a volume give depth, height and width: 2 x 0.5 x 0.5.\n"
     "Press Enter. Empty the field to go back to the file's own size."
 )
+HANDY = (1e-3, 1e4)
 
 
 class PixelSizeField(Container[Any]):
@@ -44,7 +45,7 @@ class PixelSizeField(Container[Any]):
         row = in_a_row(self.numbers, self.unit, self.for_all)
         row.label, row.tooltip = "Pixel size", TIP
         self.row, self.runner, self.hint = row, Runner(), Note()
-        self.runner.follow(panel.viewer.layers)
+        self.runner.follow(panel.viewer.layers, lambda: [layer()])
         super().__init__(widgets=[self.runner, self.hint], labels=False)
         self.margins = (0, 0, 0, 0)
         self._shown: object = ()
@@ -93,9 +94,10 @@ class PixelSizeField(Container[Any]):
         if (layer := self._layer()) is None:
             return
         text, inputs = self.numbers.value.strip(), self._inputs
-        size = PixelSize.parse(text, self.unit.value) if text else None
+        size = _showable(PixelSize.parse(text, self.unit.value)) if text else None
         image = image_of(layer, self._axis(layer))
-        remarks = size.remarks(image) if size and IS_SIZED not in layer.metadata else []
+        remarks = size.assumes(image) if size else []
+        remarks += size.overrules(image) if size and IS_SIZED not in layer.metadata else []
         others = [
             x
             for x in (inputs.images if self.for_all.value else ())
@@ -145,3 +147,11 @@ class PixelSizeField(Container[Any]):
             if isinstance(x, Image | Labels) and not role_of(x) and has_grid_of(x, image)
             if is_unplaced(x) and str(size_in_file(x)) in ("None", str(size_of(image)))
         ]
+
+
+def _showable(size: PixelSize) -> PixelSize:
+    """napari's sliders count a layer's steps across all layers, and overflow with tiny ones."""
+    for one in map(size.in_unit, (size.unit, "µm", "nm", "mm", "m")):
+        if HANDY[0] <= min(one.steps) <= max(one.steps) <= HANDY[1]:
+            return one
+    raise ValueError(f"napari cannot show a pixel size of {size}. Check its unit.")

@@ -14,15 +14,16 @@ from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.analysis.counting import Counting
 from napari_wrfcm.batch.companions import Companions
 from napari_wrfcm.batch.inputs import Search
+from napari_wrfcm.batch.records import CLASS_TABLE
 from napari_wrfcm.batch.results import ResultFolder
 from napari_wrfcm.batch.running import Done, cause_of, outcomes
 from napari_wrfcm.batch.segmenting import Batch
+from napari_wrfcm.batch.tables import object_rows
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.images import write_image
 from napari_wrfcm.io.pixel_size import PixelSize
 from napari_wrfcm.io.settings import Settings
-from napari_wrfcm.io.tables import Row
 from napari_wrfcm.plugin.toolkit.words import in_panel_words
 from napari_wrfcm.plugin.widgets.batch.table import Findings
 
@@ -47,17 +48,22 @@ class FolderJob:
         with _running:
             notes: list[str] = []
             batch = self._batch(notes)
-            batch.prepare()
-            if self.settings.model is None:
-                batch = batch.fitted_together(progress)
-            try:
-                failures = _run(batch, progress, notes)
-            finally:
-                classes, objects = batch.write_tables()
-        # An earlier run's figures for a file that has just failed would pass for new ones.
-        classes = [row for row in classes if _name(row) not in failures]
-        objects = [row for row in objects if row["File"] not in failures]
-        notes.insert(0, f"The labels and the tables are in {self.output}.")
+            with batch.writing():
+                if self.settings.model is None:
+                    batch = batch.fitted_together(progress)
+                try:
+                    failures = _run(batch, progress, notes)
+                finally:
+                    results = batch.write_tables()
+            # Earlier figures, of a file that has gone or has just failed, would pass for new ones.
+            stems = (one.stem for one in batch.inputs.values())
+            own = [results[x] for x in stems if x in results and results[x].file not in failures]
+            classes = [row | {"file": one.file} for one in own for row in one.rows]
+            objects = list(object_rows(own))
+        earlier = f" They also hold {len(results) - len(own)} earlier results." * (
+            len(results) > len(own)
+        )
+        notes.insert(0, f"The labels and the tables are in {self.output}.{earlier}")
         return Findings(classes, objects, failures, list(map(in_panel_words, notes)))
 
     def _batch(self, notes: list[str]) -> Batch:
@@ -68,7 +74,9 @@ class FolderJob:
         masks, seeds = Companions(mask, "mask", hints), Companions(None, "seeds", hints)
         search = Search(self.output, masks.holds, skip, recursive=self.recursive)
         found = {one.path: one for one in search.inputs([self.folder])}
-        results = ResultFolder(self.output, [*found, mask], resume=True, overwrite=self.overwrite)
+        results = ResultFolder(
+            self.output, CLASS_TABLE, [*found, mask], resume=True, overwrite=self.overwrite
+        )
         given = found, results, self.settings, masks, seeds, hints, notes.append
         return Batch(*given, pixel_size=self.pixel_size, counting=self.counting)
 
@@ -82,10 +90,6 @@ class FolderJob:
         if not path.exists():
             write_image(path, Image.plain(mask))
         return path
-
-
-def _name(row: Row) -> str:
-    return Path(row["result"]).with_name(row["file"]).as_posix()
 
 
 def _run(batch: Batch, progress: Progress, notes: list[str]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,7 @@ from napari_wrfcm.plugin.layers.metadata import (
     RUN,
 )
 from napari_wrfcm.plugin.layers.objects import counting_run, objects_of, show_objects
-from napari_wrfcm.plugin.layers.runs import Run, edition_of, results_of, warnings_of
+from napari_wrfcm.plugin.layers.runs import Run, changes_since, edition_of, results_of, warnings_of
 from napari_wrfcm.plugin.layers.seeing import bring_into_view
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.layers.strokes import strokes_of
@@ -41,7 +41,7 @@ from napari_wrfcm.plugin.widgets.segment.job import Order, Outcome, Painted, Seg
 from napari_wrfcm.plugin.widgets.segment.lazy_job import is_huge
 from napari_wrfcm.plugin.widgets.segment.results import about_changes, show_results
 from napari_wrfcm.segmentation.cache import Cache
-from napari_wrfcm.segmentation.class_model import ClassModel, are_same
+from napari_wrfcm.segmentation.class_model import ClassModel, are_same, names_by_label
 from napari_wrfcm.segmentation.pooling import Pool
 
 OTHER_CLASSES = "It has been segmented again, with other classes than the batch's."
@@ -125,8 +125,7 @@ class OpenImages:
     def _results(self) -> dict[Layer, tuple[Labels, Labels | None]]:
         layers, found = self._viewer.layers, {}
         for image in (x for x in layers if x.unique_id in self._tour.done):
-            if whole := [x for x in results_of(image, layers) if not x.metadata[RUN].where]:
-                result = max(whole, key=lambda x: x.metadata[RUN].started)
+            if result := self._latest(image):
                 found[image] = result, objects_of(result, layers)
         return found
 
@@ -173,12 +172,43 @@ class OpenImages:
         self._tour.waiting = list(waiting)
         if waiting:
             image = waiting[self._tour.waiting[0]]
-            self._step(image, lambda: self._segmenting_job(image), self._segmented)
+            if result := self._up_to_date(image):
+                self._step(image, lambda: lambda _: result, self._count)
+            else:
+                self._step(image, lambda: self._segmenting_job(image), self._segmented)
         else:
             bring_into_view(self._viewer, self._inputs.layer)
             if seen := [layer for layer in self._viewer.layers if layer.visible]:
                 self._viewer.layers.selection.active = seen[-1]
             self._panel.memory.changed.emit()
+
+    def _up_to_date(self, image: Layer) -> Labels | None:
+        """A result that would only be made again stays, and with it the edits of its objects."""
+        if (result := self._latest(image)) is None or not self._is_current(result):
+            return None
+        run, used, own = (
+            result.metadata[RUN],
+            result.metadata[RECORD]["settings"],
+            self._tour.settings,
+        )
+        chosen = {
+            x.unique_id
+            for x in (image, self._inputs.mask_of(image), *self._inputs.chosen_for(image))
+            if x
+        }
+        is_alike = all(
+            used[name] == getattr(own, name) for name in ("method", "options", "slice_axis")
+        )
+        is_alike &= are_same(result.metadata[MODEL], own.model) and run.inputs.keys() == chosen
+        return result if is_alike and names_of(result) == names_by_label(own.model) else None
+
+    def _is_current(self, layer: Any) -> bool:
+        changes = changes_since(layer, self._viewer.layers, self._panel.fingerprints)
+        return changes == list(layer.metadata[RUN].assumed)
+
+    def _latest(self, image: Layer) -> Labels | None:
+        whole = (x for x in results_of(image, self._viewer.layers) if not x.metadata[RUN].where)
+        return max(whole, key=lambda x: x.metadata[RUN].started, default=None)
 
     def _end_turn(self) -> None:
         del self._tour.waiting[0]
@@ -235,10 +265,16 @@ class OpenImages:
         if remarks := about_changes(self._viewer, outcome, self._corrections(image)):
             self._tour.notes.append(f"{image.name}: {remarks}")
         spared = [x for one in self._inputs.images for x in self._inputs.chosen_for(one)]
-        result = show_results(self._viewer, outcome, spared)
+        self._count(image, show_results(self._viewer, outcome, spared))
+
+    def _count(self, image: Layer, result: Labels) -> None:
         self._tour.done.append(image.unique_id)
         self._tour.notes += (f"{image.name}: {note}" for note in result.metadata[RECORD]["notes"])
-        if (counting := self._tour.counting) is None:
+        counting, objects = self._tour.counting, objects_of(result, self._viewer.layers)
+        is_alike = (
+            counting and objects and asdict(counting).items() <= objects.metadata[COUNTED].items()
+        )
+        if counting is None or (is_alike and self._is_current(objects)):
             self._end_turn()
             return
         labelled, run = (
@@ -247,8 +283,10 @@ class OpenImages:
         )
 
         def show(_: Layer, counted: Counted) -> None:
-            show_objects(self._viewer, labelled, run, counted, counting.label)
-            self._tour.notes += (f"{image.name}: {note}" for note in counted.notes)
+            notes = show_objects(self._viewer, labelled, run, counted, counting).metadata[COUNTED][
+                "notes"
+            ]
+            self._tour.notes += (f"{image.name}: {note}" for note in notes)
             self._end_turn()
 
         self._step(image, lambda: lambda _: counting(labelled.labels), show)

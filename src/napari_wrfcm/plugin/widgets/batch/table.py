@@ -7,8 +7,10 @@ import pandas as pd
 
 from napari_wrfcm.analysis.counting import size_heading
 from napari_wrfcm.io.tables import Row
+from napari_wrfcm.plugin.toolkit.words import in_panel_words
 
 MOST_LINES = 6
+REMEDY = ("untick Keep classes", "tick Find classes anew")  # in Segment, and here
 
 
 class Findings(NamedTuple):
@@ -30,8 +32,11 @@ class Findings(NamedTuple):
     def lines(self) -> list[str]:
         done = {row.get("result", row["file"]): row for row in self.classes}.values()
         failed = f" {len(self.failures)} failed." * bool(self.failures)
-        problems = {**self.failures, **{x["file"]: x["warnings"] for x in done if "warnings" in x}}
-        lines = [f"⚠ {name}: {cause}" for name, cause in problems.items()]
+        problems = {
+            **self.failures,
+            **{x["file"]: in_panel_words(x["warnings"]) for x in done if "warnings" in x},
+        }
+        lines = [f"⚠ {name}: {cause.replace(*REMEDY)}" for name, cause in problems.items()]
         lines += dict.fromkeys(self.notes)
         more = f"… and {len(lines) - MOST_LINES} more. Every warning is in the exported table."
         return [

@@ -51,7 +51,7 @@ class BatchWidget(Panel):
             "Results", "The folder for the labels and the tables.", f"'{RESULTS}', in that folder"
         )
         self.masks = self._folder_field(
-            "Masks", "A folder with a mask for each image, named as the image is.", "optional"
+            "Mask folder", "A folder with a mask for each image, named as the image is.", "optional"
         )
         tooltip = "Search the folders inside it too."
         self.recursive = self.keep("recursive", CheckBox(text="Subfolders too", tooltip=tooltip))
@@ -80,6 +80,7 @@ class BatchWidget(Panel):
             self.measuring, self._open.cache_key, self._open.table_job, self._show
         )
         self._of_folder: Findings | None = None
+        self._asked: object = None
         self._drawn: Findings | None = None
         self._ended_preview = False
         self._switches = (
@@ -129,6 +130,8 @@ class BatchWidget(Panel):
         self.inputs.check()
         self.pixel_size.check()
         self._readout.check()
+        if self._of_folder and self._asked != self._folder_key():
+            self._of_folder = None
         self._show(None)
         self.about.say(self._about_classes())
 
@@ -139,7 +142,7 @@ class BatchWidget(Panel):
         self.fingerprints.look_again()
         self.reset_choices()
         if self._is_folder:
-            self._of_folder = None
+            self._of_folder, self._asked = None, self._folder_key()
             self.runner.start(self._folder_job, self._folder_done)
         else:
             self._ended_preview = bool(self.memory.pop((PREVIEWING, None), False))
@@ -238,6 +241,20 @@ class BatchWidget(Panel):
             overwrite=self.overwrite.value,
         )
 
+    def _folder_key(self) -> object:
+        """Return the choices that a folder's table stands for."""
+        choices, fixed = self.choices, self._classes()
+        controls: list[Any] = [
+            self.source_folder,
+            self.output,
+            self.masks,
+            self.recursive,
+            self.file_size,
+        ]
+        controls += [self.counts, choices.of, choices.split, choices.min_size, choices.drop_border]
+        classes = fixed.model if fixed else self.inputs.classes.value
+        return [x.value for x in controls], classes, self.fingerprints(self.inputs.mask.value)
+
     def _folder_done(self, findings: Findings) -> None:
         self._of_folder = findings
         self.check()
@@ -255,6 +272,7 @@ class BatchWidget(Panel):
 
     def _current(self) -> Findings:
         self.fingerprints.look_again()
+        self.check()
         if self._is_folder and self._of_folder is None:
             raise ValueError("There is no table yet. Press Run on all.")
         return self._of_folder if self._is_folder and self._of_folder else self._readout.current()

@@ -60,7 +60,9 @@ class ClassesPage(Container[Any]):
         classes, layer = self._readout.current(), self._subject.layer
         mask = layer.metadata[RUN].mask if RUN in layer.metadata else ""
         rows = exported_rows(layer.name, classes.series, names_of(layer), mask)
-        write_csv(path, with_warnings(rows, self._subject.warnings(layer)))
+        write_csv(
+            path, with_warnings(rows, [*_about_zero(classes), *self._subject.warnings(layer)])
+        )
         self._messages.say(f"Saved {path.name}.")
 
     def _ask_to_export(self) -> None:
@@ -80,6 +82,7 @@ class ClassesPage(Container[Any]):
         if classes is not None:
             shown = classes.series[classes.labelled.time_at(self._panel.viewer.dims.point) or 0]
             notes = [f"At {shown.where}. Export saves every time point."] * bool(shown.where)
+            notes += _about_zero(classes)
             notes += [*classes.labelled.notes, *(f"⚠ {x}" for x in self._subject.warnings(layer))]
             if 0 < len(shown.figures) <= MOST_CLASSES:
                 rows = shown.rows(names_of(layer))
@@ -94,6 +97,14 @@ class ClassesPage(Container[Any]):
             bool(rows) and isinstance(layer.data, np.ndarray) and layer.data.flags.writeable
         )
         self.merge_button.enabled = is_writable
+
+
+def _about_zero(classes: Classes) -> list[str]:
+    """In another program's labels, 0 may well be a class."""
+    pixels = sum(one.pixels for measurement in classes.series for one in measurement.figures)
+    share = 1 - pixels / classes.labelled.labels.data.size
+    note = f"Label 0 covers {share:.1%} of the image. It has no row, and no part in the shares."
+    return [note] * (share > 0 and RUN not in classes.labelled.layer.metadata)
 
 
 def _measured(labelled: Labelled) -> Classes:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from napari.layers import Labels
 
 from napari_wrfcm._types import Progress
-from napari_wrfcm.analysis.counting import OBJECT, TIME, Counted, object_table
+from napari_wrfcm.analysis.counting import OBJECT, TIME, Counted, Counting, object_table
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.images import in_memory
 from napari_wrfcm.io.tables import rows_of, with_warnings, write_csv
@@ -148,18 +148,18 @@ class ObjectsPage(Container[Any]):
         name = f"{self.layer.name if self.layer else 'objects'}.csv"
         self._panel.ask_to(self.export, self.runner, "Export the objects", TABLES, name)
 
-    def _counting_job(self) -> Callable[[Progress], tuple[Labelled, Run, Counted, int | None]]:
+    def _counting_job(self) -> Callable[[Progress], tuple[Labelled, Run, Counted, Counting]]:
         labelled, counting = self._subject.read(), self.choices.counting()
         run = counting_run(labelled.layer, self._panel.fingerprints)
 
-        def count(progress: Progress) -> tuple[Labelled, Run, Counted, int | None]:
+        def count(progress: Progress) -> tuple[Labelled, Run, Counted, Counting]:
             progress("Finding objects", 0)
             labels = labelled.labels.with_labels(in_memory(labelled.labels))
-            return labelled, run, counting(labels), counting.label
+            return labelled, run, counting(labels), counting
 
         return count
 
-    def _publish(self, done: tuple[Labelled, Run, Counted, int | None]) -> None:
+    def _publish(self, done: tuple[Labelled, Run, Counted, Counting]) -> None:
         if (labels := done[0].layer) not in self._viewer.layers:
             raise ValueError(f"'{labels.name}' was deleted, so its objects were not kept.")
         bring_into_view(self._viewer, labels)

@@ -14,10 +14,12 @@ from napari_wrfcm.plugin.layers.metadata import (
     BRAIN_MASK,
     LABELS,
     LESIONS,
+    OBJECTS,
     PREVIEW,
     RESIDUAL,
     RUN,
     SPLITS,
+    role_of,
 )
 from napari_wrfcm.plugin.layers.orientation import keep_upright
 from napari_wrfcm.plugin.layers.seeing import bring_into_view
@@ -268,7 +270,10 @@ class SegmentWidget(Panel):
         remarks = about_changes(self.viewer, outcome, self.inputs.corrections)
         remarks = f"{remarks} {PREVIEW_OFF * (self._ended_preview or self.preview.switch.value)}"
         self.preview.stop()
+        counted = [layer for layer in self.viewer.layers if role_of(layer) == OBJECTS]
         labels = show_results(self.viewer, outcome, spared=[*self._in_use, *self.inputs.layers])
+        if any(layer not in self.viewer.layers for layer in counted):
+            remarks = f"{remarks.strip()} Its old objects were removed. Find them again in Measure."
         bring_into_view(self.viewer, self.inputs.layer)
         if self.keep_classes.value and not (self.inputs.fixed or self.inputs.finds_brain):
             self.inputs.keep_classes.keep(FixedClasses.of(labels))

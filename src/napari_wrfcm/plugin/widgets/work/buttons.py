@@ -94,9 +94,12 @@ class WorkButtons:
         missing = [f"'{entries[at]['name']}'" for at, (layer, _) in found.items() if layer is None]
         # To save over it without an image would lose what belongs to that image.
         self._panel.memory[LAST] = None if missing else path
-        self._messages.say(
-            f"Opened {path.name}" + f", without {', '.join(missing)}" * bool(missing) + "."
+        paths = {layer.source.path for layer, _ in found.values() if layer is not None}
+        twice = "".join(
+            f" ⚠ '{x.name}' is now open twice." for x in before if x.source.path in paths
         )
+        without = f", without {', '.join(missing)}" * bool(missing)
+        self._messages.say(f"Opened {path.name}{without}.{twice}")
 
     def ask(self, question: str, answers: Sequence[str]) -> str | Path:
         box = QMessageBox(
