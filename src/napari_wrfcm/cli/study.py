@@ -212,6 +212,8 @@ class Study:
             endings |= atlas_space_endings(suffixes[0] if head.tree else "scan")
         if not head.tree:
             return endings, {}
+        if "res" in bids.entities(files[0].name):  # BIDS then asks what that stands for.
+            about = {role: about.get(role, {}) | {"Resolution": "As its source"} for role in names}
         endings |= {f"about {role}": f"_{names[role]}.json" for role in about}
         return endings, {f"about {role}": content for role, content in about.items()}
 
