@@ -36,7 +36,7 @@ def show_objects(
     notes, earlier = list(counted.notes), objects_of(labels, viewer.layers)
     if earlier and not is_untouched(earlier):
         notes.append(f"Your edits are not in this count. They stay in '{earlier.name}'.")
-    settings["metadata"] |= {RUN: run, COUNTED: asdict(counting) | {"notes": notes}}
+    settings["metadata"] |= {RUN: run, COUNTED: _method(counting, labelled) | {"notes": notes}}
     if find_output(viewer, labels, OBJECTS) is None:
         settings["name"] = f"{labels.name.removesuffix(' labels')} {OBJECTS}"
     for other in (x for x in viewer.layers if role_of(x) == OBJECTS):
@@ -47,3 +47,12 @@ def show_objects(
     layer.visible, layer.show_selected_label = True, False
     labels.visible = False  # Its colours would tint the objects.
     return layer
+
+
+def were_counted_as(objects: Labels, counting: Counting, labelled: Labelled) -> bool:
+    return bool(_method(counting, labelled).items() <= objects.metadata[COUNTED].items())
+
+
+def _method(counting: Counting, labelled: Labelled) -> dict[str, Any]:
+    """A smallest size means another number of pixels once the pixel size has changed."""
+    return asdict(counting) | {"pixel": counting.min_size and labelled.labels.pixel_size[0]}

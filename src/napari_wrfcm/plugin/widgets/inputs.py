@@ -1,4 +1,4 @@
-"""The choices that Segment and Compare share."""
+"""The choices that the panels share."""
 
 from collections.abc import Hashable
 from contextlib import suppress
@@ -10,18 +10,17 @@ from napari.layers import Layer
 from napari_wrfcm.io.settings import BRAIN, Settings, usual_color_space
 from napari_wrfcm.plugin.layers import offers
 from napari_wrfcm.plugin.layers.adapter import as_shown
-from napari_wrfcm.plugin.layers.bands import guessed_channel_axis
-from napari_wrfcm.plugin.layers.geometry import shape_of
-from napari_wrfcm.plugin.layers.metadata import CORRECTIONS, IS_MRI, MADE_FROM
+from napari_wrfcm.plugin.layers.metadata import CORRECTIONS, IS_MRI
 from napari_wrfcm.plugin.layers.seeing import bring_into_view
-from napari_wrfcm.plugin.layers.source import Source, named_channel_axis
+from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.layers.strokes import strokes_of
-from napari_wrfcm.plugin.toolkit.choosers import Interest, LayerBox, LayerList
+from napari_wrfcm.plugin.toolkit.choosers import LayerBox, LayerList
 from napari_wrfcm.plugin.toolkit.controls import ClassCount, Note, OptionalChoice
 from napari_wrfcm.plugin.toolkit.options_form import OptionsForm
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.words import title_of
 from napari_wrfcm.plugin.widgets.fixed_classes import FixedClasses, KeepClasses
+from napari_wrfcm.plugin.widgets.image_choices import ImageChoices, owners_of
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.registry import DEFAULT, METHODS
 
@@ -29,7 +28,7 @@ CLASSES, TISSUES = "Classes", "Brain tissues"
 RNG = "rng"  # It has no control, and comes only from a parameter file.
 PREVIEWING = "previewing"
 PREVIEW_OFF = "Live preview was turned off, since it would cover the result."
-LAST_MASKED, IN_VIEW = ("last masked", None), ("in view", None)
+IN_VIEW = ("in view", None)
 
 
 class Inputs:
@@ -37,8 +36,8 @@ class Inputs:
 
     def __init__(self, panel: Panel, *, shares_classes: bool = False) -> None:
         """With ``shares_classes``, images are treated as they are under Keep classes."""
-        self._shares_classes = shares_classes
         self._panel, layers = panel, panel.viewer.layers
+        self.of = ImageChoices(panel.memory, layers, lambda: shares_classes or bool(self.fixed))
 
         def of_image(name: str, control: Any, default: Any = None) -> Any:
             return panel.keep(name, control, default, self.owners)
@@ -60,7 +59,7 @@ class Inputs:
         self.mask = panel.keep(
             "mask",
             LayerBox(layers, "Mask", tooltip, offers.as_mask, optional=True),
-            owners=lambda: self._mask_owners(self.layer),
+            owners=lambda: self.of.mask_owners(self.layer),
         )
         tooltip = "Strokes that say what a class is: paint label 1 on class 1, and so on."
         self.seeds = of_image(
@@ -91,7 +90,7 @@ class Inputs:
         self.channel_axis = of_image(
             "channel_axis",
             OptionalChoice(label="Channel axis", choices=self._axes, tooltip=tooltip),
-            lambda: self.layer and self.channel_axis_of(self.layer),
+            lambda: self.layer and self.of.channel_axis(self.layer),
         )
         self.more_channels = of_image(
             "more_channels",
@@ -127,66 +126,12 @@ class Inputs:
         return [layer for layer in (*chosen, self.drawn_lesions) if layer is not None]
 
     @property
-    def images(self) -> list[Layer]:
-        """All that are open, but for those that serve another as its mask or as a channel."""
-        layers = self._panel.viewer.layers
-        images = [x for x in layers if offers.as_image(x) == Interest.FOLLOWED]
-        serving = {x for image in images for x in self.chosen_for(image) if x is not image}
-        return [image for image in images if image not in serving]
-
-    @property
     def drawn_lesions(self) -> Any:
         return self.lesions.value if self.finds_brain else None
 
     @property
     def corrections(self) -> Layer | None:
         return strokes_of(self.layer, CORRECTIONS, self._panel.viewer.layers)
-
-    def mask_of(self, image: Layer) -> Layer | None:
-        """Return the mask that an image would have if it were chosen."""
-        return self._picked("mask", self._mask_owners(image))
-
-    def seeds_of(self, image: Layer) -> Layer | None:
-        return self._picked("seeds", _owners(image))
-
-    def more_channels_of(self, image: Layer) -> list[Layer]:
-        picked = self._panel.memory.get(("more_channels", image.unique_id), ())
-        return [x for x in self._panel.viewer.layers if x.unique_id in picked]
-
-    def chosen_for(self, image: Layer) -> list[Layer]:
-        picked = (self._picked(name, _owners(image)) for name in ("mask", "seeds", "lesions"))
-        return [*filter(None, picked), *self.more_channels_of(image)]
-
-    def channel_axis_of(self, image: Layer) -> int | None:
-        """Return the user's choice, or what the file says, or else a guess."""
-        memory = self._panel.memory
-        for owner in _owners(image):
-            if ("channel_axis", owner) in memory:
-                axis: int | None = memory["channel_axis", owner]
-                return axis
-        named = named_channel_axis(image)
-        return guessed_channel_axis(image) if named is None else named
-
-    def about_mask(self, image: Layer) -> list[str]:
-        """Say what becomes of the last run's mask, on an image for which none was chosen."""
-        lender = self._mask_lender(image)
-        lent = self._picked("mask", _owners(lender))
-        if lender is None or lent is None:
-            return []
-        if lender.unique_id in self._mask_owners(image):
-            return [f"It has the mask of '{lender.name}', '{lent.name}'. Check that it fits."]
-        return [
-            f"'{lender.name}' was measured inside the mask '{lent.name}', which has another shape. "
-            "This image has no mask, so its shares are of the whole image."
-        ]
-
-    def remember_mask(self) -> None:
-        """After a run, its mask is the image's own, and the one that the next image starts with."""
-        memory, own = self._panel.memory, self.layer.unique_id
-        if self.mask.value is not None or not self.about_mask(self.layer):
-            memory[LAST_MASKED] = own
-        if self.mask.value is not None:
-            memory["mask", own] = self.mask.state
 
     @property
     def finds_brain(self) -> bool:
@@ -201,8 +146,7 @@ class Inputs:
         return fixed.model if (fixed := self.fixed) else None
 
     def owners(self) -> list[Hashable]:
-        """Return whose choices count. A noisy copy starts with those of the clean image."""
-        return _owners(self.layer)
+        return owners_of(self.layer)
 
     def source(self) -> Source:
         if self.finds_brain:  # Its further contrasts may lie on other grids.
@@ -269,11 +213,12 @@ class Inputs:
             with self.classes.changed.blocked(), self.color_space.changed.blocked():
                 self.classes.value = len(fixed.model.classes)
                 self.color_space.value = fixed.model.color_space
-        lender = self._mask_lender(self.layer)
+        lender = self.of.mask_lender(self.layer)
         choices = [
             fixed and f"the classes of '{fixed.origin}'",
             f"the mask of '{lender.name}'" if lender and self.mask.value else "",
-            axis is not None and f"channels on axis {axis}" + " (a guess)" * self._is_guessed(),
+            axis is not None
+            and f"channels on axis {axis}" + " (a guess)" * self.of.is_axis_guessed(self.layer),
             *(f"'{layer.name}' as a channel" for layer in self.more_channels.value),
             self.color_space.value == "lab" and "CIELAB",
             seeds is not None and f"seeds from '{seeds.name}'",
@@ -295,28 +240,6 @@ class Inputs:
             with suppress(ValueError):  # The controls do not fit the image, which Run will say.
                 self.source().face_the_picture(self._panel.viewer.dims)
 
-    def _picked(self, name: str, owners: list[Hashable]) -> Layer | None:
-        memory = self._panel.memory
-        picks = [memory[name, owner].layer for owner in owners if (name, owner) in memory]
-        return next((x for x in self._panel.viewer.layers if [x.unique_id] == picks[:1]), None)
-
-    def _mask_lender(self, image: Layer | None) -> Layer | None:
-        """Classes that were found inside a mask would give other shares without it."""
-        memory, last = self._panel.memory, self._panel.memory.get(LAST_MASKED)
-        is_chosen = any(("mask", owner) in memory for owner in _owners(image))
-        if image is None or is_chosen or not (self.fixed or self._shares_classes):
-            return None
-        return next((x for x in self._panel.viewer.layers if x.unique_id == last), None)
-
-    def _mask_owners(self, image: Layer | None) -> list[Hashable]:
-        lender = self._mask_lender(image)
-        fits = lender is not None and shape_of(lender) == shape_of(image)
-        return [*_owners(image), *([lender.unique_id] if lender and fits else [])]
-
-    def _is_guessed(self) -> bool:
-        is_chosen = any(("channel_axis", owner) in self._panel.memory for owner in self.owners())
-        return not is_chosen and named_channel_axis(self.layer) is None
-
     def _choices(self) -> list[object]:
         controls = self.target, self.classes, self.bias, self.color_space, self.channel_axis
         return [control.value for control in (*controls, self.method)]
@@ -334,9 +257,3 @@ class Inputs:
         layer = self.layer
         sizes = layer.data.shape if layer and layer.ndim > 2 and not layer.rgb else ()
         return [("none", None), *((f"{a} (length {n})", a) for a, n in enumerate(sizes))]
-
-
-def _owners(image: Layer | None) -> list[Hashable]:
-    if image is None:
-        return [None]
-    return [image.unique_id, *filter(None, [image.metadata.get(MADE_FROM)])]

@@ -88,7 +88,7 @@ class PixelSizeField(Container[Any]):
             self.set()
 
     def _axis(self, layer: Layer) -> int | None:
-        return None if isinstance(layer, Labels) else self._inputs.channel_axis_of(layer)
+        return None if isinstance(layer, Labels) else self._inputs.of.channel_axis(layer)
 
     def _set(self) -> None:
         if (layer := self._layer()) is None:
@@ -100,7 +100,7 @@ class PixelSizeField(Container[Any]):
         remarks += size.overrules(image) if size and IS_SIZED not in layer.metadata else []
         others = [
             x
-            for x in (inputs.images if self.for_all.value else ())
+            for x in (inputs.of.images() if self.for_all.value else ())
             if x is not layer
             and (is_unplaced(x) or IS_SIZED in x.metadata)
             and size_in_file(x) is None
@@ -114,10 +114,10 @@ class PixelSizeField(Container[Any]):
 
     def _resize(self, images: list[Layer], size: PixelSize | None) -> None:
         """What was chosen for another image stays with that one."""
-        inputs, layers = self._inputs, self._viewer.layers
-        own = {x for image in images for x in inputs.chosen_for(image)}
-        taken = {x for image in inputs.images for x in inputs.chosen_for(image)} - own - {*images}
-        followers = [lying_on(image, layers, inputs.chosen_for(image)) for image in images]
+        of, layers = self._inputs.of, self._viewer.layers
+        own = {x for image in images for x in (image, *of.serving(image))}
+        taken = {x for serving in of.images().values() for x in serving} - own
+        followers = [lying_on(image, layers, of.serving(image)) for image in images]
         for image, group in zip(images, followers, strict=True):
             if image not in taken:
                 resize(self._viewer, image, self._axis(image), size, set(group) - taken)
@@ -126,27 +126,21 @@ class PixelSizeField(Container[Any]):
 
     def _place_unplaced(self, layer: Layer | None) -> None:
         """napari's own reader gives a layer no size, whatever its file says or it lies on."""
-        for image in (*self._inputs.images, *filter(None, [layer])):
-            size = size_in_file(image) if self._scale_bar.visible and is_unplaced(image) else None
+        images = ({layer: list[Layer]()} if layer else {}) | self._inputs.of.images()
+        for image in filter(is_unplaced, images) if self._scale_bar.visible else ():
+            size = size_in_file(image)
             if size and image_of(image).space.frame is None:  # A map would lose its place.
                 self._resize([image], size)
-            if IS_SIZED not in image.metadata:
-                continue
-            for late in self._opened_later(image):
-                put_on(late, image)
-                late.metadata[IS_SIZED] = True
-
-    def _opened_later(self, image: Layer) -> list[Layer]:
-        """Return the labels and masks of an image's shape that have no size, nor another owner."""
-        inputs = self._inputs
-        others = {x for one in inputs.images for x in inputs.chosen_for(one)}
-        loose = [x for x in self._viewer.layers if isinstance(x, Labels) and x not in others]
-        return [
-            x
-            for x in (*loose, *inputs.chosen_for(image))
-            if isinstance(x, Image | Labels) and not role_of(x) and has_grid_of(x, image)
-            if is_unplaced(x) and str(size_in_file(x)) in ("None", str(size_of(image)))
-        ]
+        sized = [image for image in images if IS_SIZED in image.metadata]
+        own = (x for x in self._viewer.layers if sized and isinstance(x, Image | Labels))
+        for late in [x for x in own if not role_of(x) and is_unplaced(x)]:
+            owners = [image for image, serving in images.items() if late in serving]
+            for image in owners or sized * isinstance(late, Labels):
+                agrees = str(size_in_file(late)) in ("None", str(size_of(image, self._axis(image))))
+                if image in sized and has_grid_of(late, image) and agrees:
+                    put_on(late, image)
+                    late.metadata[IS_SIZED] = True
+                    break
 
 
 def _showable(size: PixelSize) -> PixelSize:

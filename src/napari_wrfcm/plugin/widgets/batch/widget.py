@@ -24,6 +24,7 @@ from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.toolkit.sheets import Sheet
 from napari_wrfcm.plugin.widgets.batch.folder import FolderJob
 from napari_wrfcm.plugin.widgets.batch.open_images import OpenImages
+from napari_wrfcm.plugin.widgets.batch.open_table import OpenTable
 from napari_wrfcm.plugin.widgets.batch.table import Findings
 from napari_wrfcm.plugin.widgets.fixed_classes import WITHOUT_EDITS, FixedClasses
 from napari_wrfcm.plugin.widgets.inputs import PREVIEW_OFF, PREVIEWING, Inputs
@@ -76,9 +77,8 @@ class BatchWidget(Panel):
         self.runner, self.measuring = Runner(self.run_button, leaves=KEPT), Runner()
         self.summary, self.sheet = Note(), Sheet(most=8)
         self._open = OpenImages(self, inputs, self.runner)
-        self._readout = Readout(
-            self.measuring, self._open.cache_key, self._open.table_job, self._show
-        )
+        table = OpenTable(self, inputs.of, lambda: None if self.runner.busy else self._open.tour)
+        self._readout = Readout(self.measuring, table.cache_key, table.job, self._show)
         self._of_folder: Findings | None = None
         self._asked: object = None
         self._drawn: Findings | None = None

@@ -42,7 +42,7 @@ class Subject:
         if layer is None:
             return None
         image, fingerprints = self.image.value, self._panel.fingerprints
-        channels = self._inputs.more_channels_of(image) if image else ()
+        channels = self._inputs.of.more_channels(image) if image else ()
         read = fingerprints(layer, image, *channels)
         return read, edition_of(layer), self._axis(image), fingerprints.resizings
 
@@ -50,7 +50,7 @@ class Subject:
         return warnings_of(layers, self._layers, self._panel.fingerprints)
 
     def _axis(self, image: Layer | None) -> int | None:
-        return None if image is None else self._inputs.channel_axis_of(image)
+        return None if image is None else self._inputs.of.channel_axis(image)
 
     def _fits(self, image: Layer) -> bool:
         is_image = self.layer is not None and bool(offers.as_image(image))

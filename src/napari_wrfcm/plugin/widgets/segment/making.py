@@ -86,7 +86,7 @@ class JobMaker:
         inputs, settings = self.inputs, self.settings().overridden(model=model)
         others = [] if inputs.finds_brain else list(self.other_images())
         layers = [*inputs.layers, *(seeds for _, _, seeds in others)]
-        about_mask = inputs.mask.value, inputs.about_mask(inputs.layer)
+        about_mask = inputs.mask.value, inputs.of.about_mask(inputs.layer)
         run = Run.of(source, layers, self._panel.fingerprints, inputs.class_key(), *about_mask)
         order = Order(source, run, settings, inputs.mask.value, inputs.seeds.value, roles, splits)
         if inputs.finds_brain:
@@ -105,7 +105,7 @@ class JobMaker:
             seeds = strokes_of(image, SEEDS, layers)
             is_alike = (image.ndim, image.rgb) == (own.ndim, own.rgb)
             if seeds is not None and image is not own and is_alike:
-                yield image, self.inputs.mask_of(image), seeds
+                yield image, self.inputs.of.mask(image), seeds
 
     def _teachers(
         self, source: Source, settings: Settings, others: list[tuple[Layer, Layer | None, Layer]]

@@ -225,7 +225,7 @@ class SegmentWidget(Panel):
             source = self._jobs.part(on_screen=on_screen)
             model = splits and splits.models[splits.shown]
             work = self._jobs.job(source, roles, model, splits, destination)
-            self.inputs.remember_mask()
+            self.inputs.of.remember_mask(source.layer)
             return work if destination else self._corrected(source, work)
 
         self.runner.start(job, lambda outcome: self._show(outcome, splits))

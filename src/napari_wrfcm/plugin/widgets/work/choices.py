@@ -8,7 +8,7 @@ from napari.layers import Layer
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.plugin.toolkit.choosers import Pick
 from napari_wrfcm.plugin.toolkit.memory import Memory
-from napari_wrfcm.plugin.widgets.inputs import LAST_MASKED
+from napari_wrfcm.plugin.widgets.image_choices import LAST_MASKED
 from napari_wrfcm.plugin.widgets.segment.making import JobMaker
 
 # The file's names for choices, and the memory's
