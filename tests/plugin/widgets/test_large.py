@@ -126,11 +126,12 @@ def test_cancel_and_resume(viewer, widget, write, qtbot, tmp_path, monkeypatch):
     qtbot.waitUntil(lambda: widget.runner.bar.native.format() == "Labelling", timeout=60_000)
     assert 0 < widget.runner.bar.value < 100
     widget.runner.cancel_button.native.click()
-    may_go_on.set()
-    assert [path.name for path in tmp_path.iterdir()] == ["out.zarr.partial"]
+    assert [path.name for path in tmp_path.glob("[!.]*")] == ["out.zarr.partial"]
     assert len(viewer.layers) == 1
     assert widget.storing.suggestion("a") == tmp_path / "out.zarr"
+    threading.Timer(1, may_go_on.set).start()  # The cancelled run still holds the store.
     assert "Made" in write()
+    assert [path.name for path in tmp_path.iterdir()] == ["out.zarr"]
     assert len(set(solved)) == len(solved) > 4
     assert open_segmentation(tmp_path / "out.zarr").labels[:].all()
 

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Collection, Hashable
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from magicgui.widgets import Container, ProgressBar, PushButton
 from qtpy.QtCore import QCoreApplication, QTimer
@@ -26,9 +27,11 @@ class CancelledError(BaseException):
 class Job(threading.Thread):
     """Touches no widget, and so can outlive them all. A daemon never keeps the process alive."""
 
-    def __init__(self, work: Callable[[Progress], Any]) -> None:
+    def __init__(
+        self, work: Callable[[Progress], Any], after: Collection[threading.Thread] = ()
+    ) -> None:
         super().__init__(daemon=True, name="napari-wrfcm")
-        self.work = work
+        self.work, self._after = work, list(after)
         self.cancelled = False
         self.stage = ("Starting", 0.0)
         self.result: Any = None
@@ -39,6 +42,9 @@ class Job(threading.Thread):
 
     def run(self) -> None:
         try:
+            while self._after:
+                self._after.pop().join()
+            self._report(*self.stage)
             self.result = self.work(self._report)
         except CancelledError:
             pass
@@ -67,6 +73,7 @@ class Runner(Container[Any]):
         self.margins = (0, 0, 0, 0)
         self._blocked = blocked
         self._job: Job | None = None
+        self._writers = WeakSet[Job]()
         self._subjects: Callable[[str], set[Hashable]] = lambda _: set()
         self._about: set[Hashable] = set()
         self._timer = QTimer(self.native)
@@ -85,16 +92,22 @@ class Runner(Container[Any]):
         deliver: Callable[[T], None],
         *,
         quiet: bool = False,
+        writes: bool = False,
         failed: Callable[[], None] = lambda: None,
     ) -> None:
-        """Call ``prepare`` to read the widgets, its result on a thread, and then ``deliver``."""
+        """Call ``prepare`` to read the widgets, its result on a thread, and then ``deliver``.
+
+        A job that ``writes`` waits for those before it, which may not have let go of their files.
+        """
         self.cancel()
         try:
-            job = self._job = Job(prepare())
+            job = self._job = Job(prepare(), after=self._writers if writes else ())
         except Exception as error:
             self.fail(error)
             failed()
             return
+        if writes:
+            self._writers.add(job)
         self._deliver, self._failed = deliver, failed
         self._links = [
             (signal, signal.connect(job.cancel))

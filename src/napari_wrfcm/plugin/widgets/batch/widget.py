@@ -143,7 +143,7 @@ class BatchWidget(Panel):
         self.reset_choices()
         if self._is_folder:
             self._of_folder, self._asked = None, self._folder_key()
-            self.runner.start(self._folder_job, self._folder_done)
+            self.runner.start(self._folder_job, self._folder_done, writes=True)
         else:
             self._ended_preview = bool(self.memory.pop((PREVIEWING, None), False))
             self.memory.changed.emit()

@@ -228,7 +228,9 @@ class SegmentWidget(Panel):
             self.inputs.of.remember_mask(source.layer)
             return work if destination else self._corrected(source, work)
 
-        self.runner.start(job, lambda outcome: self._show(outcome, splits))
+        self.runner.start(
+            job, lambda outcome: self._show(outcome, splits), writes=bool(destination)
+        )
 
     def _press_run(self) -> None:
         if self.run_button.enabled:
