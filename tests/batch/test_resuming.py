@@ -16,6 +16,7 @@ import pytest
 import tifffile
 import zarr
 from commands import run, table
+from dicoms import save_series
 from painting import nuclei
 from typer.testing import CliRunner
 
@@ -227,3 +228,12 @@ def test_a_store_gives_its_labels_after_a_chdir(monkeypatch):
     result = open_segmentation("r.zarr")
     monkeypatch.chdir("in")
     np.testing.assert_array_equal(result.labels[:], labels)
+
+
+def test_a_series_is_listed_once_when_another_joins_its_folder():
+    stack = np.stack([nuclei(3, 0)[0][:40, :60]] * 3)
+    for number in (1, 2):
+        save_series(Path("scan"), stack + number, number=number, name=f"{number}_{{}}")
+        run("segment scan -o out -c 2 --resume")
+    files = [row["file"] for row in table("out/class_volumes.csv")]
+    assert files == ["scan_series1"] * 2 + ["scan_series2"] * 2

@@ -4,9 +4,11 @@ import collections
 import math
 import os
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from napari_wrfcm.batch.inputs import Input
 from napari_wrfcm.image import Image
@@ -34,7 +36,11 @@ class Companions:
     kind: str  # "mask", "lesions" or "seeds"
     hints: Hints
     is_optional: bool = False  # so that an image may have none
+    names: Collection[str] = ()  # of the images, once they have been found
     _listings: dict[Path, dict[str, list[Path]]] = field(default_factory=dict, init=False)
+
+    def among(self, inputs: Iterable[Input]) -> Self:
+        return replace(self, names=[one.name for one in inputs])
 
     def check(self) -> None:
         """Fail before any work if the one file for all cannot be read."""
@@ -103,8 +109,18 @@ class Companions:
         if not self.given.is_dir() or is_zarr(self.given):
             return True
         entries = list(self.given.iterdir())
+        if any(map(is_dicom, entries)):
+            return self._is_one_series(self.given)
         pictures = sum(split_name(entry)[1] in PICTURE_ENDINGS for entry in entries)
-        return any(map(is_dicom, entries)) or (self.hints.as_stack and pictures > 1)
+        return self.hints.as_stack and pictures > 1
+
+    def _is_one_series(self, folder: Path) -> bool:
+        """Tell a mask in slices from a folder with a DICOM file for each image."""
+        from napari_wrfcm.io.formats.dicom_series import series_in
+
+        found, listing = series_in(folder), self._listing(folder)
+        named = {path for name in self.names for path in listing.get(name.lower(), ())}
+        return len(found) < 2 and not any(named.issuperset(files) for _, files in found)
 
     @cached_property
     def _files(self) -> set[Path]:

@@ -47,6 +47,9 @@ class Batch:
     pixel_size: PixelSize | None = None
     counting: Counting | None = None
 
+    def __post_init__(self) -> None:
+        self.masks, self.seeds = (x.among(self.inputs.values()) for x in (self.masks, self.seeds))
+
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Check what can be known beforehand, and hold the folder."""

@@ -1,6 +1,7 @@
 """A batch's tables, and the rows that one image adds to them."""
 
 import csv
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -49,10 +50,8 @@ def write_tables(
     """List every finished result in the folder. ``stems`` and ``model`` are this run's."""
     results = dict(_results(folder, model, tell))
     # A result's name changes when another file of that name comes or goes.
-    made = {(one.file, one.inputs) for stem, one in results.items() if stem in stems}
-    for stem in [
-        x for x, one in results.items() if x not in stems and (one.file, one.inputs) in made
-    ]:
+    made = {_origin(*item) for item in results.items() if item[0] in stems}
+    for stem in [x for x, one in results.items() if x not in stems and _origin(x, one) in made]:
         tell(f"{results.pop(stem).file} has earlier results, named {stem}. They were left out.")
     settings = differences({stem: one.choices for stem, one in results.items()})
     for stem, text in settings.items():
@@ -74,6 +73,13 @@ def object_rows(results: Collection[Result]) -> Iterator[Row]:
             import pandas as pd  # Slow to import, and only objects need it.
 
             yield from ({"File": one.file} | row for row in rows_of(pd.read_csv(one.objects)))
+
+
+def _origin(stem: str, result: Result) -> tuple[str, str]:
+    """A series or a stack has no file's name, and is called what its results are."""
+    if result.file != stem:
+        return result.file, result.inputs
+    return re.sub(r"_series\d+(_\d+)?$", "", stem).rpartition("_")[2], result.inputs
 
 
 def _results(

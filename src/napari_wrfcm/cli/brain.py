@@ -101,8 +101,8 @@ def brain(
             output, TABLE, [*heads, mask, lesion_mask, *further], resume, overwrite
         ),
         settings=settings,
-        masks=masks,
-        lesions=drawn,
+        masks=masks.among(head.scan for head in found),
+        lesions=drawn.among(head.scan for head in found),
         hints=hints,
         atlas=Parcellation.read(atlas, atlas_names) if atlas else None,
         atlas_space=atlas_space,
