@@ -1,6 +1,6 @@
 """Units, as files spell them. pint would do, but takes half a second to import."""
 
-# OME-XML's symbol, then OME-Zarr's name and the size in metres.
+# OME-XML's symbol, then OME-Zarr's name, and for a length its size in metres.
 LENGTHS = {
     "pm": ("picometer", 1e-12),
     "Å": ("angstrom", 1e-10),
@@ -14,7 +14,16 @@ LENGTHS = {
     "in": ("inch", 0.0254),
     "ft": ("foot", 0.3048),
 }
-TIMES = {"ms": "millisecond", "s": "second", "min": "minute", "h": "hour"}  # likewise
+TIMES = {
+    "ps": "picosecond",
+    "ns": "nanosecond",
+    "µs": "microsecond",
+    "ms": "millisecond",
+    "s": "second",
+    "min": "minute",
+    "h": "hour",
+    "d": "day",
+}
 _SPELLINGS = {
     **{spelling.casefold(): key for key, (name, _) in LENGTHS.items() for spelling in (key, name)},
     **dict.fromkeys(("um", "micron", "\\u00b5m"), "µm"),  # ImageJ escapes what is not ASCII.
@@ -31,8 +40,8 @@ def symbol(text: object) -> str:
 
 def time_unit(text: object) -> str:
     """Return the name of a unit of time, or "" for anything else."""
-    word = str(text).strip().casefold()
-    names = TIMES | {"sec": "second", "msec": "millisecond", "hr": "hour"}
+    word = str(text).strip().lower()
+    names = TIMES | {"us": "microsecond", "sec": "second", "msec": "millisecond", "hr": "hour"}
     return names.get(word) or next((x for x in TIMES.values() if x == word.removesuffix("s")), "")
 
 

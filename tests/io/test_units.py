@@ -9,6 +9,7 @@ import numpy as np
 import pyproj
 import pytest
 import tifffile
+import zarr
 from PIL import Image
 
 from napari_wrfcm.io.images import read_image, write_image
@@ -147,3 +148,88 @@ def test_what_has_not_been_fetched_is_called_that(tmp_path):
     for name, cause in (("a.nii", "datalad get"), ("b.tif", "stands in"), ("c.hdr", "broken link")):
         with pytest.raises(FileNotFoundError, match=cause):
             read_image(tmp_path / name)
+
+
+def without_depth(folder, kind, data):
+    if kind == "nrrd":
+        return nrrd(folder / "a.nrrd", data, "spacings: 2 2 nan", 'units: "mm" "mm" "mm"')
+    if kind == "mha":
+        header = (
+            f"NDims = 3\nDimSize = 18 16 {len(data)}\nElementSpacing = 2 2 0\nDistanceUnits = mm\n"
+        )
+        header += "ElementType = MET_SHORT\nElementDataFile = LOCAL\n"
+        (folder / "a.mha").write_bytes(header.encode() + data.tobytes())
+    elif kind == "nii":
+        file = nib.Nifti1Image(data.T, None)
+        file.header.set_xyzt_units("mm")
+        file.header["pixdim"][1:4] = 2, 2, 0
+        file.to_filename(folder / "a.nii")
+    else:
+        group = zarr.open_group(folder / "a.zarr")
+        group["0"] = data
+        level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [0, 2, 2]}]}
+        axes = [{"name": name, "unit": "millimeter"} for name in "zyx"]
+        group.attrs["multiscales"] = [{"axes": axes, "datasets": [level]}]
+    return folder / f"a.{kind}"
+
+
+@pytest.mark.parametrize("kind", ["nrrd", "mha", "nii", "zarr"])
+def test_no_depth_is_invented(tmp_path, kind):
+    stack = read_image(without_depth(tmp_path, kind, STACK[0]))
+    assert stack.pixel_size[1] == ""
+    if kind != "zarr":
+        write_image(tmp_path / "b.nii", stack)
+        assert read_image(tmp_path / "b.nii").pixel_size[1] == ""
+    plane = read_image(without_depth(tmp_path, kind, STACK[0, :1]))
+    assert plane.pixel_size == (pytest.approx(4), "mm", 2)
+
+
+@pytest.mark.parametrize(("step", "named", "unit"), [(1, "", ""), (1, "mm", "mm"), (2, "", "mm")])
+def test_analyze(tmp_path, step, named, unit):
+    file = nib.AnalyzeImage(STACK[0], np.diag([step] * 3 + [1]))
+    file.header["vox_units"] = named
+    file.to_filename(tmp_path / "a.hdr")
+    assert read_image(tmp_path / "a.hdr").pixel_size[1] == unit
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit"), [("aea +lat_1=20 +lat_2=60", "ft"), ("merc +lat_ts=61", "")]
+)
+def test_a_projection_without_a_code_is_judged_and_kept(tmp_path, kind, unit):
+    Image.fromarray(PLANE).save(tmp_path / "a.png")
+    (tmp_path / "a.pgw").write_text("10\n0\n0\n-10\n5000\n7000\n")
+    (tmp_path / "a.prj").write_text(pyproj.CRS(f"+proj={kind} +units=ft").to_wkt("WKT1_ESRI"))
+    write_image(tmp_path / "b.tif", image := read_image(tmp_path / "a.png"))
+    again = read_image(tmp_path / "b.tif")
+    assert (image.pixel_size[1], again.pixel_size[1]) == (unit, unit)
+    assert again.space.frame == image.space.frame
+
+
+def test_gdals_scale_and_offset_of_each_band(tmp_path):
+    items = '<Item sample="1" role="scale">0.5</Item><Item sample="0" role="offset">7</Item>'
+    tags = [(42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>")]
+    options = {"planarconfig": "separate", "photometric": "minisblack", "metadata": None}
+    tifffile.imwrite(tmp_path / "a.tif", STACK[0, :2], extratags=tags, **options)
+    np.testing.assert_array_equal(
+        read_image(tmp_path / "a.tif").data, [STACK[0, 0] + 7, STACK[0, 1] / 2]
+    )
+
+
+def test_imagejs_default_depth_is_said(tmp_path):
+    for more in ({}, {"spacing": 1}):
+        about = {"axes": "ZYX", "unit": "um"} | more
+        tifffile.imwrite(tmp_path / "a.tif", np.uint16(STACK[0]), imagej=True, metadata=about)
+        assert ("ImageJ takes 1 µm" in str(read_image(tmp_path / "a.tif").notes)) == (not more)
+
+
+def test_a_time_step_in_microseconds_is_kept(tmp_path):
+    about = {"axes": "TYX", "TimeIncrement": 2, "TimeIncrementUnit": "µs"}
+    tifffile.imwrite(tmp_path / "a.ome.tif", STACK[0], metadata=about, photometric="minisblack")
+    write_image(tmp_path / "b.tif", read_image(tmp_path / "a.ome.tif"))
+    assert read_image(tmp_path / "b.tif").time_step == (2, "microsecond")
+
+
+def test_slicers_segments_in_one_layer_need_not_name_it(tmp_path):
+    lines = [f"Segment{n}_{key}:={n + 1}" for n in (0, 1) for key in ("ID", "LabelValue")]
+    drawn = read_labels(nrrd(tmp_path / "a.seg.nrrd", STACK[0] % 3, LPS, STEPS, *lines))
+    np.testing.assert_array_equal(drawn.native.stored(drawn.data).T, STACK[0] % 3)

@@ -3,6 +3,7 @@
 nibabel is slow to import, and a picture passes through here without needing it.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ class FileGrid(NamedTuple):
     affine: Array  # to right, anterior and superior
     header: Any = None  # of a NIfTI file
     has_position: bool = True
+    reference: str = ""  # DICOM's name for the scanner's coordinates at the time
 
     @property
     def turn(self) -> Array:
@@ -43,8 +45,18 @@ class FileGrid(NamedTuple):
         return np.asarray(_orientations().apply_orientation(upright(data).T, back))
 
 
-def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: float = 1) -> Image:
-    """Describe a file's voxels. ``others`` names its axes after the third, if it does."""
+def volume_image(
+    data: Array,
+    grid: FileGrid,
+    *,
+    others: str = "",
+    millimetres: float = 1,
+    unsized: Collection[int] = (),
+) -> Image:
+    """Describe a file's voxels. ``others`` names its axes after the third, if it does.
+
+    Along the ``unsized`` axes, the affine's step only stands in for one that the file lacks.
+    """
     if not np.isfinite(grid.affine).all():
         raise ValueError("its header gives no finite position in space. Repair its affine.")
     if data.dtype.kind == "c":
@@ -56,6 +68,8 @@ def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: 
         raise ValueError(f"it has {3 + len(kept)} axes, and 5 is the most. Split it first.")
     data = data.reshape(*data.shape[:3], *(data.shape[a] for a in kept))
 
+    unsized = [a for a in range(3) if a in unsized or not grid.affine[:3, a].any()]
+    is_flat |= any(data.shape[axis] == 1 for axis in unsized)
     affine = grid.affine @ _orientations().inv_ornt_aff(grid.turn, data.shape[:3])
     has_position = grid.has_position and np.linalg.matrix_rank(affine[:3, :3]) == 3
     if np.linalg.matrix_rank(affine[:3, :3]) < 3:
@@ -63,7 +77,7 @@ def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: 
         affine[:3, :3] = np.diag(np.where(steps > 0, steps, 1))
     affine[:3] *= millimetres
     shown = grid.shown(np.require(data, data.dtype.newbyteorder("="), "W"))
-    return Image(
+    image = Image(
         shown,
         "".join(reversed(names)) + "zyx",
         shown_space(affine[:, [2, 1, 0, 3]], shown.shape[-2], has_position=bool(has_position)),
@@ -72,6 +86,9 @@ def volume_image(data: Array, grid: FileGrid, *, others: str = "", millimetres: 
         assumed_axes=FOURTH_AXIS.format(data.shape[3]) if names == ["t"] and not others else "",
         native=grid,
     )
+    if any(data.shape[axis] > 1 for axis in unsized):
+        return without_unit(image, "Its header does not give a voxel size for every axis")
+    return image
 
 
 def without_unit(volume: Image, cause: str) -> Image:

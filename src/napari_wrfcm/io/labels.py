@@ -9,7 +9,7 @@ from napari_wrfcm._arrays import marked
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.formats import Hints, brainweb
-from napari_wrfcm.io.formats.segments import OVERLAP
+from napari_wrfcm.io.formats.segments import OF_SEGMENTS
 from napari_wrfcm.io.images import is_volume, read_image
 from napari_wrfcm.phantoms import TISSUES
 
@@ -23,7 +23,7 @@ def read_labels(path: Path, hints: Hints | None = None) -> Image:
     if is_volume(image) and (names := brainweb.label_names(image)):
         return replace(image, data=brainweb.tissues(image.data, names), class_names=TISSUES)
     # Of what was assumed, only a segmentation's own notes matter on another image's grid.
-    notes = (note for note in image.notes if note.startswith(OVERLAP.partition("{")[0]))
+    notes = (note for note in image.notes if note.startswith(OF_SEGMENTS))
     return as_labels(replace(image, notes=tuple(notes)))
 
 

@@ -76,8 +76,8 @@ class PixelSize:
         """A scan or a map is refused, since its results are written with its own geometry."""
         if image.native is not None:
             raise ValueError(
-                f"{image.name} has its pixel size in its header, which its results keep. Leave the "
-                "pixel size out, or correct the header."
+                f"{image.name} is a scan or a map, whose results keep the geometry in its header. "
+                "Leave the pixel size out, or correct the header."
             )
         steps = self.along(image).steps
         sized = replace(image, space=Space.of(steps, [self.unit] * len(steps)))

@@ -52,6 +52,14 @@ def placed(labels: Image, image: Image, box: Box | None = None) -> Image:
 
     if to_index is not None:
         note += _lost(labels, image, to_index)
+    if (
+        _are_volumes(labels, image)
+        and len({x.native.reference for x in (labels, image)} - {""}) > 1
+    ):
+        labels = labels.noted(
+            f"By its frame of reference, {labels.name} belongs to another scan than {image.name}. "
+            "Check that they line up."
+        )
     return replace(
         image.with_labels(arranged(labels.data)),
         valid=None if labels.valid is None else ~arranged(~labels.valid),

@@ -138,3 +138,81 @@ def test_a_segmentation_with_gaps_and_several_segments_lands_on_its_scan(tmp_pat
     drawn = placed(drawn, read_image(tmp_path / "scan"))
     np.testing.assert_array_equal(stored(drawn), labels)
     assert (drawn.class_names, drawn.valid) == ({1: "liver", 2: "cyst"}, None)
+
+
+def save_drawing(path, depths, **tags):
+    def segment(_):
+        return {"SegmentIdentificationSequence": [item(ReferencedSegmentNumber=1)]}
+
+    frames = np.ones((len(depths), *STACK.shape[1:]), np.uint8)
+    return save_frames(path, frames, depths, segment, Modality="SEG", **tags)
+
+
+def test_two_drawings_of_one_series_stay_apart(tmp_path):
+    files = [save_drawing(tmp_path / f"{n}.dcm", range(n)) for n in (2, 5)]
+    assert [len(read_labels(path).data) for path in files] == [2, 5]
+
+
+@pytest.mark.parametrize(("depths", "is_said"), [((0, 2, 4), True), ((0, 1, 4), False)])
+def test_a_drawing_with_no_two_neighbours_says_what_lies_between(tmp_path, depths, is_said):
+    drawn = read_labels(save_drawing(tmp_path / "a.dcm", depths))
+    assert (len(drawn.data), "taken to be empty" in str(drawn.notes)) == (5, is_said)
+
+
+@pytest.mark.parametrize(("reference", "is_said"), [("1.2", False), ("1.3", True), ("", False)])
+def test_a_drawing_of_another_scan_is_called_that(tmp_path, reference, is_said):
+    save_series(tmp_path / "scan", STACK, FrameOfReferenceUID="1.2")
+    drawn = read_labels(save_drawing(tmp_path / "a.dcm", [0, 1], FrameOfReferenceUID=reference))
+    assert ("another scan" in str(placed(drawn, read_image(tmp_path / "scan")).notes)) == is_said
+
+
+def test_pixel_sizes_part_a_series_unless_by_rounding(tmp_path):
+    save_series(tmp_path / "a", STACK, PixelSpacing=lambda z: [0.9375 - 1e-6 * (z > 5)] * 2)
+    assert read_image(tmp_path / "a").grid == STACK.shape
+    none = dict.fromkeys(("ImagePositionPatient", "PixelSpacing"))
+    files = save_series(tmp_path / "b", STACK[:2], ImagerPixelSpacing=lambda z: [z + 1] * 2, **none)
+    assert [read_image(path).pixel_size[0] for path in files] == pytest.approx([1, 4])
+
+
+def region(width, unit=3):
+    return item(PhysicalDeltaX=width, PhysicalDeltaY=0.1, PhysicalUnitsXDirection=unit)
+
+
+@pytest.mark.parametrize(
+    ("tags", "area", "unit"),
+    [
+        ({"PixelSpacing": [2]}, 1, ""),
+        ({"PixelSpacing": [2, 3], "ImageOrientationPatient": [0] * 6}, 6, "mm"),
+        ({"ImagePlanePixelSpacing": [2, 3]}, 6, "mm"),
+        ({"SequenceOfUltrasoundRegions": [region(0.2)] * 2}, 2, "mm"),
+        ({"SequenceOfUltrasoundRegions": [region(0.2), region(0.2, unit=4)]}, 1, ""),
+    ],
+)
+def test_a_pictures_size_wherever_it_is_given(tmp_path, tags, area, unit):
+    save_series(tmp_path, STACK[:1], **{"PixelSpacing": None} | tags)
+    assert read_image(tmp_path).pixel_size == (pytest.approx(area), unit, 2)
+
+
+def test_decimal_commas_are_no_damage(tmp_path):
+    [path] = save_series(tmp_path, STACK[:1], PixelSpacing=["0.75", "0.75"], SliceThickness="0.75")
+    path.write_bytes(path.read_bytes().replace(b"0.75", b"0,75"))
+    assert read_image(path).space.spacing.tolist() == [0.75] * 3
+
+
+def test_slices_without_positions(tmp_path):
+    tags = {"ImagePositionPatient": None, "SliceThickness": 1}
+    save_series(tmp_path / "a", STACK, SliceLocation=lambda z: 3 * z, **tags)
+    image = read_image(tmp_path / "a")
+    np.testing.assert_array_equal(stored(image), STACK)
+    assert image.space.spacing[0] == 3
+    save_series(tmp_path / "b", STACK, InstanceNumber=lambda z: z, **tags)[5].unlink()
+    with pytest.raises(ValueError, match="some are missing"):
+        read_image(tmp_path / "b")
+
+
+def test_a_parametric_map_has_its_real_values(tmp_path):
+    line = [item(RealWorldValueSlope=0.5, RealWorldValueIntercept=1.0)]
+    path = save_frames(
+        tmp_path / "a.dcm", STACK, range(12), lambda _: {"RealWorldValueMappingSequence": line}
+    )
+    np.testing.assert_array_equal(stored(read_image(path)), STACK / 2 + 1)

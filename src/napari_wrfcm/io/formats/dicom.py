@@ -14,7 +14,7 @@ from napari_wrfcm.io.files import require_memory
 from napari_wrfcm.io.formats import Hints
 from napari_wrfcm.io.formats.dicom_frames import Frame, read_frames
 from napari_wrfcm.io.formats.dicom_series import SAME_TILT, parted, places_of, series_in
-from napari_wrfcm.io.formats.segments import painted_over
+from napari_wrfcm.io.formats.segments import OF_SEGMENTS, painted_over
 
 UNEVEN = 0.2  # of the step: how far a slice may lie from its place, as rounding leaves it
 
@@ -41,7 +41,7 @@ def read_dicom(path: Path, hints: Hints) -> Image:
     return (
         image.noted(*about.notes)
         if one.spacing
-        else without_unit(image.noted(*about.notes), "It gives no pixel size")
+        else without_unit(image.noted(*about.notes), "It gives no usable pixel size")
     )
 
 
@@ -111,6 +111,11 @@ def _segmentation(frames: list[Frame]) -> Image:
         for label in ([frame.segment] if frame.segment else np.setdiff1d(frame.data, 0))
     ]
     labels, notes = painted_over(shape, segments, max((one[0] for one in segments), default=1))
+    if len(distinct) > 2 and (apart := np.diff(distinct).min()) > 1.5 * step:
+        notes.append(
+            f"{OF_SEGMENTS} lie on slices {step:.3g} mm thick and {apart:.3g} mm or more apart. "
+            "What is between those was taken to be empty."
+        )
     highest = frames[int(slices.argmax())]
     span = np.subtract(highest.position, lowest.position)  # type: ignore[arg-type]
     along = span / slices.max() if slices.any() else step * np.cross(*lowest.directions)
@@ -123,7 +128,7 @@ def _segmentation(frames: list[Frame]) -> Image:
 def _grid(first: Frame, step: Array, *, is_placed: bool) -> FileGrid:
     edges = np.column_stack([*(first.directions.T * (first.spacing or 1)).T, step])
     origin = first.position if is_placed else np.zeros(3)
-    return FileGrid(LPS_TO_RAS @ from_matvec(edges, origin), has_position=is_placed)
+    return FileGrid(LPS_TO_RAS @ from_matvec(edges, origin), None, is_placed, first.about.reference)
 
 
 def _depths(frames: list[Frame]) -> Array:
@@ -144,7 +149,18 @@ def _given_step(frame: Frame) -> Array:
 def _by_number(frames: list[Frame]) -> Layout:
     """Without a place or a thickness, as radiographs are, they are no slices of a volume."""
     one, is_several = frames[0], len(frames) > 1
+    if (
+        not one.about.is_film
+        and len(found := {x.location for x in frames}) > 1
+        and None not in found
+    ):
+        normal = np.cross(*one.directions)
+        note = "Its slices have no positions, so they were stacked by their locations."
+        layout = _by_position([x._replace(position=x.location * normal) for x in frames])
+        return layout._replace(notes=[*layout.notes, note])
     if one.depths and not one.about.is_film:
+        if len(set(np.diff(np.unique([frame.number for frame in frames])))) > 1:
+            raise ValueError("its slices have no positions, and by their numbers some are missing.")
         note = "Its slices have no positions, so they were stacked by their numbers."
         return Layout([frames], _given_step(one), [note] * is_several)
     note = "Its pictures have no position or thickness, so each was taken for a time point."

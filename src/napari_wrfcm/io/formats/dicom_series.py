@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import pydicom
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.io.formats import is_dicom
-from napari_wrfcm.io.formats.dicom_frames import AXIAL, parsing
+from napari_wrfcm.io.formats.dicom_header import parsing, plane_of, read_file, spacing_of
 
 T = TypeVar("T")
 
 SAME_TILT = 0.01  # of a direction's cosines
+SAME_SIZE = 0.005  # of a pixel's
 # These part a series only where each part has every slice. Scanners also vary them within a volume.
 CONTRASTS = ("EchoNumbers", "EchoTime", "ImageType")
 
@@ -23,6 +23,7 @@ class _Slice(NamedTuple):
     path: Path
     number: int  # of its series
     tilt: Array
+    spacing: tuple[float, float]
     depth: float | None
     fine: float  # the least of its pixel size and its thickness
     contrast: tuple[str, ...]
@@ -46,10 +47,10 @@ def series_in(folder: Path) -> list[tuple[int, list[Path]]]:
         uid = ""
         try:
             with parsing(path):
-                header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+                header = read_file(path, stop_before_pixels=True)
                 uid = header.get("SeriesInstanceUID") or ""
                 if "BitsAllocated" in header:  # It follows all that tells volumes apart.
-                    _add(_slice(path, header), alike[uid, *_layout(header)])
+                    _add(_slice(path, header), alike[uid, *_layout(path, header)])
                 elif not _is_something_else(header):
                     broken.append((uid, path))
         except ValueError:
@@ -90,25 +91,27 @@ def parted(items: Sequence[T], places: Array, trait: Callable[[T], Hashable]) ->
     return [[items[index] for index in part] for part in parts.values()]
 
 
-def _layout(header: Any) -> tuple[str, ...]:
-    steps = [f"{float(step):.3g}" for step in header.get("PixelSpacing") or ()]
+def _layout(path: Path, header: Any) -> tuple[str, ...]:
+    """Each Segmentation is somebody's own drawing, unless it says that it is part of one."""
     is_scout = "LOCALIZER" in (header.get("ImageType") or ())
-    return tuple(map(str, (header.Rows, header.Columns, is_scout, *steps)))
+    drawing = header.get("Modality") == "SEG" and header.get("ConcatenationUID", path.name)
+    shown_as = header.get("PhotometricInterpretation")
+    return tuple(map(str, (header.Rows, header.Columns, is_scout, drawing, shown_as)))
 
 
 def _slice(path: Path, header: Any) -> _Slice:
-    tilt = np.array(header.get("ImageOrientationPatient") or AXIAL, float)
-    position = header.get("ImagePositionPatient")
-    depth = float(np.array(position, float) @ np.cross(tilt[:3], tilt[3:])) if position else None
-    sizes = [*(header.get("PixelSpacing") or ()), header.get("SliceThickness")]
+    (tilt, position), spacing = plane_of(header, 0), spacing_of(header, 0) or (0, 0)
+    depth = None if position is None else float(position @ np.cross(*tilt))
+    sizes = [*spacing, header.get("SliceThickness")]
     fine = min((abs(float(size)) for size in sizes if size), default=1)
     contrast = tuple(str(header.get(name)) for name in CONTRASTS)
-    return _Slice(path, int(header.get("SeriesNumber") or 0), tilt, depth, fine, contrast)
+    return _Slice(path, int(header.get("SeriesNumber") or 0), tilt, spacing, depth, fine, contrast)
 
 
 def _add(one: _Slice, stacks: list[list[_Slice]]) -> None:
     for stack in stacks:
-        if np.allclose(stack[0].tilt, one.tilt, atol=SAME_TILT):
+        is_parallel = np.allclose(stack[0].tilt, one.tilt, atol=SAME_TILT)
+        if is_parallel and np.allclose(stack[0].spacing, one.spacing, rtol=SAME_SIZE, atol=0):
             stack.append(one)
             return
     stacks.append([one])

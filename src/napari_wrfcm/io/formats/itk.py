@@ -36,6 +36,9 @@ POSITION = r"^(space directions:|(Offset|Origin|Position|TransformMatrix) *=)"
 STEPS = r"^(space directions:|spacings:|Element(Spacing|Size) *=)"
 IN_PATIENT = r"^(space: *(left|right|LPS|RAS|LAS)|ObjectType|NDims)"  # where millimetres are usual
 UNITS = r"^(?:space )?units:(.*)"
+META_UNIT = r"^DistanceUnits *= *(\w+)"
+SPACINGS = r"^(?:spacings:|ElementSpacing *=)(.*)"
+ZERO = r"(?<!\S)0\.?0*(?!\S)"
 DATA_FILE = r"^(?:data ?file:|ElementDataFile *=) *(.*?)\s*$"
 TIME_KIND = r"^(kinds:.*)\btime\b"
 SEQUENCE = r'^(axis \d index type:=|labels:.*"time")'  # as Slicer marks its frames
@@ -53,8 +56,9 @@ def read_itk(path: Path, _: Hints) -> Image:
     is_nrrd = split_name(path)[1] in ("nrrd", "nhdr")
     with _as_itk_needs_it(path, header) as plain:
         data, affine, is_vector = read_with_itk(plain, "NrrdImageIO" if is_nrrd else "MetaImageIO")
-    # ITK ignores NRRD's units, which may differ from axis to axis.
+    # ITK ignores the units, which in NRRD may differ from axis to axis.
     words = re.findall(r'"(.*?)"', "".join(re.findall(UNITS, header, re.M)))
+    words += 3 * re.findall(META_UNIT, header, re.M)
     units = [unit for word in words if (unit := symbol(word))][:3]
     for axis, unit in enumerate(units):
         affine[axis] *= ratio(unit, "mm")
@@ -65,14 +69,16 @@ def read_itk(path: Path, _: Hints) -> Image:
     if is_vector:
         data = data.reshape(*(*data.shape[:-1], 1, 1)[:4], -1)
     grid = FileGrid(affine, has_position=_has(POSITION, header))
-    image = volume_image(data, grid, others=("ct" if is_series else "tc") * is_vector)
+    others = ("ct" if is_series else "tc") * is_vector
+    unsized = _unsized(header, is_vector)
+    image = volume_image(data, grid, others=others, unsized=unsized)
     is_rgb = is_vector and data.shape[-1] == 3 and "RGB-color" in header
-    image = replace(image, is_flat=is_flat, is_rgb=is_rgb, is_mri=not is_rgb)
+    image = replace(image, is_flat=is_flat or image.is_flat, is_rgb=is_rgb, is_mri=not is_rgb)
     if "Segment0_ID:=" in header:
         image = slicer_labels(
             image, dict(re.findall(r"^(Segment\d+_\w+):=(.*?)\r?$", header, re.M))
         )
-    if len(units) >= 3 - is_flat and _has(STEPS, header):
+    if not image.space.unit or (len(units) >= 3 - image.is_flat and _has(STEPS, header)):
         return image
     if not _has(STEPS, header) or np.array_equal(abs(affine), np.eye(4)):
         return without_unit(image, "Its header gives no voxel size")
@@ -123,18 +129,18 @@ def read_with_itk(path: Path, kind: str) -> tuple[Array, Array, bool]:
 
 @contextmanager
 def _as_itk_needs_it(path: Path, header: str) -> Iterator[Path]:
-    """ITK reads no bzip2, no axis of time, and no path that is not UTF-8. It gets a copy then."""
+    """ITK gets a copy for bzip2, an axis of time, a step of 0, or a path that is not UTF-8."""
+    mended = re.sub(SPACINGS, lambda line: re.sub(ZERO, "1", line[0]), header, flags=re.M)
+    mended = re.sub(TIME_KIND, r"\1list", mended, flags=re.M)
     is_packed, is_spelt = _has(BZIP2, header), str(path).isprintable()
-    if is_spelt and not is_packed and not _has(TIME_KIND, header):
+    if is_spelt and not is_packed and mended == header:
         yield path
         return
     if len(detached := data_files_of(path)) > 1:
         raise ValueError("such a header is not supported with several data files. Save it as one.")
     with tempfile.TemporaryDirectory() as folder, path.open("rb") as whole:
         copy = Path(folder, f"image{path.suffix}")
-        lines = re.sub(
-            BZIP2, "encoding: raw", re.sub(TIME_KIND, r"\1list", header, flags=re.M), flags=re.M
-        )
+        lines = re.sub(BZIP2, "encoding: raw", mended, flags=re.M)
         name = "data file: voxels" if header.startswith("NRRD") else "ElementDataFile = voxels"
         lines = re.sub(DATA_FILE, "", lines, flags=re.M).rstrip()
         copy.write_text(f"{lines}\n{name}\n", "utf-8")
@@ -144,6 +150,16 @@ def _as_itk_needs_it(path: Path, header: str) -> Iterator[Path]:
             with Path(folder, "voxels").open("wb") as plain:
                 shutil.copyfileobj(bz2.BZ2File(voxels) if is_packed else voxels, plain)
         yield copy
+
+
+def _unsized(header: str, is_vector: bool) -> list[int]:
+    """ITK gives a step of 1 to an axis that has none. NRRD lists its axis of channels too."""
+    steps = "".join(re.findall(SPACINGS, header, re.M)).lower().split()
+    if _has("^space directions:", header):
+        return []
+    if is_vector and "nan" in steps:
+        steps.remove("nan")
+    return [axis for axis, step in enumerate(steps) if step == "nan" or re.match(ZERO, step)]
 
 
 def _has(pattern: str, header: str) -> bool:

@@ -14,7 +14,7 @@ from napari_wrfcm.units import LENGTHS
 
 # The pixel scale, tie points, transformation, and the keys with their numbers and text.
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
-TRANSFORMATION, KEYS = 34264, 34735
+TRANSFORMATION, KEYS, TEXTS = 34264, 34735, 34737
 KEY_CODES = {"GTModelTypeGeoKey": 1024, "GeographicTypeGeoKey": 2048, "ProjectedCSTypeGeoKey": 3072}
 MAP_UNITS = {
     9001: "m",
@@ -22,6 +22,8 @@ MAP_UNITS = {
     9003: "ft",
     9036: "km",
 }  # The two feet differ by 2 in a million.
+CITATION, CITATION_CODE = "PCSCitationGeoKey", 3073
+IN_FULL = "ESRI PE String = "  # so GDAL cites a projection that has no code
 PROJECTED, GEOGRAPHIC, AS_POINTS, CUSTOM = 1, 2, 2, 32767
 # GeoTIFF's codes for projections that keep areas, or nearly so in the zone that they are made for
 KEEP_AREAS = (1, 3, 4, 5, 6, 8, 9, 10, 11, 16, 18, 22, 24, 26, 27, 28)
@@ -70,9 +72,13 @@ def _from_world_file(world: Path, projection: Path | None = None) -> tuple[dict[
     # It places the first pixel's centre, and GeoTIFF its corner.
     matrix = [a, b, 0, east - (a + b) / 2, d, e, 0, north - (d + e) / 2, *[0] * 7, 1]
     keys = _system_in(projection) if projection else {}
-    listed = sorted([(1025, 1), *((KEY_CODES[name], value) for name, value in keys.items())])
-    directory = [1, 1, 0, len(listed), *(n for code, value in listed for n in (code, 0, 1, value))]
-    tags = [(TRANSFORMATION, "d", 16, matrix, True), (KEYS, "H", len(directory), directory, True)]
+    tags: list[tuple[Any, ...]] = [(TRANSFORMATION, "d", 16, matrix, True)]
+    listed = [(1025, 0, 1, 1), *((KEY_CODES[x], 0, 1, keys[x]) for x in keys.keys() - {CITATION})]
+    if text := keys.get(CITATION):
+        listed.append((CITATION_CODE, TEXTS, len(text) + 1, 0))
+        tags.append((TEXTS, "s", 0, f"{text}|", True))
+    directory = [1, 1, 0, len(listed), *(number for key in sorted(listed) for number in key)]
+    tags.append((KEYS, "H", len(directory), directory, True))
     return keys | {"ModelTransformation": matrix}, GeoTags(tags)
 
 
@@ -88,11 +94,18 @@ def _system_in(projection: Path) -> dict[str, Any]:
         system = pyproj.CRS(_text(projection))
     except (ValueError, pyproj.exceptions.CRSError):
         return {}
-    if (code := system.to_epsg()) is None or code >= CUSTOM:
-        return {}
-    if system.is_projected:
-        return {"GTModelTypeGeoKey": PROJECTED, "ProjectedCSTypeGeoKey": code}
-    return {"GTModelTypeGeoKey": GEOGRAPHIC, "GeographicTypeGeoKey": code}
+    code = min(system.to_epsg() or CUSTOM, CUSTOM)
+    if not system.is_projected:
+        return (
+            {"GTModelTypeGeoKey": GEOGRAPHIC, "GeographicTypeGeoKey": code}
+            if system.is_geographic
+            else {}
+        )
+    keys = {"GTModelTypeGeoKey": PROJECTED, "ProjectedCSTypeGeoKey": code}
+    if code < CUSTOM:
+        return keys
+    text = system.to_wkt("WKT1_ESRI").encode("ascii", "replace").decode()
+    return keys | {CITATION: IN_FULL + text}
 
 
 def _place(keys: dict[str, Any]) -> Space | None:
@@ -113,7 +126,7 @@ def _place(keys: dict[str, Any]) -> Space | None:
             for k, v in keys.items()
             if k.endswith("GeoKey") and "Citation" not in k and "Raster" not in k
         ]
-        name = f"{MAP} of its own ({zlib.crc32(repr(own).encode()):08x})"
+        name = f"{MAP} of its own ({zlib.crc32((_in_full(keys) or repr(own)).encode()):08x})"
     else:
         name = f"{MAP} EPSG:{system}" if system else UNNAMED
     space = Space(affine * [[-1], [1], [1]], ("", ""), name)
@@ -126,6 +139,10 @@ def _system(keys: dict[str, Any]) -> int:
     return int(keys.get("ProjectedCSTypeGeoKey" if is_projected else "GeographicTypeGeoKey", 0))
 
 
+def _in_full(keys: dict[str, Any]) -> str:
+    return str(keys.get(CITATION, "")).partition(IN_FULL)[2]
+
+
 def _unit(keys: dict[str, Any], space: Space, shape: tuple[int, ...]) -> tuple[str, str]:
     """Return the unit, or else why there is none."""
     if keys.get("GTModelTypeGeoKey") == GEOGRAPHIC:
@@ -135,16 +152,16 @@ def _unit(keys: dict[str, Any], space: Space, shape: tuple[int, ...]) -> tuple[s
     import pyproj
 
     named = keys.get("ProjLinearUnitsGeoKey")
-    if (code := _system(keys)) in (0, CUSTOM):
+    if (is_custom := (code := _system(keys)) in (0, CUSTOM)) and not _in_full(keys):
         method = keys.get("ProjCoordTransGeoKey")
         if method is not None and method not in KEEP_AREAS:
             return "", "Its projection does not keep areas"
         return MAP_UNITS.get(named or 0, ""), "Its projection names no unit that is known here"
     try:
-        system = pyproj.CRS.from_epsg(code)
+        system = pyproj.CRS(_in_full(keys) if is_custom else code)
         metres, projection = system.axis_info[0].unit_conversion_factor, pyproj.Proj(system)
     except pyproj.exceptions.ProjError:
-        return "", f"The unit of its projection, EPSG:{code}, is not known here"
+        return "", "The unit of its projection is not known here"
     unit = next((x for x, (_, size) in LENGTHS.items() if np.isclose(size, metres, rtol=1e-4)), "")
     unit = unit if named is None else MAP_UNITS.get(named, "")
     if not unit:

@@ -28,7 +28,7 @@ from napari_wrfcm.io.files import require_file, require_memory, unpack
 from napari_wrfcm.io.formats import Hints, beside, split_name
 
 MILLIMETRES = {1: 1000.0, 3: 0.001}  # by NIfTI's code: metres and microns
-TIME_UNITS = {"second": "sec", "millisecond": "msec"}
+TIME_UNITS = {"second": "sec", "millisecond": "msec", "microsecond": "usec"}
 HEADER_BYTES = 544
 NO_POSITION = b"napari-wrfcm: the source had no position in space"  # but was shown with this affine
 NO_UNIT = b"unit unknown"  # which a blank unit does not say, since many mean millimetres by it
@@ -50,28 +50,33 @@ def read_nifti(path: Path, _: Hints) -> Image:
         raise ValueError("it has no NIfTI header, so it is truncated or of another format.")
     if image_path == header_path and header.get_data_offset() < header.sizeof_hdr:
         header.set_data_offset(header.sizeof_hdr + 4)
+    has_matrix = isinstance(header, nib.Nifti1Header) and header["sform_code"] > 0
+    unsized = [] if has_matrix else np.flatnonzero(header["pixdim"][1:4] == 0).tolist()
     # Repair what nibabel would, without its log.
     header["pixdim"][0] = -1 if header["pixdim"][0] == -1 else 1
     header["pixdim"][1:4] = [abs(step) or 1 for step in header["pixdim"][1:4]]
     data = _voxels(header, content := _content(header, image_path))
     if not isinstance(header, nib.Nifti1Header):
-        return _analyze_image(data, header, path)
+        return _analyze_image(data, header, path, unsized)
     has_position = bool(header["qform_code"] > 0 or header["sform_code"] > 0)
     has_position &= header["descrip"].item() != NO_POSITION
     grid = FileGrid(header.get_best_affine(), header, has_position)
     unit = MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1)
     if not data.dtype.names:
         names = _class_names(content[: header.get_data_offset()])
-        return _with_unit(replace(volume_image(data, grid, millimetres=unit), class_names=names))
+        image = volume_image(data, grid, millimetres=unit, unsized=unsized)
+        return _with_unit(replace(image, class_names=names))
     colours = structured_to_unstructured(data.reshape((*data.shape, 1, 1, 1)[: max(data.ndim, 4)]))
-    image = volume_image(colours[..., :3], grid, others="tcc", millimetres=unit)
-    return _with_unit(replace(image, is_rgb=True, is_mri=False, is_flat=data.ndim < 3))
+    image = volume_image(colours[..., :3], grid, others="tcc", millimetres=unit, unsized=unsized)
+    return _with_unit(
+        replace(image, is_rgb=True, is_mri=False, is_flat=image.is_flat or data.ndim < 3)
+    )
 
 
 def _with_unit(image: Image) -> Image:
     """Many programs leave the unit out and mean millimetres. Given no geometry, they write ones."""
     grid: FileGrid = image.native
-    if int(grid.header["xyzt_units"]) % 8:
+    if int(grid.header["xyzt_units"]) % 8 or not image.space.unit:
         return image
     if grid.header["intent_name"].item() == NO_UNIT:
         return without_unit(image, "Its source gave no unit")
@@ -88,10 +93,14 @@ def read_mgh(path: Path, _: Hints) -> Image:
     return volume_image(data, FileGrid(header.get_affine().astype(float)))
 
 
-def _analyze_image(data: Array, header: Any, path: Path) -> Image:
+def _analyze_image(data: Array, header: Any, path: Path, unsized: list[int]) -> Image:
     """Analyze has no position of its own. SPM keeps one in a .mat file beside it."""
     if (mat := beside(path, "mat")) is None:
-        return volume_image(data, FileGrid(header.get_best_affine(), has_position=False))
+        if (header["pixdim"][1:4] == 1).all() and not header["vox_units"].item().strip():
+            unsized = [0, 1, 2]
+        return volume_image(
+            data, FileGrid(header.get_best_affine(), has_position=False), unsized=unsized
+        )
     from scipy.io import loadmat
 
     try:
@@ -167,6 +176,7 @@ def write_nifti(path: AnyPath, source: Image) -> None:
         image.header["pixdim"][4:] = [step or 1 for step in stored.header["pixdim"][4:]]
     if not any(source.space.units):
         image.header["intent_name"] = NO_UNIT
+        image.header["xyzt_units"] -= image.header["xyzt_units"] % 8
     if not stored.has_position:
         image.header["descrip"] = NO_POSITION
     if source.class_names:

@@ -115,7 +115,7 @@ def _from_pyramid(group: Any, pyramid: dict[str, Any]) -> Image:
                 raise ValueError(f"its transformation, a {step['type']}, is not supported.")
             scale *= step.get("scale", 1)
             shift = shift * step.get("scale", 1) + step.get("translation", 0)
-    units = [symbol(axes[axis].get("unit")) for axis in spatial]
+    units = [symbol(axes[axis].get("unit")) if scale[axis] else "" for axis in spatial]
     steps = [step or 1 for step in scale[spatial]]
     image = Image(data, names, Space.of(steps, units, shift[spatial].tolist(), STAGE))
     if (time := image.axis("t")) is not None:

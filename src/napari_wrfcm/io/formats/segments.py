@@ -9,7 +9,8 @@ import numpy as np
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
 
-OVERLAP = "Its segments overlap in {:,} voxels, which went to the later one."
+OF_SEGMENTS = "Its segments"  # how a note begins that holds on any grid
+OVERLAP = OF_SEGMENTS + " overlap in {:,} voxels, which went to the later one."
 
 
 def painted_over(
@@ -42,7 +43,7 @@ def slicer_labels(image: Image, fields: Mapping[str, str]) -> Image:
     values = [int(fields.get(f"{key}LabelValue", 1)) for key in keys]
     numbers = values if len(set(values)) == len(values) else range(1, len(keys) + 1)
     segments = (
-        (number, ..., layers[int(fields.get(f"{key}Layer", place))] == value)
+        (number, ..., layers[int(fields.get(f"{key}Layer", place % len(layers)))] == value)
         for place, (key, value, number) in enumerate(zip(keys, values, numbers, strict=True))
     )
     labels, notes = painted_over(layers.shape[1:], segments, max(numbers))

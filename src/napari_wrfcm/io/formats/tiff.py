@@ -11,7 +11,6 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from napari_wrfcm._arrays import require_shape
 from napari_wrfcm._files import replacing
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.image import Image, guessed_axes, spatial_axes
@@ -26,10 +25,9 @@ from napari_wrfcm.io.formats.colours import (
 )
 from napari_wrfcm.io.formats.maps import GeoTags, on_map
 from napari_wrfcm.io.formats.tiff_space import tiff_space, time_step
+from napari_wrfcm.io.formats.tiff_values import NO_DATA, calibrated, is_calibrated, valid_in
 from napari_wrfcm.units import TIMES, ratio
 
-NO_DATA = 42113  # GDAL's tag
-POLYNOMIALS = {0: 1, 1: 2, 2: 3, 3: 4}  # the degree, by ImageJ's code for a function
 ALPHA = (1, 2)  # of ExtraSamples. A 0 is one more band.
 # tifffile's letters. E and H are wavelength and lifetime; R and M are positions and tiles.
 NAMED = {"T": "t", "Z": "z", "Y": "y", "X": "x", **dict.fromkeys("CSEH", "c")}
@@ -59,7 +57,7 @@ def read_tiff(path: Path, hints: Hints) -> Image:
         elif page.photometric == PHOTOMETRIC.MINISWHITE and data.dtype != bool:
             image = image.noted(WHITE_ZERO)
         if not hints.as_labels:
-            image = _calibrated(image, file.imagej_metadata or {})
+            image = calibrated(image, file, page)
         return image if image.native else oriented(image, page.tags.valueof(ORIENTATION))
 
 
@@ -70,9 +68,9 @@ def describe_tiff(path: Path, data: LazyArray, *, is_rgb: bool) -> Image | None:
         if series.shape != data.shape or len([a for a in series.axes if NAMED.get(a) == "c"]) > 1:
             return None
         image = _described(file, 0, data, series.axes)
-        if "cf" in (file.imagej_metadata or {}):
+        if is_calibrated(file, series.keyframe):
             image = image.noted(
-                "napari ignores its ImageJ calibration, so its values are as stored."
+                "napari ignores the calibration of its values, so they are as stored."
             )
         if not is_rgb:
             return image
@@ -206,39 +204,13 @@ def _described(file: tifffile.TiffFile, number: int, data: LazyArray, letters: s
     unnamed = "".join("-" if a in NAMED else name for a, name in zip(letters, axes, strict=True))
     space = tiff_space(file, page, number, len(spatial_axes(axes)))
     image = Image(data, axes, space, assumed_axes=guessed_axes(unnamed, data.shape))
+    imagej = None if file.is_ome else file.imagej_metadata
+    if imagej and "spacing" not in imagej and "z" in axes and space.unit:
+        image = image.noted(
+            f"It gives no step between slices, for which ImageJ takes 1 {space.units[0]}."
+        )
     image = on_map(image, Path(file.filehandle.path), page)
-    return replace(image, valid=_valid(file, page, image), time_step=time_step(file, number))
-
-
-def _calibrated(image: Image, imagej: dict[str, Any]) -> Image:
-    """ImageJ stores signed and calibrated values as unsigned ones, with a function to undo that."""
-    if "cf" not in imagej:
-        return image
-    terms = [imagej.get(f"c{power}") for power in range(POLYNOMIALS.get(imagej["cf"], 0) + 1)]
-    if len(terms) < 2 or not all(isinstance(term, int | float) for term in terms):
-        return image.noted("Its ImageJ calibration is not supported, so its values are as stored.")
-    return replace(
-        image, data=np.polyval(np.array(terms[::-1], np.float32), np.float32(image.data))
-    )
-
-
-def _valid(file: tifffile.TiffFile, page: Any, image: Image) -> LazyArray | None:
-    """Follow GDAL's ways to mark missing data: a mask as a page or as a file, and a value."""
-    for series in file.series:
-        if series.keyframe.is_mask and series.shape == image.grid:
-            return series.asarray() > 0
-    if (sidecar := Path(f"{file.filehandle.path}.msk")).is_file():
-        return require_shape(tifffile.imread(sidecar, key=0) > 0, "mask beside it", image.grid)
-    if (text := page.tags.valueof(NO_DATA)) is None:
-        return None
-    value, dtype = float(text.replace(",", ".")), image.data.dtype
-    if dtype.kind == "f":  # The text rounds the largest float up.
-        value = dtype.type(np.clip(value, np.finfo(dtype).min, np.finfo(dtype).max))
-    measured = image.data != value
-    if "c" not in image.axes:
-        return measured
-    # In a colour picture, a band at its limit is a colour like any other.
-    return (measured.any if dtype == np.uint8 else measured.all)(axis=image.axis("c"))
+    return replace(image, valid=valid_in(file, page, image), time_step=time_step(file, number))
 
 
 def _is_colour(page: Any) -> bool:
