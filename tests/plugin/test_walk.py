@@ -6,6 +6,7 @@ import pytest
 from panels import drag
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
 from napari_wrfcm.phantoms import brain_phantom
@@ -101,3 +102,24 @@ def test_samples_need_no_choices(viewer, dock, run, sample):
     run(segment)
     run(evaluate)
     assert evaluate.verdict.agreement.accuracy > 0.99
+
+
+def test_keys_work_after_a_click_in_the_panel(viewer, dock, run, qtbot):
+    viewer.open_sample("napari-wrfcm", "grey")
+    segment = dock("Segment")
+    segment.classes.value = 4
+    run(segment)
+    table, brush = segment.summary.table, segment.brush
+    table.window().activateWindow()
+    qtbot.waitUntil(table.isActiveWindow)
+    name = table.visualItemRect(table.item(0, 1)).center()
+    QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=name)
+    for label, control in enumerate((table, brush.chosen.native), 2):
+        control.setFocus()
+        QTest.keyClick(control, Qt.Key.Key_N, Qt.KeyboardModifier.ShiftModifier)
+        assert brush.chosen.value == label
+    table.editItem(table.item(0, 1))  # While a name is typed, the keys are its letters.
+    QTest.keyClicks(QApplication.focusWidget(), "NTC", Qt.KeyboardModifier.ShiftModifier)
+    QTest.keyClick(QApplication.focusWidget(), Qt.Key.Key_Return)
+    qtbot.waitUntil(lambda: table.item(0, 1).text() == "NTC")
+    assert (brush.chosen.value, brush.in_hand) == (3, None)

@@ -154,10 +154,15 @@ def test_strokes_that_cannot_be_used_are_named_and_kept(viewer, widget, correct,
     assert strokes.data[[5, 48], [5, 30]].tolist() == [2, 4]
 
 
-def test_corrections_made_for_other_classes_are_warned_of(viewer, widget, correct, run):
+def test_corrections_made_for_other_classes_are_warned_of(viewer, widget, correct, run, settle):
     correct(widget, (48, 30), 1)
     widget.classes.value = 2
-    assert "Check your corrections" in run(widget)
+    for _ in range(2):
+        run(widget)
+        settle()
+        assert "⚠ Check your corrections" in widget.correcting.runner.message.value
+    correct(widget, (48, 70), 1)
+    assert "⚠" not in widget.correcting.runner.message.value
 
 
 def test_strokes_deleted_while_the_panel_is_closed_are_noticed(
@@ -186,14 +191,27 @@ def test_a_renamed_result_is_left_alone(viewer, widget, correct):
     assert "'mine' has been renamed" in widget.brush.hint.value
 
 
-@pytest.mark.parametrize(("axes", "spreads"), [("zyx", True), ("tyx", False)])
-def test_it_spreads_through_slices_but_not_time(viewer, dock, run, correct, rng, axes, spreads):
+@pytest.mark.parametrize(
+    ("axes", "scope", "spreads"),
+    [("zyx", "3-D", True), ("zyx", "Every slice", True), ("tyx", "3-D", False)],
+)
+def test_it_spreads_through_a_volume_only(viewer, dock, run, correct, rng, axes, scope, spreads):
     viewer.add_image(rng.normal(LEVELS, 8, (5, *LEVELS.shape)), name="a", axis_labels=tuple(axes))
     widget = dock("Segment")
-    widget.classes.value = 3
+    widget.classes.value, widget.scope.value = 3, scope
     run(widget)
     correct(widget, (2, 48, 30), 3)
     assert labels(viewer)[1:4, 48, 36].tolist() == [2 + spreads, 3, 2 + spreads]
+
+
+def test_it_stays_in_one_of_several_unrelated_pictures(viewer, dock, run, correct, rng):
+    pictures = [np.where(NEAR, 100, np.roll(LEVELS, 40 * n, (0, 1))) for n in range(3)]
+    viewer.add_image(rng.normal(pictures, 8), name="a")
+    widget = dock("Segment")
+    widget.classes.value, widget.scope.value = 3, "Every slice"
+    run(widget)
+    correct(widget, (1, 48, 30), 3)
+    assert labels(viewer)[:, 48, 36].tolist() == [2, 3, 2]
 
 
 def test_the_changes_of_one_slice_reach_the_volume(viewer, dock, run, correct, rng):
@@ -207,3 +225,79 @@ def test_the_changes_of_one_slice_reach_the_volume(viewer, dock, run, correct, r
     widget.scope.value = "3-D"
     run(widget)
     assert labels(viewer)[[2, 2, 1], 48, [36, 70, 70]].tolist() == [3, 1, 2]
+
+
+def test_a_later_edit_of_a_slice_reaches_the_volume_once(viewer, dock, run, rng):
+    viewer.add_image(rng.normal(LEVELS, 8, (5, *LEVELS.shape)), name="a")
+    widget = dock("Segment")
+    widget.classes.value = 3
+    for widget.scope.value in ("Current slice", "3-D"):
+        run(widget)
+    viewer.layers["a labels z=2"].fill((0, 48, 70), 1)
+    run(widget)
+    assert labels(viewer)[2, 48, 70] == 1
+    viewer.layers["a labels"].undo()
+    run(widget)
+    assert labels(viewer)[2, 48, 70] == 2
+
+
+def test_a_slice_without_a_result_says_so(viewer, dock, run, correct, settle, rng):
+    viewer.add_image(rng.normal(LEVELS, 8, (5, *LEVELS.shape)), name="a")
+    widget = dock("Segment")
+    widget.classes.value, widget.scope.value = 3, "Current slice"
+    run(widget)
+    correct(widget, (2, 48, 30), 3)
+    assert "no result yet" not in widget.brush.hint.value
+    viewer.dims.set_current_step(0, 4)
+    settle()
+    assert "no result yet" in widget.brush.hint.value
+
+
+def test_edits_outside_a_new_mask_are_warned_of(viewer, widget, run):
+    viewer.layers["a labels"].fill((48, 30), 3)
+    assert "⚠" not in run(widget)
+    widget.mask.value = viewer.add_labels(np.uint8(X > 50), name="mask")
+    message = run(widget)
+    assert f"{np.count_nonzero(labels(viewer)[X <= 50])} pixels outside the mask" in message
+
+
+@pytest.mark.parametrize(("mode", "role"), [("Teach", "seeds"), ("Correct", "corrections")])
+def test_of_two_layers_of_strokes_the_unused_is_named(viewer, widget, settle, mode, role):
+    widget.brush.take(mode)
+    viewer.layers.selection.active.paint((48, 30), 3)
+    settle()
+    assert "⚠" not in widget.brush.hint.value
+    viewer.add_labels(np.uint8(FAR), name=f"a {role}")
+    settle()
+    assert "is not used, since" in widget.brush.hint.value
+
+
+def test_another_tools_labels_are_corrected_in_a_copy(viewer, dock, correct, settle, rng, tmp_path):
+    viewer.add_image(rng.normal(LEVELS, 8), name="a")
+    widget = dock("Segment")
+    widget.brush.take("Correct")
+    assert "select another tool's labels" in widget.runner.message.value
+    theirs = viewer.add_labels(np.int32(NEAR | (X > 100)), name="theirs")
+    correct(widget, (48, 70), 1)
+    assert widget.brush.chosen.native.itemText(1) == "2 background"
+    strokes, copy = correct(widget, (48, 30), 2), viewer.layers["a corrected labels"]
+    assert np.mean(copy.data == (FAR | (X > 100))) > 0.998
+    np.testing.assert_array_equal(theirs.data, NEAR | (X > 100))
+    strokes.undo()
+    settle()
+    assert copy.data[48, [20, 60]].tolist() == [1, 1]
+    widget.work.save(tmp_path / "a.wrfcm")
+    settle()
+    viewer.layers.clear()
+    widget.work.open(tmp_path / "a.wrfcm")
+    settle()
+    correct(widget, (48, 30), 2)
+    assert viewer.layers["a corrected labels"].data[48, [20, 60]].tolist() == [0, 1]
+
+
+def test_a_batch_warns_of_corrections_for_other_classes(viewer, widget, correct, dock, run):
+    correct(widget, (48, 30), 1)
+    widget.image.value, widget.classes.value = viewer.add_image(LEVELS, name="b"), 2
+    run(widget)
+    run(batch := dock("Batch"))
+    assert "a: Check your corrections" in batch.summary.value

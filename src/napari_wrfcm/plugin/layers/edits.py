@@ -28,6 +28,13 @@ class Edits:
         )
         return type(self)(self.merged | later.merged, points, labels)
 
+    def without(self, earlier: Self) -> Self:
+        rows = [np.column_stack([one.points, one.labels]).T for one in (self, earlier)]
+        sizes = np.hstack(rows).max(axis=1, initial=0) + 1
+        is_new = ~np.isin(*(np.ravel_multi_index(tuple(one), sizes) for one in rows))
+        merged = dict(self.merged.items() - earlier.merged.items())
+        return type(self)(merged, self.points[is_new], self.labels[is_new])
+
     def applied(self, labels: Array, corner: Array) -> Array:
         """Return a copy of labels whose first pixel lies at ``corner``, with these edits."""
         edited = labels.copy()

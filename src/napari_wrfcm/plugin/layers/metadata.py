@@ -14,7 +14,7 @@ MADE_FROM = "wrfcm_made_from"  # the unique id of its source
 RUN = "wrfcm_run"  # the Run that made it
 MODEL = "wrfcm_model"  # the ClassModel of labels. Its names are in the features.
 SPLITS = "wrfcm_splits"  # the models that the fit ranked, and the index of the one that is shown
-UNCORRECTED = "wrfcm_uncorrected"  # labels as the run found them
+UNCORRECTED = "wrfcm_uncorrected"  # labels as the run, or another tool, found them
 BRAIN_RESULT = "wrfcm_brain"  # the BrainSegmentation of labels, and its Scan
 COUNTED = "wrfcm_counted"  # of objects: how they were counted, and notes
 DIAGNOSTICS = "wrfcm_diagnostics"
@@ -24,7 +24,7 @@ RECORD = "wrfcm"
 LABELS, RESIDUAL, PREVIEW, SEEDS, ERRORS = "labels", "residual", "preview", "seeds", "errors"
 COMPARED, CORRECTIONS = "compared", "corrections"
 NOISY, DENOISED, CORRECTED, BRAIN_MASK = "noisy", "denoised", "corrected", "brain mask"
-LESIONS, OBJECTS = "lesions", "objects"
+LESIONS, OBJECTS, CORRECTED_LABELS = "lesions", "objects", "corrected labels"
 
 
 def role_of(layer: Any) -> str | None:

@@ -7,6 +7,7 @@ from napari_wrfcm.plugin.layers.metadata import (
     CLASS_NAMES,
     COMPARED,
     CORRECTED,
+    CORRECTED_LABELS,
     DENOISED,
     LABELS,
     LESIONS,
@@ -39,6 +40,7 @@ def as_labels(layer: Layer) -> bool:
         SEEDS,
         COMPARED,
         OBJECTS,
+        CORRECTED_LABELS,
     )
 
 

@@ -1,15 +1,24 @@
 """What a result remembers of the run that made it."""
 
 import time
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 from napari.layers import Layer
 
 from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.plugin.layers.geometry import shape_of
-from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, OBJECTS, RECORD, RUN, role_of
+from napari_wrfcm.plugin.layers.metadata import (
+    LABELS,
+    MADE_FROM,
+    MODEL,
+    OBJECTS,
+    RECORD,
+    RUN,
+    role_of,
+)
 from napari_wrfcm.plugin.layers.publishing import has_own_name
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.toolkit.fingerprints import Fingerprints
@@ -113,3 +122,16 @@ def siblings_of(result: Layer, layers: Sequence[Layer]) -> dict[str | None, Laye
     """Return the layers that one run made, by their roles."""
     run = result.metadata[RUN]
     return {role_of(layer): layer for layer in layers if layer.metadata.get(RUN) is run}
+
+
+def have_same_classes(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Tell from two results' metadata whether each label still means what it did."""
+    if RECORD not in old or RECORD not in new:  # Another tool's labels are like no others.
+        return RECORD not in old and RECORD not in new
+    before, after = (np.array(one[RECORD]["prototypes"]) for one in (old, new))
+    if before.shape != after.shape:
+        return False
+    if old[MODEL].texture and new[MODEL].texture:  # Strokes number them, whatever their values.
+        return True
+    nearest = np.linalg.norm(after[:, None] - before, axis=-1).argmin(axis=1)
+    return bool((nearest == np.arange(len(after))).all())

@@ -22,13 +22,17 @@ ENDING = re.compile(rf"({SEEDS}|{CORRECTIONS})( \[\d+\])?$", re.I)  # napari num
 _places: WeakKeyDictionary[Labels, Array] = WeakKeyDictionary()  # where each one's image last lay
 
 
-def strokes_of(image: Layer | None, role: str, layers: Sequence[Layer]) -> Labels | None:
-    """Return the image's topmost layer of that role. One with paint on it comes first."""
-    own = [
+def all_strokes_of(image: Layer | None, role: str, layers: Sequence[Layer]) -> list[Labels]:
+    return [
         layer
         for layer in reversed(layers)
         if role_of(layer) == role and image and layer.metadata[MADE_FROM] == image.unique_id
     ]
+
+
+def strokes_of(image: Layer | None, role: str, layers: Sequence[Layer]) -> Labels | None:
+    """Return the image's topmost layer of that role. One with paint on it comes first."""
+    own = all_strokes_of(image, role, layers)
     painted = (layer for layer in own if len(own) == 1 or layer.data.any())
     return next(painted, own[0] if own else None)
 

@@ -29,7 +29,7 @@ from napari_wrfcm.plugin.layers.objects import (
     show_objects,
     were_counted_as,
 )
-from napari_wrfcm.plugin.layers.runs import Run, changes_since, results_of
+from napari_wrfcm.plugin.layers.runs import Run, changes_since, have_same_classes, results_of
 from napari_wrfcm.plugin.layers.seeing import bring_into_view
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.layers.strokes import strokes_of
@@ -37,7 +37,7 @@ from napari_wrfcm.plugin.toolkit.jobs import Runner
 from napari_wrfcm.plugin.toolkit.panel import Panel
 from napari_wrfcm.plugin.toolkit.words import in_panel_words
 from napari_wrfcm.plugin.widgets.inputs import Inputs
-from napari_wrfcm.plugin.widgets.segment.correcting import Correction
+from napari_wrfcm.plugin.widgets.segment.correcting import FOR_OTHER_CLASSES, Correction
 from napari_wrfcm.plugin.widgets.segment.job import Order, Outcome, Painted, SegmentJob
 from napari_wrfcm.plugin.widgets.segment.lazy_job import is_huge
 from napari_wrfcm.plugin.widgets.segment.results import about_changes, show_results
@@ -198,8 +198,13 @@ class OpenImages:
         return strokes_of(image, CORRECTIONS, self._viewer.layers)
 
     def _segmented(self, image: Layer, outcome: Outcome) -> None:
-        if remarks := about_changes(self._viewer, outcome, self._corrections(image)):
-            self.tour.notes.append(f"{image.name}: {remarks}")
+        strokes, old = self._corrections(image), latest_of(image, self._viewer.layers)
+        remarks, new = [about_changes(self._viewer, outcome, strokes)], outcome.outputs[-1]
+        if old and strokes is not None and strokes.data.any():
+            remarks += [FOR_OTHER_CLASSES] * (
+                not have_same_classes(old.metadata, new.settings["metadata"])
+            )
+        self.tour.notes += (f"{image.name}: {remark}" for remark in remarks if remark)
         spared = [x for serving in self._inputs.of.images().values() for x in serving]
         self._count(image, show_results(self._viewer, outcome, spared))
 

@@ -33,6 +33,8 @@ class ClassTable(Rows):
         self._drawn: object = None
         self.layer: Labels | None = None
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        triggers = QAbstractItemView.EditTrigger  # By default, any key would begin a name.
+        self.setEditTriggers(triggers.DoubleClicked | triggers.EditKeyPressed)
         self.setStyleSheet("::indicator:unchecked { border: 1px solid grey; }")  # Dark hides it.
         self.itemChanged.connect(self._edited)
         self.cellDoubleClicked.connect(self._double_clicked)

@@ -6,7 +6,14 @@ from napari.layers import Image, Labels, Layer
 
 from napari_wrfcm.plugin.layers import offers
 from napari_wrfcm.plugin.layers.labelled import Labelled, fits
-from napari_wrfcm.plugin.layers.metadata import LABELS, MADE_FROM, OBJECTS, SEEDS, role_of
+from napari_wrfcm.plugin.layers.metadata import (
+    CORRECTED_LABELS,
+    LABELS,
+    MADE_FROM,
+    OBJECTS,
+    SEEDS,
+    role_of,
+)
 from napari_wrfcm.plugin.layers.runs import edition_of, warnings_of
 from napari_wrfcm.plugin.toolkit.choosers import Interest, LayerBox, Pick
 from napari_wrfcm.plugin.toolkit.panel import Panel
@@ -70,6 +77,8 @@ class Subject:
 def _interest(layer: Layer) -> Interest:
     if not offers.as_labels(layer) or role_of(layer) in (OBJECTS, SEEDS):
         return Interest.NONE
-    if role_of(layer) == LABELS or (role_of(layer) is None and layer.source.path):
+    if role_of(layer) in (LABELS, CORRECTED_LABELS) or (
+        role_of(layer) is None and layer.source.path
+    ):
         return Interest.FOLLOWED
     return Interest.OFFERED if role_of(layer) else Interest.SUGGESTED

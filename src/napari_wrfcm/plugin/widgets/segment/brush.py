@@ -1,6 +1,7 @@
 """One brush, which either teaches the classes or corrects a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,17 +11,22 @@ from napari.layers import Labels
 
 from napari_wrfcm.phantoms import TISSUES
 from napari_wrfcm.plugin.layers.classes import Looks, looks_of, show_looks
+from napari_wrfcm.plugin.layers.foreign_labels import brush_classes, copy_selected
 from napari_wrfcm.plugin.layers.metadata import (
+    CORRECTED_LABELS,
     CORRECTIONS,
+    LABELS,
     MADE_FROM,
     PREVIEW,
-    RECORD,
+    RUN,
     SEEDS,
     role_of,
 )
 from napari_wrfcm.plugin.layers.publishing import has_own_name
+from napari_wrfcm.plugin.layers.runs import latest_results
 from napari_wrfcm.plugin.layers.strokes import (
     adopt_reopened,
+    all_strokes_of,
     follow,
     new_strokes,
     painted_labels,
@@ -111,17 +117,18 @@ class Brush(Container[Any]):
         if layer is not None and layer.selected_label in self._classes:
             with self.chosen.changed.blocked():
                 self.chosen.value = layer.selected_label
-        self.hint.say(self._whose() if layer is None else self._hint(layer, result, is_correcting))
+        hint = self._whose() if layer is None else self._hint(layer, result, is_correcting)
+        self.hint.say("\n".join(filter(None, [hint, *self._about_unused()])))
 
     def _take(self, mode: str) -> None:
         inputs, source, before = self._inputs, self._inputs.source(), self.in_hand
         role = SEEDS if mode == TEACH else CORRECTIONS
-        if role == CORRECTIONS and not _can_correct(result := self._result()):
-            raise ValueError(
-                "There is nothing to correct yet. Press Run first."
-                if result is None
-                else "A lazy result cannot be corrected. Teach its classes, or crop the image."
-            )
+        if role == CORRECTIONS:
+            result = self._result() or copy_selected(self._viewer, source, inputs.layers)
+            if not _can_correct(result):
+                raise ValueError(
+                    "A lazy result cannot be corrected. Teach its classes, or crop the image."
+                )
         self._adopt_reopened()
         layer = inputs.seeds.value if role == SEEDS else None
         layer = layer or strokes_of(source.layer, role, self._viewer.layers)
@@ -149,7 +156,12 @@ class Brush(Container[Any]):
     def _looks(self, result: Labels | None, is_correcting: bool) -> Looks:
         """Take the result's names and colours, if it has as many classes as are asked for."""
         inputs, seeds = self._inputs, self._inputs.seeds.value
-        found = 0 if result is None else len(result.metadata[RECORD]["prototypes"])
+        if result is not None and role_of(result) == CORRECTED_LABELS:
+            if is_correcting:
+                looks = looks_of(result, last := brush_classes(result.metadata))
+                return looks | {last: looks[last]._replace(name="background")}
+            result = None
+        found = 0 if result is None else brush_classes(result.metadata)
         count = len(TISSUES) if inputs.finds_brain else inputs.classes.value
         if is_correcting and found:
             count = found
@@ -192,11 +204,34 @@ class Brush(Container[Any]):
             return ""
         return f"The selected strokes belong to '{owner.name}'. Choose that as the Image."
 
+    def _about_unused(self) -> Iterator[str]:
+        inputs = self._inputs
+        for role, used, remedy in (
+            (SEEDS, inputs.seeds.value, "Choose between them under More options > Input."),
+            (CORRECTIONS, inputs.corrections, "The upper one counts."),
+        ):
+            for other in all_strokes_of(inputs.layer, role, self._viewer.layers):
+                if used not in (None, other) and other.data.any():
+                    yield f"⚠ '{other.name}' is not used, since '{used.name}' is. {remedy}"
+
+    def _lacks_result(self, result: Labels | None) -> bool:
+        """Tell a slice that has not been segmented, while others have."""
+        if result is None or role_of(result) != LABELS:
+            return False
+        done = {
+            x.metadata[RUN].where for x in latest_results(self._inputs.layer, self._viewer.layers)
+        }
+        with suppress(ValueError):  # The controls may not fit the image.
+            return not done & {"", self._inputs.source().on_screen(self._viewer.dims).where}
+        return False
+
     def _hint(self, layer: Labels, result: Labels | None, is_correcting: bool) -> str:
         if is_correcting and result is not None and not has_own_name(result):
             return f"'{result.name}' has been renamed, and so stays as it is. Press Run."
         if is_correcting and result in self._inputs.layers:
             return "The result is in use as a mask or as seeds, and so stays as it is."
+        if is_correcting and self._lacks_result(result):
+            return "This slice has no result yet. Press Run, and its corrections are made."
         if is_correcting:
             return "Paint the right class on a wrong region. The stroke spreads to its edges."
         if self._inputs.fixed:

@@ -1,6 +1,7 @@
 """Keep an image's results corrected by its strokes, as those are painted, undone or deleted."""
 
-from collections.abc import Callable, Hashable
+import zlib
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -10,10 +11,12 @@ from napari.layers import Labels, Layer
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.analysis.corrections import flooded
+from napari_wrfcm.image import spatial_axes
 from napari_wrfcm.plugin.layers.edits import edits_of, replace_under_edits
-from napari_wrfcm.plugin.layers.metadata import RECORD, RUN, UNCORRECTED
+from napari_wrfcm.plugin.layers.foreign_labels import brush_classes, copies_for
+from napari_wrfcm.plugin.layers.metadata import MODEL, RECORD, RUN, UNCORRECTED
 from napari_wrfcm.plugin.layers.publishing import adopt, is_painted
-from napari_wrfcm.plugin.layers.runs import edition_of, latest_results
+from napari_wrfcm.plugin.layers.runs import edition_of, have_same_classes, latest_results
 from napari_wrfcm.plugin.layers.source import Source
 from napari_wrfcm.plugin.layers.strokes import painted_labels
 from napari_wrfcm.plugin.toolkit.jobs import Runner
@@ -24,9 +27,14 @@ from napari_wrfcm.plugin.widgets.segment.job import Outcome, Work
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.scene import channels_first
 
+ALIKE = 0.4  # Cohen's kappa, from one slice of a volume to the next
+FOR_OTHER_CLASSES = "Check your corrections, which were painted for other classes."
+
 # What each result was last corrected by, and what there was to say. Both outlive a panel.
 _applied: WeakKeyDictionary[Labels, Hashable] = WeakKeyDictionary()
 _remarks: WeakKeyDictionary[Labels, list[str]] = WeakKeyDictionary()
+# Each layer of corrections as it was last painted, and the classes of the result then
+_painted_for: WeakKeyDictionary[Layer, tuple[int, dict[str, Any]]] = WeakKeyDictionary()
 
 
 class Corrected(NamedTuple):
@@ -46,11 +54,13 @@ class Correction:
         aligned = source.aligned(strokes)
         self._strokes = np.asarray(aligned.data) if aligned else np.zeros(source.shape, np.uint8)
 
-    def __call__(self, uncorrected: Array, classes: int) -> Corrected:
-        source, image = self._source, self._image
+    def __call__(self, metadata: Mapping[str, Any]) -> Corrected:
+        source, image, uncorrected = self._source, self._image, metadata[UNCORRECTED]
         if not self._strokes.any():
             return Corrected(uncorrected.copy(), np.broadcast_to(0, uncorrected.shape), [])
-        labels = source.without_layout(uncorrected)
+        labels, classes = source.without_layout(uncorrected), brush_classes(metadata)
+        if is_foreign := RECORD not in metadata:
+            labels = np.where(labels == 0, classes, labels)
         is_beyond, is_outside = self._strokes > classes, (self._strokes > 0) & (labels == 0)
         strokes = np.where(is_beyond | is_outside, 0, self._strokes)
         problems = [
@@ -62,12 +72,18 @@ class Correction:
                 "A correction reaches outside the mask, where pixels stay without a label. "
                 "To add them, paint on the mask and run again."
             )
-        corrected, time_axis = labels.copy(), image.axis("t")
-        steps = image.space.spacing
+        # No correction spreads through time, nor through a stack of unrelated pictures.
+        apart = [axis] if (axis := image.axis("t")) is not None else []
+        axis = metadata.get(RECORD, {}).get("parameters", {}).get("slice_axis")
+        apart += [axis] if axis is not None and not _are_alike(labels, axis) else []
+        spacing = zip(spatial_axes(image.axes), image.space.spacing, strict=True)
+        corrected, steps = labels.copy(), np.array([x for axis, x in spacing if axis not in apart])
         channels = channels_first(image.data, -1 if source.has_channels else None)
-        for frame in [()] if time_axis is None else _frames(strokes, time_axis):
+        for frame in _painted_frames(strokes, apart):
             given = labels[frame], channels[:, *frame], strokes[frame], steps, self._cache
             corrected[frame] = flooded(*given)
+        if is_foreign:
+            corrected[corrected == classes] = 0
         return Corrected(source.output(corrected)[0], source.output(strokes)[0], problems)
 
     def after(self, job: Work) -> Work:
@@ -80,7 +96,7 @@ class Correction:
             *others, output = outcome.outputs
             metadata = output.settings["metadata"]
             metadata[UNCORRECTED] = output.data
-            labels = self(output.data, len(metadata[RECORD]["prototypes"])).labels
+            labels = self(metadata).labels
             return replace(outcome, outputs=[*others, output._replace(data=labels)])
 
         return work
@@ -96,7 +112,8 @@ class Correcting:
         self._readout.check()
 
     def _results(self) -> list[Labels]:
-        results = latest_results(self._inputs.layer, self._panel.viewer.layers)
+        image, layers = self._inputs.layer, self._panel.viewer.layers
+        results = [*copies_for(image, layers), *latest_results(image, layers)]
         return [x for x in results if UNCORRECTED in x.metadata and x not in self._inputs.layers]
 
     def _state(self, result: Labels) -> Hashable:
@@ -112,13 +129,12 @@ class Correcting:
     def _job(self) -> Callable[[Progress], Done]:
         layers, strokes, work = self._panel.viewer.layers, self._inputs.corrections, []
         for result in self._results():
-            source, state = result.metadata[RUN].source(layers), self._state(result)
+            run, state = result.metadata.get(RUN), self._state(result)
+            source = run.source(layers) if run else self._inputs.source()
             if source and _applied.get(result) != state:
-                given = result.metadata[UNCORRECTED], len(result.metadata[RECORD]["prototypes"])
+                given = dict(result.metadata)
                 work.append((result, state, Correction(source, strokes, self.cache), given))
-        return lambda _: [
-            (result, state, correct(*given)) for result, state, correct, given in work
-        ]
+        return lambda _: [(result, state, correct(given)) for result, state, correct, given in work]
 
     def _show(self, done: Done | None) -> None:
         if done is None:
@@ -129,8 +145,10 @@ class Correcting:
                 continue
             if not edits:
                 adopt(result)
-            elif (result.data != strokes)[strokes > 0].any():
+            elif (result.data != labels)[strokes > 0].any():
                 problems.append("Your edits of the labels lie over a correction. Undo them first.")
+            if strokes.any() and self._were_for_other_classes(result):
+                problems.append(FOR_OTHER_CLASSES)
             changed = int(np.count_nonzero(labels != result.metadata[UNCORRECTED]))
             count = f"Corrections change {changed:,} pixel{'s' * (changed > 1)} of '{result.name}'."
             _applied[result] = state
@@ -140,8 +158,32 @@ class Correcting:
         self._panel.fingerprints.look_again()
         self._panel.memory.changed.emit()  # The table and the other panels follow.
 
+    def _were_for_other_classes(self, result: Labels) -> bool:
+        """A further stroke shows that they have been looked at."""
+        if (strokes := self._inputs.corrections) is None:
+            return False
+        checksum = zlib.crc32(np.ascontiguousarray(strokes.data).data)
+        if _painted_for.get(strokes, [None])[0] != checksum:
+            classes = {
+                key: result.metadata[key] for key in result.metadata.keys() & {RECORD, MODEL}
+            }
+            _painted_for[strokes] = checksum, classes
+        return not have_same_classes(_painted_for[strokes][1], result.metadata)
 
-def _frames(strokes: Array, time_axis: int) -> list[tuple[Any, ...]]:
-    """Return the index of each time point that has strokes. No correction spreads to another."""
-    times = np.unique(np.nonzero(strokes)[time_axis]).tolist()
-    return [(*[slice(None)] * time_axis, time) for time in times]
+
+def _are_alike(labels: Array, axis: int) -> bool:
+    """Tell whether neighbouring slices agree in their labels far more often than by chance."""
+    one, following = np.moveaxis(labels, axis, 0)[:-1], np.moveaxis(labels, axis, 0)[1:]
+    inside = (one > 0) & (following > 0)
+    one, following = one[inside], following[inside]
+    chance = np.square(np.bincount(one) / max(len(one), 1)).sum()
+    return bool(len(one) and np.mean(one == following) >= chance + ALIKE * (1 - chance))
+
+
+def _painted_frames(strokes: Array, axes: list[int]) -> list[tuple[int | slice, ...]]:
+    """Return an index for each place along some axes that has strokes."""
+    places = {tuple(point) for point in np.argwhere(strokes)[:, axes].tolist()}
+    return [
+        tuple(place[axes.index(a)] if a in axes else slice(None) for a in range(strokes.ndim))
+        for place in sorted(places)
+    ]

@@ -1,20 +1,20 @@
 """Put a run's layers in the place of those of the run before."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable
 from contextlib import nullcontext
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Layer
 
 from napari_wrfcm.plugin.layers.classes import names_in, names_of
-from napari_wrfcm.plugin.layers.edits import Edits, edits_of, track
+from napari_wrfcm.plugin.layers.edits import Edits, edits_of, track, unedited
 from napari_wrfcm.plugin.layers.metadata import (
     CLASS_NAMES,
     LABELS,
     LESIONS,
     MADE_FROM,
-    MODEL,
     RECORD,
     RUN,
     role_of,
@@ -27,10 +27,13 @@ from napari_wrfcm.plugin.layers.publishing import (
     publish,
     withdraw,
 )
-from napari_wrfcm.plugin.layers.runs import latest_results, results_of
+from napari_wrfcm.plugin.layers.runs import Run, have_same_classes, latest_results, results_of
 from napari_wrfcm.plugin.layers.side_by_side import side_by_side_in
 from napari_wrfcm.plugin.layers.slicing import in_background
 from napari_wrfcm.plugin.widgets.segment.job import Outcome
+
+# The edits that each of an image's other results had when a run ended
+_offered: WeakKeyDictionary[Run, dict[Hashable, Edits]] = WeakKeyDictionary()
 
 
 def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> Layer:
@@ -68,7 +71,7 @@ def show_results(viewer: Any, outcome: Outcome, spared: Collection[Layer]) -> La
 
 def about_changes(viewer: Any, outcome: Outcome, corrections: Layer | None) -> str:
     """Say which of the user's changes a new result cannot take as they are."""
-    new, remarks = outcome.outputs[-1].settings["metadata"], []
+    new = outcome.outputs[-1].settings["metadata"]
     results = latest_results(outcome.source.layer, viewer.layers)
     has_strokes = corrections is not None and bool(corrections.data.any())
     if outcome.is_lazy:
@@ -76,43 +79,38 @@ def about_changes(viewer: Any, outcome: Outcome, corrections: Layer | None) -> s
         return "Your corrections and edits are not in it, since it is not in memory." * is_changed
     for layer in results:
         is_replaced = layer.metadata[RUN].where == outcome.source.where
-        if is_replaced and not _have_same_classes(layer.metadata, new):
-            if edits_of(layer):
-                remarks.append(f"The classes have changed, so your edits stay in '{layer.name}'.")
-            if has_strokes:
-                remarks.append("Check your corrections, which were painted for other classes.")
-    return " ".join(remarks)
+        if is_replaced and edits_of(layer) and not have_same_classes(layer.metadata, new):
+            return f"The classes have changed, so your edits stay in '{layer.name}'."
+    return ""
+
+
+def about_edits(labels: Layer) -> str:
+    if not (edits := edits_of(labels)) or not len(edits.labels):
+        return ""
+    count = np.count_nonzero(labels.data[unedited(labels) == 0])
+    return f"⚠ Your edits give a label to {count:,} pixels outside the mask." * bool(count)
 
 
 def _take_edits(viewer: Any, outcome: Outcome) -> Edits | None:
     """A result with other classes keeps its edits, and so is not replaced."""
     new, where, taken = outcome.outputs[-1], outcome.source.where, None
     results = latest_results(outcome.source.layer, viewer.layers)
+    runs = [layer.metadata[RUN] for layer in results]
+    replaced = next((run for run in runs if run.where == where), None)
+    offered = _offered[new.settings["metadata"][RUN]] = {}
     for layer in sorted(results, key=lambda x: x.metadata[RUN].started):
-        if not (edits := edits_of(layer)) or layer.ndim != new.data.ndim:
+        if (edits := edits_of(layer)) is None or layer.ndim != new.data.ndim:
             continue
-        own = layer.metadata[RUN]
-        # The result that is being replaced may have taken these already, and had them undone.
-        is_spent = own.where != where and any(
-            x.metadata[RUN].where == where and own.started < x.metadata[RUN].started
-            for x in results
-        )
-        if not is_spent and _have_same_classes(layer.metadata, new.settings["metadata"]):
+        own, offered[layer.unique_id] = layer.metadata[RUN], edits
+        if (
+            replaced and own.started < replaced.started
+        ):  # It has had some, and may have undone them.
+            edits = edits.without(_offered.get(replaced, {}).get(layer.unique_id, edits))
+        if edits and have_same_classes(layer.metadata, new.settings["metadata"]):
             taken = taken.then(edits) if taken else edits
-            if own.where == where:
+            if own is replaced:
                 adopt(layer)
     return taken
-
-
-def _have_same_classes(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
-    """Tell from two results' metadata whether each label still means what it did."""
-    before, after = (np.array(one[RECORD]["prototypes"]) for one in (old, new))
-    if before.shape != after.shape:
-        return False
-    if old[MODEL].texture and new[MODEL].texture:  # Strokes number them, whatever their values.
-        return True
-    nearest = np.linalg.norm(after[:, None] - before, axis=-1).argmin(axis=1)
-    return bool((nearest == np.arange(len(after))).all())
 
 
 def _remove_replaced(viewer: Any, labels: Layer) -> None:
@@ -128,4 +126,4 @@ def _would_lose_names(layer: Layer, output: Output) -> bool:
     old, new = layer.metadata, output.settings["metadata"]
     if names_of(layer) in (old[CLASS_NAMES], names_in(output.settings["features"], new)):
         return False
-    return old[CLASS_NAMES] != new[CLASS_NAMES] or not _have_same_classes(old, new)
+    return old[CLASS_NAMES] != new[CLASS_NAMES] or not have_same_classes(old, new)

@@ -10,6 +10,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Labels, Layer
 
 from napari_wrfcm.plugin.layers.classes import compile_colours
+from napari_wrfcm.plugin.layers.foreign_labels import copies_for
 from napari_wrfcm.plugin.layers.metadata import (
     BRAIN_MASK,
     LABELS,
@@ -43,7 +44,7 @@ from napari_wrfcm.plugin.widgets.segment.job import (
 from napari_wrfcm.plugin.widgets.segment.lazy_job import Destination, is_huge
 from napari_wrfcm.plugin.widgets.segment.making import SLICE, JobMaker
 from napari_wrfcm.plugin.widgets.segment.preview import Preview
-from napari_wrfcm.plugin.widgets.segment.results import about_changes, show_results
+from napari_wrfcm.plugin.widgets.segment.results import about_changes, about_edits, show_results
 from napari_wrfcm.plugin.widgets.segment.saving import Saving
 from napari_wrfcm.plugin.widgets.segment.storing import Storing
 from napari_wrfcm.plugin.widgets.segment.summary import Summary
@@ -97,7 +98,9 @@ class SegmentWidget(Panel):
         self.summary = Summary(self, inputs, self.preview, self.runner)
         self.brush = Brush(self, inputs, self._painted_result, self.runner)
         self.summary.table.cellClicked.connect(self._row_clicked)
-        self.shortcuts = Shortcuts(self.viewer, {RUN_KEY: self._press_run} | self.brush.shortcuts)
+        self.shortcuts = Shortcuts(
+            self.viewer, self.native, {RUN_KEY: self._press_run} | self.brush.shortcuts
+        )
         self.about = Note()
         self.extras = {
             role: self.keep(role, CheckBox(text=role.capitalize(), tooltip=tip))
@@ -241,7 +244,8 @@ class SegmentWidget(Panel):
 
     def _painted_result(self) -> Labels | None:
         """The result that strokes are about. A preview that is being made anew still counts."""
-        return self.preview.layer if self.preview.switch.value else self.summary.result
+        result = self.preview.layer if self.preview.switch.value else self.summary.result
+        return result or next(iter(copies_for(self.inputs.layer, self.viewer.layers)), None)
 
     def _keep_shown_classes(self, is_ticked: bool) -> None:
         result = self.summary.result
@@ -281,9 +285,8 @@ class SegmentWidget(Panel):
             self.inputs.keep_classes.keep(FixedClasses.of(labels))
         which = f" This is split {splits.shown + 1} of {len(splits.models)}." if splits else ""
         seconds = time.perf_counter() - self._started
-        self.runner.say(
-            f"Made '{labels.name}' in {seconds:.2f} s.{which} {remarks.strip()}".strip()
-        )
+        made = f"Made '{labels.name}' in {seconds:.2f} s.{which} {remarks.strip()}".strip()
+        self.runner.say(f"{made}\n{about_edits(labels)}".strip())
         self.memory.changed.emit()  # Other panels follow a layer that was only updated, too.
         self.check()
 

@@ -34,6 +34,7 @@ SAVED = (
     keys.CORRECTIONS,
     keys.BRAIN_MASK,
     keys.LESIONS,
+    keys.CORRECTED_LABELS,
 )
 NOTHING_LOST = (
     "Without it, its strokes and labels open as plain layers. The saved file stays as it is."
