@@ -11,7 +11,7 @@ from napari_wrfcm.brain.voxels import Voxels
 
 # Of a lesion's core and of the rest of it: how far it is above grey matter in a FLAIR, in
 # standard deviations, and how likely white matter is there in the atlas
-BRIGHTER, WHITE = (3.5, 2.0), (0.3, 0.05)
+BRIGHTER, WHITE = (3.5, 2.0), (0.5, 0.05)
 LEAST_CORE = 0.003  # millilitres
 LEAST_DEPTH = 6  # millimetres
 EDGE = 0.3  # A voxel is part of a lesion if so much of the millimetre around it is.

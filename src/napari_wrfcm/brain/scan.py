@@ -105,7 +105,7 @@ class Scan:
         image = sitk.GetImageFromArray(np.asarray(self.data, np.float32))
         data = sitk.GetArrayFromImage(sitk.BinShrink(image, factors[::-1].tolist()))
         data[np.isinf(data)] = np.nan
-        blocks = from_matvec(np.diag(factors), (factors - 1) / 2)
+        blocks = from_matvec(np.eye(3) * factors, (factors - 1) / 2)
         return replace(self, data=data, affine=self.affine @ blocks)
 
     def extended(self) -> Self:
