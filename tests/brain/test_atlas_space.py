@@ -8,6 +8,7 @@ from heads import dice, save_head
 
 from napari_wrfcm import read_volume, segment_brain, write_volume
 from napari_wrfcm.brain.atlas import atlas_file
+from napari_wrfcm.brain.regions import Parcellation
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +92,18 @@ def test_an_atlas_gives_named_regions(turned, atlas):
     np.testing.assert_allclose(rows["white matter ml"], table["white matter ml"][:2], rtol=0.2)
     assert (rows["grey matter ml"] < 0.2 * rows["white matter ml"]).all()
     assert list(turned[1].regions(atlas, {70000: "R"})["region"][-2:]) == ["label 3", "R"]
+
+
+def test_names_that_count_from_0_are_refused(atlas, tmp_path):
+    atlas, names = (
+        replace(atlas, data=np.searchsorted([0, 3, 70000], atlas.data)),
+        tmp_path / "a.tsv",
+    )
+    names.write_text("index\tname\n0\tLeft\n1\tRight\n")
+    with pytest.raises(ValueError, match="counts the regions from 0"):
+        Parcellation.read(atlas, names)
+    names.write_text("index\tname\n0\tBackground\n1\tLeft\n")
+    assert Parcellation.read(atlas, names).names == {1: "Left", 2: "label 2"}
 
 
 def test_an_atlas_of_another_space_is_refused_with_the_cause(tissues, atlas):

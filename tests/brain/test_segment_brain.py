@@ -293,3 +293,8 @@ def test_real_heads(public_data, name):
         for end in ("", "_truth")
     )
     assert dice(segment_brain(scan).mask, mask.data > 0) > 0.92
+
+
+def test_a_head_of_impossible_size_is_doubted(tmp_path):
+    volume, _ = save_head(tmp_path / "head.nii", size=0.72)
+    assert "Check the voxel size" in str(segment_brain(volume).warnings)

@@ -179,12 +179,15 @@ def test_mending_one_session_leaves_the_others_as_they_were(head, tissues, monke
     assert "has no mask for it" in run(f"brain raw/sub-1 {quick} --mask {name}")
     assert sizes() == expected
     assert "done before" in run(f"brain raw/sub-1/ses-b {quick} --mask fix --resume")
+    assert run(f"brain raw {quick} --resume").count("done before") == 2
+    assert sizes() == expected
 
     run(f"brain raw/sub-1/ses-a {quick} --lesions --overwrite", code=1)
     assert sizes() == expected
     assert "an earlier run's figures" in table("out/brain_volumes.csv")[0]["remarks"]
     one_file = "raw/sub-1/ses-a/anat/sub-1_ses-a_T1w.nii.gz"
     assert "results of a BIDS tree" in run(f"brain {one_file} {quick} --overwrite", code=1)
+    assert "which was not given again" in run(f"brain raw/sub-1/ses-b {quick} --overwrite")
     monkeypatch.chdir("raw/sub-1")
     assert [one.scan.stem for one in find_heads([Path()], [], None)] == [
         "sub-1/ses-a/anat/sub-1_ses-a",

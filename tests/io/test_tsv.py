@@ -33,7 +33,8 @@ def test_names_are_read_however_they_were_saved(tmp_path, content):
         (TABLE.replace("12", "1.5").encode(), "not a whole number"),
         (TABLE.replace("\tn/a", "").encode(), "line 3 has 2 cells, not 3"),
         (TABLE.replace("colour", "name").encode(), "one name"),
-        (TABLE.replace("007", '"007').encode(), "names.tsv"),
+        (TABLE.replace("007", '"007').encode(), "line 3 begins with a quotation mark"),
+        (TABLE.replace("Lö", '"Lö').replace("007", '7"').encode(), "line 2 begins with a quot"),
     ],
 )
 def test_a_damaged_table_is_refused_with_the_cause(tmp_path, content, cause):

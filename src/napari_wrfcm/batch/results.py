@@ -102,21 +102,31 @@ class Entry:
         )
         self.earlier = read_record(self._path)
         self._has_same_inputs = self.earlier.get("inputs") == self._job["inputs"]
-        self.is_resumed = (
+        self._has_same_work = (
             folder.resume
             and _work(self.earlier) == _work(self._job)
             and was_given(self.earlier, settings.model)
-            # A result whose record did not hash all its files is this job's, but is made again.
-            and (
-                self._has_same_inputs
-                or self.earlier["inputs"] == [*map(first_fingerprint, sources), *series]
-            )
+        )
+        # A result whose record did not hash all its files is this job's, but is made again.
+        self.is_resumed = self._has_same_work and (
+            self._has_same_inputs
+            or self.earlier["inputs"] == [*map(first_fingerprint, sources), *series]
         )
 
     @property
     def is_done(self) -> bool:
+        return self._has_same_inputs and self._is_finished
+
+    @property
+    def is_done_with_its_own_mask(self) -> bool:
+        """The mask is the second input."""
+        earlier, own = self.earlier["inputs"], self._job["inputs"]
+        return bool(earlier[:1] + earlier[2:] == own[:1] + own[2:] and self._is_finished)
+
+    @property
+    def _is_finished(self) -> bool:
         is_whole = all(output.exists() for output in self.outputs.values())
-        return self.is_resumed and self._has_same_inputs and "classes" in self.earlier and is_whole
+        return self._has_same_work and "classes" in self.earlier and is_whole
 
     @property
     def done_before(self) -> Done:

@@ -1,5 +1,6 @@
 """The tissues' volumes in each hemisphere, each lateral ventricle, and the regions of an atlas."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,9 @@ VENTRICLE_REACH = 10  # millimetres: how far a ventricle may reach past the bent
 LEAST_ALIKE = 0.3  # the share of an atlas's voxels that have their neighbour's label
 OUTSIDE, MOST_OUTSIDE = 5, 0.04  # millimetres from the brain, and the share of labels beyond that
 WHOLE_BRAIN = (120, 140)  # millimetres: an atlas so wide and so long covers both hemispheres
+NO_REGION = (
+    "|.*(background|unknown|unclassified|none|nothing|outside|clear|empty).*"  # as 0 is named
+)
 OFF_CENTRE = (5, 9)  # millimetres, to the side and to the front or back
 
 
@@ -64,6 +68,12 @@ class Parcellation:
             files.append(Path(names or beside))
             if not (names := bids.read_names(files[1])).keys() & present:
                 raise ValueError(f"{files[1].name} names none of the labels of {image.name}.")
+            is_shifted = names.keys() >= {one - 1 for one in present} and present[-1] not in names
+            if is_shifted and not re.fullmatch(NO_REGION, names.get(0, ""), re.I):
+                raise ValueError(
+                    f"{files[1].name} counts the regions from 0, and {image.name} from 1. Add 1 to "
+                    "each index."
+                )
         return cls(scan, {one: names.get(one) or f"label {one}" for one in present}, files)
 
 

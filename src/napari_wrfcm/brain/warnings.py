@@ -14,6 +14,7 @@ LEAST_CONTRAST = 0.08  # between two tissues, relative to the brightest
 LEAST_OVERLAP = 0.75  # of two masks of one brain, one tight and one with the outer CSF
 USUAL_SHARE = (0.6, 1.45)  # of grey or white matter, relative to the atlas's
 MOST_UNEXPLAINED = 3  # millilitres
+USUAL_SIZE = (850, 2300)  # millilitres inside the skull
 
 
 def warnings_of(
@@ -27,6 +28,7 @@ def warnings_of(
     """``owner`` is the tissue of each voxel that the ``priors`` have, from 0."""
     return [
         *registration.checks.warnings,
+        *_about_size(registration.icv),
         *_about_mask(brain, registration.mask),
         *_about_drawn(registration.lesions, brain),
         *_about_contrast(prototypes),
@@ -45,6 +47,14 @@ def notes_of(registration: Registration) -> list[str]:
         "ANTs may read the qform, so first copy the sform to it.": registration.scan.has_two_places,
     }
     return [note for note, holds in notes.items() if holds]
+
+
+def _about_size(icv: float) -> Iterator[str]:
+    if not USUAL_SIZE[0] <= icv <= USUAL_SIZE[1]:
+        yield (
+            f"The intracranial volume is {icv:,.0f} ml, unlike an adult's. Check the voxel size in "
+            "the scan's header."
+        )
 
 
 def _about_mask(given: Array, found: Array) -> Iterator[str]:

@@ -88,7 +88,7 @@ def methods_paragraph(records: Sequence[Record]) -> str:
             lambda one: one["settings"].get("lesions"),
         ),
         "The intracranial volume was measured inside the skull, or for a stripped scan estimated "
-        "from the affine transform.",
+        "from the size of the atlas that fits the brain's outline.",
         step(
             f"Regions of {atlases} were carried onto the scans by the same registration",
             lambda one: one.get("atlas"),

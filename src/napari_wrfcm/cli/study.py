@@ -103,7 +103,9 @@ class Study:
         sources = [head.scan.parts or path, mask_path, *further]
         job = self.folder, head.scan.stem, self.settings, sources, endings, self.hints
         entry = Entry(*job, OWN_RECORD, joined=bids.joined if head.tree else operator.add)
-        if entry.is_done and "icv" in entry.earlier:  # An earlier release's volumes differ.
+        mended = None if mask_path else entry.earlier.get("mask")
+        is_done = entry.is_done_with_its_own_mask if mended else entry.is_done
+        if is_done and "icv" in entry.earlier:  # An earlier release's volumes differ.
             return entry.done_before
         entry.check()
 
@@ -120,6 +122,8 @@ class Study:
         for given, own in ((self.masks, mask_path), (self.lesions, lesion_path)):
             if given.given and not own:
                 notes.append(f"{given.given} has no {given.kind} for it, so none was used.")
+        if mended:
+            notes.append(f"Its earlier result had the mask {mended}, which was not given again.")
 
         entry.claim()
         for role, data in _maps(result):
@@ -129,7 +133,7 @@ class Study:
             write_atlas_space(result, entry.outputs, progress)
         for role, content in sidecars.items():
             write_json(entry.outputs[role], content)
-        shown = scans[0].data, result.labels, result.lesions, scans[0].spacing.tolist()
+        shown = registration.channels, result.labels, result.lesions, scans[0].spacing.tolist()
         save_overview(entry.outputs["picture"], *shown)
         [figures] = figures_over_time(result.labels, registration.channels, None, list(TISSUES))
         entry.finish(

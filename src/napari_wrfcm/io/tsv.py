@@ -13,7 +13,7 @@ def read_tsv(
     """Return each row's other cells by its ``key``, as that is ``spelt``. All stays text."""
     try:
         return _rows(_text(path), key, needed, spelt)
-    except (ValueError, csv.Error) as error:
+    except ValueError as error:
         raise ValueError(f"Cannot use {path.name}: {error}") from None
 
 
@@ -29,11 +29,28 @@ def _text(path: Path) -> str:
     return text
 
 
+def _lines(text: str) -> list[tuple[int, list[str]]]:
+    """A stray quotation mark would make one cell of all the lines up to the next."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter="\t", strict=True)
+    lines, number = [], 1
+    try:
+        for row in reader:
+            if any("\t" in cell and len(cell.splitlines()) > 1 for cell in row):
+                raise csv.Error
+            if any(cells := [cell.strip() for cell in row]):
+                lines.append((number, cells))
+            number = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"a cell in line {number} begins with a quotation mark, and does not end with one."
+        ) from None
+    return lines
+
+
 def _rows(
     text: str, key: str, needed: tuple[str, ...], spelt: Callable[[str], str]
 ) -> dict[str, dict[str, str]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter="\t", strict=True)
-    lines = [(reader.line_num, cells) for row in reader if any(cells := [c.strip() for c in row])]
+    lines = _lines(text)
     heading = lines[0][1] if lines else []
     while heading and not heading[-1]:
         heading.pop()
