@@ -237,3 +237,19 @@ def test_a_series_is_listed_once_when_another_joins_its_folder():
         run("segment scan -o out -c 2 --resume")
     files = [row["file"] for row in table("out/class_volumes.csv")]
     assert files == ["scan_series1"] * 2 + ["scan_series2"] * 2
+
+
+def test_a_series_is_listed_once_when_another_of_its_number_takes_its_name():
+    stack = np.stack([nuclei(3, 0)[0][:40, :60]] * 3)
+
+    def add(n):
+        save_series(Path("scan"), stack + 10 * n, name=f"{n}_{{}}", SeriesInstanceUID=f"1.2.{n}")
+
+    add(1)
+    add(3)
+    run("segment scan -o out -c 2")
+    add(2)
+    for flag, status, series in (("--resume", 1, 2), ("--overwrite", 0, 3)):
+        assert CliRunner().invoke(app, f"segment scan -o out -c 2 {flag}").exit_code == status
+        rows = [row for row in table("out/class_volumes.csv") if row["label"] == "1"]
+        assert len(rows) == len({row["prototype"] for row in rows}) == series

@@ -101,7 +101,7 @@ class Entry:
             **({"measuring": measuring} if measuring else {}),
         )
         self.earlier = read_record(self._path)
-        self._has_same_inputs = self.earlier.get("inputs") == self._job["inputs"]
+        self.has_same_inputs = self.earlier.get("inputs") == self._job["inputs"]
         self._has_same_work = (
             folder.resume
             and _work(self.earlier) == _work(self._job)
@@ -109,13 +109,13 @@ class Entry:
         )
         # A result whose record did not hash all its files is this job's, but is made again.
         self.is_resumed = self._has_same_work and (
-            self._has_same_inputs
+            self.has_same_inputs
             or self.earlier["inputs"] == [*map(first_fingerprint, sources), *series]
         )
 
     @property
     def is_done(self) -> bool:
-        return self._has_same_inputs and self._is_finished
+        return self.has_same_inputs and self._is_finished
 
     @property
     def is_done_with_its_own_mask(self) -> bool:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -46,6 +46,7 @@ class Batch:
     scheduler: str | None = None
     pixel_size: PixelSize | None = None
     counting: Counting | None = None
+    _of_other_data: set[str] = field(default_factory=set)  # stems whose results are not their own
 
     def __post_init__(self) -> None:
         self.masks, self.seeds = (x.among(self.inputs.values()) for x in (self.masks, self.seeds))
@@ -125,6 +126,8 @@ class Batch:
         entry = Entry(*given, measuring=self._measuring)
         if entry.is_done:
             return entry.done_before
+        if not entry.has_same_inputs:
+            self._of_other_data.add(one.stem)
         entry.check(*[entry.outputs["segmentation"]] if image.is_lazy else ())
 
         overruled = self.pixel_size.overrules(image) if self.pixel_size else []
@@ -153,11 +156,12 @@ class Batch:
             notes += dropped
         warnings = [*overruled, *result.warnings]
         entry.finish(result, classes=rows, notes=notes, warnings=warnings)
+        self._of_other_data.discard(one.stem)
         outcome = f"{len(result.prototypes)} classes, in {next(iter(entry.outputs.values()))}"
         return Done(outcome, notes, warnings)
 
     def write_tables(self) -> Tables:
-        stems = {one.stem for one in self.inputs.values()}
+        stems = {one.stem for one in self.inputs.values()} - self._of_other_data
         return write_tables(self.folder, self.settings.model, stems, self.tell)
 
     def _into_store(
