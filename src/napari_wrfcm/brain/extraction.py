@@ -11,7 +11,7 @@ from napari_wrfcm.brain.atlas import STEP, load_atlas
 from napari_wrfcm.brain.posed import PosedHead
 from napari_wrfcm.brain.scan import Scan
 
-DOUBT = 6  # millimetres: the brain's surface lies this near to the atlas's
+MISALIGNMENT = 6  # millimetres: the brain's surface lies this near to the atlas's
 DARKEST = 0.6  # of the darker tissue: below it lie bone, air and the CSF of a T1
 BRIGHTEST = 1.4  # of the brightest tissue: above it lie fat and vessels
 SULCUS = 10  # millimetres: the radius of the widest gap that is closed
@@ -19,7 +19,7 @@ THIN_FLUID, THICK_FLUID = 1, 3  # millimetres of dark CSF around the cortex: alw
 MEMBRANES = 2  # the density of dura and sinuses, whatever their value, in the tissue model
 SURFACE = 2  # millimetres: the blur of the mask's surface
 CRESTS = 0.1  # in favour of tissue, at that surface
-STRAY = 0.03  # of a stripped brain: the most that may lie well outside the atlas's
+MOST_OUTSIDE = 0.03  # of a stripped brain: the most that may lie well outside the atlas's
 SKIP = 4  # voxels between those that are looked at for that
 
 
@@ -30,8 +30,8 @@ def cranial_cavity(head: Scan, prototypes: Array) -> Scan:
     unseen, values = np.isnan(values), np.nan_to_num(values)
 
     # Bone is dark in every contrast, so floods from within and from without meet in the skull.
-    sides = np.select([depth > DOUBT, depth < -DOUBT], [1, 2])
-    basins = watershed(-np.minimum(values, darker), sides, mask=abs(depth) < 2 * DOUBT)
+    sides = np.select([depth > MISALIGNMENT, depth < -MISALIGNMENT], [1, 2])
+    basins = watershed(-np.minimum(values, darker), sides, mask=abs(depth) < 2 * MISALIGNMENT)
     is_tissue = (values > DARKEST * darker) & (values < BRIGHTEST * prototypes.max())
     brain = _largest((sides == 1) | ((basins == 1) & is_tissue) | (unseen & (depth > 0)))
 
@@ -63,8 +63,8 @@ def stripped_brain(scan: Scan, pose: Array) -> Array | None:
     values, counts = np.unique(corners, return_counts=True)
     content = np.isfinite(data) & (data != values[counts.argmax()])
     places = apply_affine(scan.affine, SKIP * np.argwhere(content[::SKIP, ::SKIP, ::SKIP]))
-    is_near = load_atlas().grid.moved(pose).at(places) > -2 * DOUBT
-    if not len(places) or np.count_nonzero(~is_near) > STRAY * len(places):
+    is_near = load_atlas().grid.moved(pose).at(places) > -2 * MISALIGNMENT
+    if not len(places) or np.count_nonzero(~is_near) > MOST_OUTSIDE * len(places):
         return None
     return np.asarray(ndimage.binary_fill_holes(content))
 

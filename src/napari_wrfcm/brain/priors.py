@@ -11,8 +11,8 @@ DEEP = 12  # millimetres: nearer to the surface, the atlas's CSF may be a scan's
 SHALLOW_CSF = 0.4  # and so it counts this much
 MEMBRANES = 8  # millimetres: the depth to which bone, dura and sinuses reach into the atlas
 CORTEX = 6  # millimetres: the depth from which white matter is as likely as the atlas says
-DOUBT = 0.06  # is added to the odds of CSF and white matter, since no atlas is sure
-GREY_DOUBT = 0.012  # and to those of grey matter, which the atlas spreads too widely as it is
+PSEUDOCOUNT = 0.06  # is added to the odds of CSF and white matter, since no atlas is sure
+GREY_PSEUDOCOUNT = 0.012  # and to those of grey matter, which the atlas spreads too widely as it is
 
 
 class Priors(NamedTuple):
@@ -44,8 +44,8 @@ class Priors(NamedTuple):
         """Return those of what is not brain, of CSF, of grey matter and of white matter."""
         fluid, inward = self.fluid, (self.depth / CORTEX).clip(0, 1)
         outside = np.maximum(fluid - 0.25, 0) * (1 - self.depth / MEMBRANES).clip(0.002, 1)
-        white = self.white * inward + DOUBT * (self.depth / (2 * CORTEX)).clip(0.01, 1)
-        return np.stack([outside, fluid + DOUBT, self.grey + GREY_DOUBT, white])
+        white = self.white * inward + PSEUDOCOUNT * (self.depth / (2 * CORTEX)).clip(0.01, 1)
+        return np.stack([outside, fluid + PSEUDOCOUNT, self.grey + GREY_PSEUDOCOUNT, white])
 
 
 def steepness(volume: Array) -> Array:
