@@ -7,7 +7,7 @@ from functools import partial
 import dask.array as da
 import numpy as np
 import pytest
-from painting import strokes_on
+from painting import discs, strokes_on
 from scipy import ndimage
 
 from napari_wrfcm import add_noise, evaluate, fit_together, load_model, segment, segment_chunked
@@ -214,6 +214,30 @@ def test_a_pixel_of_each_class_or_half_the_image_will_do(rng):
         dots.flat[ndimage.distance_transform_edt(truth == label).argmax()] = label
     for seeds in (dots, truth * (np.arange(128) < 64)):
         assert accuracy(segment(image, 2, seeds=seeds), truth) > 0.95
+
+
+def dab_on(label, radius):
+    depth = ndimage.distance_transform_edt(np.pad(label == TRUTH, 1))[1:-1, 1:-1]
+    return label * discs(TRUTH.shape, [np.unravel_index(depth.argmax(), TRUTH.shape)], radius)
+
+
+@pytest.mark.parametrize("features", [None, "intensity"])
+@pytest.mark.parametrize("radius", [0, 5])
+def test_a_class_that_one_dab_defines_is_named(radius, features):
+    def warning(seeds):
+        return " ".join(segment(IMAGE, 3, seeds=seeds, features=features).warnings)
+
+    dabs = [dab_on(label, radius) for label in (1, 2, 3)]
+    assert "Classes 1, 2, 3 are painted in one small spot" in warning(sum(dabs))
+    assert "Class 2 is painted in one small spot" in warning(SEEDS * (SEEDS != 2) + dabs[1])
+    assert "small spot" not in warning(dabs[1]) + warning(SEEDS)
+
+
+def test_dabs_on_two_unrelated_slices_are_two_spots():
+    dabs, stack = sum(dab_on(label, 5) for label in (1, 2, 3)), np.stack([IMAGE, IMAGE])
+    for second, is_warned in ((0 * dabs, True), (dabs, False)):
+        result = segment(stack, 3, seeds=np.stack([dabs, second]), slice_axis=0)
+        assert ("small spot" in " ".join(result.warnings)) == is_warned
 
 
 def test_strokes_that_look_alike_are_named(rng):

@@ -20,6 +20,7 @@ SAMPLE_PIXELS = 2**18
 SPARSE_LIMIT = 16  # With a sparse mask, a sample may span this many times more pixels.
 MOST_SEEDS = 200_000
 RUN = 16  # Side of the lattice's blocks, which must be much wider than a window.
+DAB = 0.05  # of the image's width: seeds that lie closer together show one spot of their class
 
 
 class Sample(NamedTuple):
@@ -28,6 +29,19 @@ class Sample(NamedTuple):
     painted: Scene  # the seeded pixels, in a row
     is_whole: bool
     lost_seeds: float = 0  # the share of the painted pixels that lie outside the mask
+
+    @property
+    def width(self) -> int:
+        return int(max(part.stop - part.start for part in self.box))
+
+    @property
+    def dabs(self) -> list[int]:
+        """The labels that are painted in one small spot only."""
+        seeds, positions = self.painted.seeds, np.array(self.painted.positions)
+        # Along an axis without spacing, the next slice is another image.
+        limits = [1 if step is None else DAB * self.width for step in self.scene.spacing]
+        extents = {n: np.ptp(positions[:, seeds == n], axis=1) for n in np.unique(seeds).tolist()}
+        return [label for label, extent in extents.items() if (extent < limits).all()]
 
 
 def draw_sample(request: Request) -> Sample:

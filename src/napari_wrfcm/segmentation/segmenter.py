@@ -4,6 +4,7 @@ A fresh run ends in the same two steps as a saved model, and so an image's own m
 labels again. A tile, a preview, a time point and a dask chunk all ask a Segmenter.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -35,6 +36,7 @@ class Segmenter:
     ranking: list[Candidate]  # with the model first. Empty if that was given.
     box: Box  # holds the mask
     parameters: dict[str, Any]  # the arguments of ``segment`` that repeat this
+    dabs: Sequence[int] = ()  # the labels that are painted in one small spot only
 
     @classmethod
     def of(
@@ -61,7 +63,7 @@ class Segmenter:
         if options.features == "texture" and model.texture:
             adapted = lesson.adapted_to(model.texture)
         parameters = request.parameters(len(model.classes), adapted.options)
-        return cls(model, adapted, ranking, sample.box, parameters)
+        return cls(model, adapted, ranking, sample.box, parameters, sample.dabs)
 
     @property
     def texture(self) -> TextureModel | None:

@@ -39,8 +39,7 @@ class Strokes:
                 shift = bias.cells.at_points(bias.shifts, painted.positions)
                 x = np.where(is_padding, x, bias.remove(x, shift))
         sizes = np.unique(painted.seeds, return_counts=True)[1]
-        width = max(part.stop - part.start for part in prepared.sample.box)
-        return cls(seeded_classes(painted.seeds, x), sizes, width)
+        return cls(seeded_classes(painted.seeds, x), sizes, prepared.sample.width)
 
     @property
     def weights(self) -> Array:

@@ -24,7 +24,7 @@ def warnings_of(segmenter: Segmenter, scene: Scene, sizes: Sequence[int] | None)
     common += [*_about_texture(segmenter, scene), *_about_lost_seeds(segmenter)]
     if not segmenter.ranking:  # Given classes may well be empty or close.
         return common
-    common += _about_sizes(segmenter, sizes)
+    common += [*_about_sizes(segmenter, sizes), *_about_dabs(segmenter, scene)]
     if segmenter.texture:
         return [*common, *_about_confusion(segmenter)]
     return [*common, *_about_strokes(segmenter), *_about_score(segmenter, scene)]
@@ -112,6 +112,20 @@ def _about_lost_seeds(segmenter: Segmenter) -> Iterator[str]:
         yield (
             f"{_percent(share)} of the painted pixels lie outside the mask or have no finite "
             "value, and were not used."
+        )
+
+
+def _about_dabs(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
+    """A dab does no harm where the image or priors place the classes, or those are flat."""
+    model, is_partly_painted = segmenter.model, segmenter.ranking[0].is_partly_painted
+    is_flat = model.edges == "sharp" and not segmenter.texture
+    if is_flat or is_partly_painted or scene.priors is not None:
+        return
+    if labels := [str(n) for n in segmenter.dabs if not model.classes[n - 1].is_constant]:
+        named = f"Classes {', '.join(labels)} are" if labels[1:] else f"Class {labels[0]} is"
+        yield (
+            f"{named} painted in one small spot only, which cannot show how a class varies. "
+            "Add a stroke elsewhere."
         )
 
 
