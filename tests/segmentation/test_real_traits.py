@@ -150,6 +150,15 @@ def test_a_stained_page(rng):
     assert evaluate(segment(image, 2, bias_correction=True).labels, ~ink).class_sds.min() > 0.95
 
 
+@pytest.mark.parametrize(
+    ("levels", "sigma", "bias"), [((100, 125, 200), 4, 0), ((20, 70, 255), 2, 0.3)]
+)
+def test_a_wide_faint_class_beside_bright_spots_is_no_bias_field(rng, levels, sigma, bias):
+    truth = np.where(blobs(rng, 3, 0.025), 3, 1 + blobs(rng, 12, 0.15))
+    image = blurred(rng, truth, levels, 1, sigma) * (1 + bias * np.sin(X / 40) * np.cos(Y / 50))
+    assert evaluate(segment(image, 3, bias_correction=True).labels, truth).class_sds.min() > 0.9
+
+
 def test_fine_detail_without_noise_is_not_smoothed_away():
     fine = brain_phantom((80, 112, 96))[1].reshape(40, 2, 56, 2, 48, 2)
     shares = np.stack([(fine == k).mean(axis=(1, 3, 5)) for k in range(4)])
