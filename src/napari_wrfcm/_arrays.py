@@ -131,3 +131,8 @@ def pixel_steps(spacing: Sequence[float] | None, ndim: int) -> list[float]:
             f"spacing must be {ndim} positive numbers, one per spatial axis, not {spacing!r}."
         )
     return [float(step) for step in steps]
+
+
+def axis_first(array: LazyArray, axis: int | None) -> LazyArray:
+    """Return a view with an axis in front. If there is none, the view gets one of length 1."""
+    return array[None] if axis is None else np.moveaxis(array, axis, 0)

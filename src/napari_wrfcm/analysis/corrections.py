@@ -9,11 +9,17 @@ from numpy.typing import ArrayLike
 from skimage.graph import MCP_Geometric
 from skimage.measure import label as connected
 
-from napari_wrfcm._arrays import as_labels, as_real_array, distinct_axes, pixel_steps, require_shape
+from napari_wrfcm._arrays import (
+    as_labels,
+    as_real_array,
+    axis_first,
+    distinct_axes,
+    pixel_steps,
+    require_shape,
+)
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.lattice.boxes import Box, with_margins
 from napari_wrfcm.segmentation.cache import Cache
-from napari_wrfcm.segmentation.scene import channels_first
 from napari_wrfcm.stages.units import column
 
 # The first two are multiplied by the root of a stroke's area.
@@ -66,7 +72,7 @@ def correct_labels(
     strokes = as_labels(np.asarray(as_real_array(strokes, "strokes")), "strokes")
     image = as_real_array(image, "image")
     (channel_axis,) = distinct_axes(image.ndim, channel_axis=channel_axis)
-    channels = channels_first(image, channel_axis)
+    channels = axis_first(image, channel_axis)
     if channels.shape[1:] != labels.shape or labels.ndim not in (2, 3):
         raise ValueError(
             f"The labels must have the image's 2 or 3 spatial axes, but their shape is "

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 import napari_wrfcm
+from napari_wrfcm._arrays import axis_first
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
 
@@ -48,7 +49,7 @@ class Counting:
         if self.drop_border and len(cut := _cut_by_mask(plain.with_labels(objects))):
             objects = relabel_sequential(np.where(np.isin(objects, cut), 0, objects))[0]
         left = inside & (objects == 0)
-        frames = left[None] if time_axis is None else np.moveaxis(left, time_axis, 0)
+        frames = axis_first(left, time_axis)
         dropped = sum(int(label(frame).max()) for frame in frames if frame.any())
         unit = size_heading(*plain.pixel_size[1:]).split()[1]
         why = "as specks" if self.min_size is None else f"as under {self.min_size:g} {unit}"

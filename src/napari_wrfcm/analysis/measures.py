@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wrfcm._arrays import as_labels, as_real_array, distinct_axes, pixel_steps, require_shape
+from napari_wrfcm._arrays import (
+    as_labels,
+    as_real_array,
+    axis_first,
+    distinct_axes,
+    pixel_steps,
+    require_shape,
+)
 from napari_wrfcm._types import Array, LazyArray
 
 if TYPE_CHECKING:
@@ -70,7 +77,7 @@ def measure(
     if image is not None:
         if channel_axis is None and image.ndim == labels.ndim + 1:
             raise ValueError("The image has one axis more than the labels. Give its channel_axis.")
-        channels = image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
+        channels = axis_first(image, channel_axis)
         require_shape(labels, "labels", channels.shape[1:])
     if time_axis is not None and channel_axis is not None:
         time_axis -= time_axis > channel_axis

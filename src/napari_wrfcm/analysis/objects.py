@@ -13,7 +13,14 @@ from scipy import ndimage
 from scipy.cluster.hierarchy import DisjointSet
 from skimage import measure, morphology, segmentation
 
-from napari_wrfcm._arrays import as_real_array, distinct_axes, is_finite_number, marked, pixel_steps
+from napari_wrfcm._arrays import (
+    as_real_array,
+    axis_first,
+    distinct_axes,
+    is_finite_number,
+    marked,
+    pixel_steps,
+)
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.boxes import Box, neighbours
 
@@ -82,7 +89,7 @@ def label_objects(
 
 def frames_of(array: Array, time_axis: int | None, name: str) -> Array:
     """Return a view with time first, whether or not there is any."""
-    frames = array[None] if time_axis is None else np.moveaxis(array, time_axis, 0)
+    frames: Array = axis_first(array, time_axis)
     if frames.ndim - 1 not in (2, 3):
         raise ValueError(
             f"The {name} must have 2 or 3 spatial axes, but its shape is {array.shape}."

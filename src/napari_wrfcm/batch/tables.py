@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_wrfcm._arrays import axis_first
 from napari_wrfcm._types import Array, LazyArray
 from napari_wrfcm.analysis.measures import figures_over_time, sliceable
 from napari_wrfcm.batch.records import (
@@ -22,7 +23,6 @@ from napari_wrfcm.batch.results import ResultFolder
 from napari_wrfcm.image import Image
 from napari_wrfcm.io.tables import Row, class_rows, rows_of, write_csv
 from napari_wrfcm.segmentation.class_model import ClassModel
-from napari_wrfcm.segmentation.scene import channels_first
 
 OBJECTS_ENDING = "_objects.csv"
 
@@ -134,7 +134,7 @@ def class_table(
     size, unit, power = image.pixel_size
     pixel = (size, f"{unit}^{power}") if unit else (1, "pixels")
     labels = sliceable(labels, "labels")
-    channels = None if image.is_lazy else channels_first(image.data, image.axis("c"))
+    channels = None if image.is_lazy else axis_first(image.data, image.axis("c"))
     time_axis = image.with_labels(labels).axis("t")
     frames = figures_over_time(labels, channels, time_axis, range(1, len(prototypes) + 1))
     return [
@@ -148,8 +148,7 @@ def class_table(
 
 def with_counts(rows: list[Row], label: int | None, objects: Image) -> list[Row]:
     """Add the number of objects to the rows of their class."""
-    axis = objects.axis("t")
-    frames = objects.data[None] if axis is None else np.moveaxis(objects.data, axis, 0)
+    frames = axis_first(objects.data, objects.axis("t"))
     counts = [len(np.unique(frame[frame > 0])) for frame in frames]
     return [
         row | {"objects": counts[row.get("time", 0)] if row["label"] == label else ""}

@@ -7,13 +7,13 @@ import dask.array as da
 import numpy as np
 import zarr
 
-from napari_wrfcm._arrays import take
+from napari_wrfcm._arrays import axis_first, take
 from napari_wrfcm._types import LazyArray, Progress
 from napari_wrfcm.io.formats.ome_zarr import lazily
 from napari_wrfcm.lattice.boxes import tile_shape
 from napari_wrfcm.segmentation.registry import DEFAULT
 from napari_wrfcm.segmentation.request import Request
-from napari_wrfcm.segmentation.scene import Scene, channels_first
+from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.segmenter import Segmenter
 
 CHUNK_PIXELS = 2**20
@@ -45,7 +45,7 @@ class Plan:
     def overview(self, image: LazyArray) -> Self:
         """Return a plan for a shrunken copy of the image, to show while zoomed out."""
         scene = self.scene
-        channels = channels_first(image, scene.channel_axis)
+        channels = axis_first(image, scene.channel_axis)
         zoom = np.divide(scene.shape, channels.shape[1:])
         positions = tuple(np.arange(n) * z for n, z in zip(channels.shape[1:], zoom, strict=True))
         indices = tuple(axis.astype(int) for axis in positions)

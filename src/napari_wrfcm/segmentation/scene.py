@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_wrfcm._arrays import (
     as_real_array,
+    axis_first,
     distinct_axes,
     marked,
     masked_pixels,
@@ -57,7 +58,7 @@ class Scene:
         channel_axis, time_axis, slice_axis = distinct_axes(
             image.ndim, channel_axis=channel_axis, time_axis=time_axis, slice_axis=slice_axis
         )
-        channels = channels_first(image, channel_axis)
+        channels = axis_first(image, channel_axis)
         spatial = [axis for axis in range(image.ndim) if axis not in (channel_axis, time_axis)]
         if len(spatial) not in (2, 3):
             raise ValueError(
@@ -152,10 +153,6 @@ class Scene:
     def like_image(self, planes: LazyArray) -> LazyArray:
         """Arrange ``(channels, *shape)`` as the user's image is."""
         return planes[0] if self.channel_axis is None else np.moveaxis(planes, 0, self.channel_axis)
-
-
-def channels_first(image: LazyArray, channel_axis: int | None) -> LazyArray:
-    return image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
 
 
 def _compute(array: LazyArray, scheduler: str) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_wrfcm._arrays import axis_first
 from napari_wrfcm._types import Array
 from napari_wrfcm.image import Image
 
@@ -35,11 +36,7 @@ def slicer_labels(image: Image, fields: Mapping[str, str]) -> Image:
             lambda key: f"{key}ID" in fields, map("Segment{}_".format, itertools.count())
         )
     )
-    layers = (
-        np.moveaxis(image.data, axis, 0)
-        if (axis := image.axis("c")) is not None
-        else image.data[None]
-    )
+    layers = axis_first(image.data, image.axis("c"))
     values = [int(fields.get(f"{key}LabelValue", 1)) for key in keys]
     numbers = values if len(set(values)) == len(values) else range(1, len(keys) + 1)
     segments = (

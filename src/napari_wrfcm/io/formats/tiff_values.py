@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from napari_wrfcm._arrays import require_shape
+from napari_wrfcm._arrays import axis_first, require_shape
 from napari_wrfcm._types import LazyArray
 from napari_wrfcm.image import Image
 
@@ -24,8 +24,7 @@ def calibrated(image: Image, file: tifffile.TiffFile, page: Any) -> Image:
     if not (terms := _gdal_terms(page)):
         return _by_imagej(image, file.imagej_metadata or {})
     data = image.data.astype(np.result_type(image.data.dtype, np.float32))
-    bands = data[None] if (axis := image.axis("c")) is None else np.moveaxis(data, axis, 0)
-    for number, band in enumerate(bands):
+    for number, band in enumerate(axis_first(data, image.axis("c"))):
         band[...] = band * terms.get(("scale", number), 1) + terms.get(("offset", number), 0)
     return replace(image, data=data)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from magicgui.widgets import Container
 
+from napari_wrfcm._arrays import axis_first
 from napari_wrfcm._types import Progress
 from napari_wrfcm.analysis.measures import figures_over_time
 from napari_wrfcm.io.tables import with_warnings, write_csv
@@ -21,7 +22,6 @@ from napari_wrfcm.plugin.widgets.classes.rows import Measurement, exported_rows,
 from napari_wrfcm.plugin.widgets.classes.table import MERGE_TIP, ClassTable
 from napari_wrfcm.plugin.widgets.measure.subject import Subject
 from napari_wrfcm.segmentation.class_model import MOST_CLASSES
-from napari_wrfcm.segmentation.scene import channels_first
 
 
 class Classes(NamedTuple):
@@ -109,9 +109,7 @@ def _about_zero(classes: Classes) -> list[str]:
 
 def _measured(labelled: Labelled) -> Classes:
     labels, image, time_axis = labelled.labels, labelled.image, labelled.labels.axis("t")
-    values = (
-        None if image is None or labels.is_lazy else channels_first(image.data, image.axis("c"))
-    )
+    values = None if image is None or labels.is_lazy else axis_first(image.data, image.axis("c"))
     frames = figures_over_time(labels.data, values, time_axis, ())
     unit = size_unit(*labels.pixel_size, sum(one.pixels for one in frames[0]))
     series = [

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Labels, Layer
 
+from napari_wrfcm._arrays import axis_first
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.analysis.corrections import flooded
 from napari_wrfcm.image import spatial_axes
@@ -25,7 +26,6 @@ from napari_wrfcm.plugin.toolkit.readout import Readout
 from napari_wrfcm.plugin.widgets.inputs import Inputs
 from napari_wrfcm.plugin.widgets.segment.job import Outcome, Work
 from napari_wrfcm.segmentation.cache import Cache
-from napari_wrfcm.segmentation.scene import channels_first
 
 ALIKE = 0.4  # Cohen's kappa, from one slice of a volume to the next
 FOR_OTHER_CLASSES = "Check your corrections, which were painted for other classes."
@@ -78,7 +78,7 @@ class Correction:
         apart += [axis] if axis is not None and not _are_alike(labels, axis) else []
         spacing = zip(spatial_axes(image.axes), image.space.spacing, strict=True)
         corrected, steps = labels.copy(), np.array([x for axis, x in spacing if axis not in apart])
-        channels = channels_first(image.data, -1 if source.has_channels else None)
+        channels = axis_first(image.data, -1 if source.has_channels else None)
         for frame in _painted_frames(strokes, apart):
             given = labels[frame], channels[:, *frame], strokes[frame], steps, self._cache
             corrected[frame] = flooded(*given)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from napari_wrfcm._arrays import axis_first
 from napari_wrfcm._types import Progress
 from napari_wrfcm.analysis.measures import ClassFigures, figures_over_time
 from napari_wrfcm.lattice.boxes import Box
@@ -114,4 +115,4 @@ def _values_in(box: Box, run: Run, layers: Sequence[Layer], shape: tuple[int, ..
     source = replace(source, box=box)
     if source.shape != shape:
         return None
-    return np.moveaxis(source.image(), -1, 0) if source.has_channels else source.image()[None]
+    return axis_first(source.image(), -1 if source.has_channels else None)
