@@ -1,5 +1,6 @@
 """Writing a file whole or not at all, and the JSON files that users edit."""
 
+import codecs
 import json
 import re
 import uuid
@@ -90,6 +91,13 @@ def check_outputs(
 def printable(text: str) -> str:
     """Spell out the bytes of a file's name that are in another encoding, as in caf\\xe9."""
     return re.sub("[\ud800-\udfff]", lambda found: f"\\x{ord(found[0]) % 256:02x}", text)
+
+
+def read_text(path: Path) -> str:
+    """Read UTF-8, or UTF-16 with its byte-order mark, as Excel and Notepad save it."""
+    content = path.read_bytes()
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if is_wide else "utf-8-sig")
 
 
 def read_json(path: Path) -> dict[str, Any]:

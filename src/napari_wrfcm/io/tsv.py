@@ -1,10 +1,11 @@
 """The tab-separated tables that users edit."""
 
-import codecs
 import csv
 import io
 from collections.abc import Callable
 from pathlib import Path
+
+from napari_wrfcm._files import read_text
 
 
 def read_tsv(
@@ -18,10 +19,8 @@ def read_tsv(
 
 
 def _text(path: Path) -> str:
-    content = path.read_bytes()
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as Excel saves it
     try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
+        text = read_text(path)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:

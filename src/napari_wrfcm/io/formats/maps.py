@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_wrfcm._files import read_text
 from napari_wrfcm.image import MAP, Image, Space
 from napari_wrfcm.io.formats import beside, split_name
 from napari_wrfcm.units import LENGTHS
@@ -61,7 +62,7 @@ def world_files(path: Path) -> list[Path]:
 def _from_world_file(world: Path, projection: Path | None = None) -> tuple[dict[str, Any], GeoTags]:
     """Return what a GeoTIFF would say in its place, as tifffile's keys and as tags."""
     try:
-        words = _text(world).replace("\N{MINUS SIGN}", "-").split()
+        words = read_text(world).replace("\N{MINUS SIGN}", "-").split()
         if any(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", word) for word in words):
             raise ValueError  # That comma could mean two things.
         a, d, b, e, east, north = numbers = [float(word.replace(",", ".")) for word in words]
@@ -82,16 +83,11 @@ def _from_world_file(world: Path, projection: Path | None = None) -> tuple[dict[
     return keys | {"ModelTransformation": matrix}, GeoTags(tags)
 
 
-def _text(path: Path) -> str:
-    content = path.read_bytes()
-    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-
-
 def _system_in(projection: Path) -> dict[str, Any]:
     import pyproj  # Slow to import, and only maps need it.
 
     try:
-        system = pyproj.CRS(_text(projection))
+        system = pyproj.CRS(read_text(projection))
     except (ValueError, pyproj.exceptions.CRSError):
         return {}
     code = min(system.to_epsg() or CUSTOM, CUSTOM)
