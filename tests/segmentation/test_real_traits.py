@@ -103,6 +103,16 @@ def test_hue_is_told_from_shade_without_a_colour_space(rng):
     assert evaluate(segment(image, 2, channel_axis=-1).labels, truth).sa > 0.99
 
 
+@pytest.mark.parametrize("classes", [3, 4, 5])
+def test_close_colours_under_smooth_shade(rng, classes):
+    truth = ndimage.gaussian_filter(rng.normal(size=(classes, 256, 256)), (0, 10, 10)).argmax(0)
+    turns = 2 * np.pi * (np.arange(classes)[:, None] / classes + np.arange(3) / 3)
+    shade = ndimage.gaussian_filter(rng.normal(size=X.shape), 12)
+    image = (120 + 9 * np.cos(turns))[truth] * np.exp(0.15 * shade / shade.std())[..., None]
+    labels = segment(rng.normal(image, 3), classes, channel_axis=-1).labels
+    assert evaluate(labels, truth).sa > 0.97
+
+
 def test_an_upsampled_band_does_not_outweigh_the_others(rng):
     truth = blobs(rng, 6, 0.3)
     bands = [rng.normal(40 * truth, 8), ndimage.zoom(rng.normal(0, 10, (32, 32)), 8)]

@@ -42,7 +42,11 @@ class Start:
 
     @cached_property
     def score(self) -> Score:
-        return score(self.prepared.grid, self.along, self.owner, self.partition.prototypes)
+        """Along Fisher's discriminants, so that it does not depend on the start's axes."""
+        prototypes, _, owner, _ = self.partition
+        members = self.histogram.counts * (owner == np.arange(len(prototypes))[:, None])
+        slopes = np.linalg.solve(self.histogram.pooled(members)[1], prototypes.T).T
+        return score(self.prepared.grid, self.along, self.owner, slopes)
 
     @cached_property
     def prototypes(self) -> Array:

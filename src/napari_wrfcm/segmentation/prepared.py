@@ -18,7 +18,7 @@ from napari_wrfcm.segmentation.preparation import Preparation, stretched
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.scene import Scene
-from napari_wrfcm.stages.axes import MOST_AXES, candidate_axes
+from napari_wrfcm.stages.axes import MOST_AXES, minimum_noise_fraction
 from napari_wrfcm.stages.bias_field import BiasField, FlatPixels
 from napari_wrfcm.stages.histogram import Histogram, flatness, k_means_runs
 from napari_wrfcm.stages.noise import measure_noise
@@ -40,7 +40,7 @@ class Prepared:
     smoothed: Array
     slope: Array  # (channels, pixels): the range of each pixel's smoothed neighbours
     flatness: Array  # (pixels,)
-    _axes: dict[int, list[Array]] = field(default_factory=dict)
+    _axes: dict[int, Array] = field(default_factory=dict)
     _histograms: dict[bytes, Histogram] = field(default_factory=dict)
 
     @classmethod
@@ -84,10 +84,10 @@ class Prepared:
             self._histograms[key] = Histogram.of(values, self.slope, self.flatness, axes)
         return self._histograms[key]
 
-    def axes(self, classes: int) -> list[Array]:
-        """Return the sets of axes along which so many classes may be told apart."""
+    def axes(self, classes: int) -> Array:
+        """Return the plainest axes along which so many classes may be told apart."""
         if (count := max(classes, MOST_AXES)) not in self._axes:
-            self._axes[count] = candidate_axes(self.grid, self.smoothed, count)
+            self._axes[count] = minimum_noise_fraction(self.grid, self.smoothed, count)
         return self._axes[count]
 
     def common_values(self, count: int) -> Array:

@@ -11,7 +11,7 @@ from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.fit import Candidate, Pairs
 from napari_wrfcm.segmentation.lesson import Lesson
 from napari_wrfcm.segmentation.texture_model import FeatureSpace, TextureModel, as_rows
-from napari_wrfcm.stages.axes import candidate_axes
+from napari_wrfcm.stages.axes import minimum_noise_fraction
 from napari_wrfcm.stages.guidance import number_classes
 from napari_wrfcm.stages.histogram import k_means_runs
 from napari_wrfcm.stages.kernel_classifier import KernelClassifier
@@ -86,9 +86,9 @@ def _feature_space(lesson: Lesson, classes: int) -> FeatureSpace:
     if units.lab:  # Texture is described in the image's own channels.
         noise = np.full(3, noise.mean())
         smoothed = (calibration.to_image(prepared.smoothed) / noise[:, None]).astype(np.float32)
-        axes = candidate_axes(prepared.grid, smoothed, classes)[0] / noise
+        axes = minimum_noise_fraction(prepared.grid, smoothed, classes) / noise
     else:
-        axes = prepared.axes(classes)[0] / noise
+        axes = prepared.axes(classes) / noise
     axes = axes[:MOST_PLANES]
     origin = tuple((units.low + units.span / 2).tolist())
     return FeatureSpace(as_rows(axes), origin, usual_levels(lesson.scene.spacing))

@@ -1,45 +1,64 @@
 """The directions, among an image's channels, along which its classes are told apart."""
 
 import numpy as np
+import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.lattice.labels import nearest
+from napari_wrfcm.stages.histogram import Histogram, k_means_runs
 from napari_wrfcm.stages.score import pair_steps
 
 MOST_AXES = 5  # unless there are more classes
+SPARE = 3  # components of the mixture, for mixed pixels and for classes that nobody asked for
 
 
-def candidate_axes(grid: Grid, smoothed: Array, classes: int) -> list[Array]:
-    """Return the minimum noise fraction and the principal components, as ``(axes, channels)``.
+def minimum_noise_fraction(grid: Grid, smoothed: Array, classes: int) -> Array:
+    """Return ``(axes, channels)``, along each of which pixels two apart differ equally.
 
-    Along each axis of the first, pixels two apart differ equally. So shade and noisy bands count
-    for little, and a hue that fills whole regions for much. But so does anything smooth, such as
-    an upsampled band, and therefore the second gives every channel the same variance.
+    So noisy bands and fine texture count for little, and a hue that fills whole regions for much.
     """
     if len(smoothed) == 1:
-        return [np.ones((1, 1))]
+        return np.ones((1, 1))
     local, pairs, inside = np.zeros((len(smoothed),) * 2), 1, grid.inside
     for step in pair_steps(grid):
         first = grid.index[inside[grid.index + step] * inside[grid.index + 2 * step] > 0]
         difference = smoothed.take(first, axis=1) - smoothed.take(first + 2 * step, axis=1)
         local, pairs = local + difference.astype(float) @ difference.T, pairs + len(first)
-    least = 0.01 * np.eye(len(local))  # A channel may be constant.
-    local, total = local / pairs + least, np.cov(grid.pick(smoothed), bias=True)
-
-    def principal(covariance: Array) -> Array:
-        scale = np.sqrt(np.diag(covariance))
-        directions = _eigen(total / np.outer(scale, scale))[0]
-        return np.asarray(directions[: max(MOST_AXES, classes)] / scale)
-
+    local = local / pairs + 0.01 * np.eye(len(local))  # A channel may be constant.
+    total = np.cov(grid.pick(smoothed), bias=True)
     # Among hundreds of bands some faint direction is always smooth, so whiten only the main ones.
-    main = principal(local)
-    directions, variances = _eigen(main @ local @ main.T)
-    white = directions / np.sqrt(variances)[:, None] @ main
-    found = _eigen(white @ total @ white.T)[0] @ white, principal(total + least)
-    return [axes / np.linalg.norm(axes, 2) for axes in found]  # Along none is the noise above 1.
+    main = _discriminants(total, np.diag(np.diag(local)))[: max(MOST_AXES, classes)]
+    return _normalized(_discriminants(main @ total @ main.T, main @ local @ main.T) @ main)
 
 
-def _eigen(covariance: Array) -> tuple[Array, Array]:
-    """Return the directions in rows, and their variances, the largest first."""
-    variances, directions = np.linalg.eigh(covariance)
-    return directions.T[::-1], variances[::-1]
+def discriminant_axes(histogram: Histogram, classes: int, seed: int) -> Array:
+    """Return ``(axes, channels)``, along each of which the pixels of a class differ equally.
+
+    Shade and an upsampled band are smooth, but they vary within every class, and so count for
+    little here. The classes are those of a Gaussian mixture with one covariance, which is fitted
+    to the flat pixels by expectation-maximisation.
+    """
+    weights, count = histogram.flat_counts, min(classes + SPARE, 255)  # Owners are uint8.
+    # Unless the points are whitened, k-means spends every component on the shade.
+    total = histogram.pooled(weights[None])[1]
+    white = histogram.points @ _discriminants(np.eye(len(total)), total).T
+    start = k_means_runs(white, np.sqrt(weights), count, seed, restarts=3)[0]
+    members = weights * (nearest(white.T, start) == np.arange(count)[:, None])
+    for _ in range(15):
+        means, within = histogram.pooled(members)
+        slopes = np.linalg.solve(within, means.T).T
+        intercepts = np.log(members.sum(axis=1) + 1e-9) - (slopes * means).sum(axis=1) / 2
+        log_odds = slopes @ histogram.points.T + intercepts[:, None]
+        members = weights * scipy.special.softmax(log_odds, axis=0)
+    return _normalized(_discriminants(np.cov(means.T), within) @ histogram.axes)
+
+
+def _discriminants(signal: Array, noise: Array) -> Array:
+    """Return rows that whiten one covariance, and leave the most of the other in the first."""
+    return np.asarray(scipy.linalg.eigh(signal, noise)[1].T[::-1])
+
+
+def _normalized(axes: Array) -> Array:
+    """Along none of them is the noise then above 1."""
+    return np.asarray(axes / np.linalg.norm(axes, 2))

@@ -39,12 +39,14 @@ class Histogram:
     counts: Array
     flat_counts: Array  # weighted by flatness
     index: Array  # each pixel's bin
+    within_bins: Array  # (axes, axes): the covariance that pooling hides
 
     @classmethod
     def of(cls, values: Array, slope: Array, weight: Array, axes: Array) -> Self:
         """Pool ``(channels, pixels)`` with their slopes and flatness, along three axes at most."""
-        along = weighted_rows(axes[:3], values)
+        along = weighted_rows(axes, values)
         along -= along.mean(axis=1, keepdims=True)
+        total, along = np.einsum("ij,kj->ik", along, along, dtype=float), along[:3]
         # Bins widen in the far tails, or a few outliers would leave the rest in one.
         along = np.arcsinh(along / (10 * np.abs(along).mean(axis=1, keepdims=True) + 1))
         along -= along.min(axis=1, keepdims=True)
@@ -55,7 +57,9 @@ class Histogram:
         index, counts = (np.cumsum(counts > 0) - 1).take(index), counts[counts > 0].astype(float)
         means = np.transpose([np.bincount(index, row) / counts for row in values])
         slopes = np.bincount(index, weighted_rows(np.abs(axes[:1]), slope)[0]) / counts
-        return cls(axes, means, means @ axes.T, slopes, counts, np.bincount(index, weight), index)
+        points, flat_counts = means @ axes.T, np.bincount(index, weight)
+        hidden = total / len(index) - np.cov(points.T, bias=True, aweights=counts)
+        return cls(axes, means, points, slopes, counts, flat_counts, index, hidden)
 
     @property
     def flattest(self) -> Array:
@@ -66,6 +70,15 @@ class Histogram:
         """Return the nearest of ``(classes, axes)`` to each bin."""
         nearness = prototypes @ self.points.T - np.square(prototypes).sum(axis=1)[:, None] / 2
         return np.asarray(nearness.argmax(axis=0))
+
+    def pooled(self, members: Array) -> tuple[Array, Array]:
+        """Return the classes' means and their one covariance, given ``(classes, bins)`` weights."""
+        sizes, points = members.sum(axis=1) + 1e-9, self.points - self.points.mean(axis=0)
+        means = members @ points / sizes[:, None]
+        within = (points.T * members.sum(axis=0)) @ points - (means.T * sizes) @ means
+        within = within / sizes.sum() + self.within_bins
+        least = 0.02 + 1e-6 * np.trace(within)  # A clean image has none.
+        return means + self.points.mean(axis=0), within + least * np.eye(len(within))
 
     def in_channels(self, prototypes: Array, owner: Array) -> Array:
         """Return ``(classes, channels)``. What the axes do not show is each class's mean."""
