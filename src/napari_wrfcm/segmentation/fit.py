@@ -42,8 +42,9 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     """Return the best model, and then the runners-up that differ from it."""
     search = Search.of(request, prepared)
     if request.bias_correction:
-        plain = next(search.unaided.starts(options))
-        corrected = bias_corrected(prepared, plain.modes.values, plain.histogram.axes)
+        starts, scores = _scored(search.unaided, options)
+        best = starts[int(scores.argmax())]
+        corrected = bias_corrected(prepared, best.modes.values, best.histogram.axes)
         search = Search.of(request, corrected, like=search)
     given = search.padding_label, options, request.bias_correction
     if search.is_wholly_painted and options.may_use_texture:
