@@ -47,6 +47,7 @@ def test_outliers_leave_the_rest_its_bins(rng):
 
 
 def test_quantiles_follow_the_weights():
-    values = np.c_[[3.0, 1, 2]]
-    assert quantiles(values, np.ones(3), [0.5]).item() == 2
-    assert quantiles(values, np.array([9.0, 1, 1]), [0.5]).item() == 3
+    values, owner = np.c_[[3.0, 1, 2, 3, 1, 2]], np.repeat([2, 0], 3)
+    weights = np.array([1, 1, 1, 9.0, 1, 1])
+    found = quantiles(values, weights, owner, [0, 0.5, 1], if_empty=np.full((3, 1), -1))
+    assert found[..., 0].T.tolist() == [[1, 3, 3], [-1, -1, -1], [1, 2, 3]]

@@ -110,16 +110,27 @@ def k_means_runs(
     return np.asarray(runs[np.argsort(costs, kind="stable")])
 
 
-def quantiles(values: Array, weights: Array, shares: Array | list[float]) -> Array:
-    """Return weighted quantiles of ``(items, columns)``. They move smoothly with the weights."""
-    found = np.empty((len(shares), values.shape[1]))
-    for column, order in enumerate(np.argsort(values, axis=0).T):
+def quantiles(
+    values: Array, weights: Array, owner: Array, shares: list[float], if_empty: Array
+) -> Array:
+    """Return ``(shares, classes, columns)`` of weighted ``(items, columns)``, given their classes.
+
+    They move smoothly with the weights. ``if_empty`` has a row for each class.
+    """
+    found, sizes = np.array([if_empty] * len(shares), float), np.bincount(owner)
+    present = np.flatnonzero(sizes)
+    last = sizes.cumsum()[present] - 1
+    first = last + 1 - sizes[present]
+    for column, x in enumerate(values.T):
+        order = np.lexsort((x, owner))
         mass = weights[order]
-        below = np.cumsum(mass, dtype=float)
+        below = mass.cumsum(dtype=float)
         # Each item holds the middle half of its weight, so that a large one keeps its own value.
-        places = (below[:, None] - mass[:, None] * [0.75, 0.25]).ravel()
-        at = np.multiply(shares, below[-1])
-        found[:, column] = np.interp(at, places, values[order, column].repeat(2))
+        places = below[:, None] - mass[:, None] * [0.75, 0.25]
+        before = below[first] - mass[first]
+        at = before + np.multiply.outer(shares, below[last] - before)
+        at = np.minimum(np.maximum(at, places[first, 0]), places[last, 1])
+        found[:, present, column] = np.interp(at, places.ravel(), x[order].repeat(2))
     return found
 
 

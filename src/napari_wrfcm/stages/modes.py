@@ -25,12 +25,9 @@ class Modes(NamedTuple):
     @classmethod
     def of(cls, histogram: Histogram, owner: Array, prototypes: Array) -> Self:
         """``owner`` is the class of each bin. A class without any stays at its prototype."""
-        values, widths, weights = prototypes.astype(float), 0.0 * prototypes, histogram.flat_counts
-        for i in np.unique(owner):
-            members = histogram.values[owner == i], weights[owner == i]
-            low, values[i], high = quantiles(*members, [0.16, 0.5, 0.84])
-            widths[i] = (high - low) / 2
-        return cls(values, widths)
+        pooled = histogram.values, histogram.flat_counts, owner
+        low, values, high = quantiles(*pooled, [0.16, 0.5, 0.84], prototypes)
+        return cls(values, (high - low) / 2)
 
     @property
     def outlier_threshold(self) -> float:

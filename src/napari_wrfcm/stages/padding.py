@@ -59,11 +59,16 @@ def _filled_share(grid: Grid, image: Array, value: Array, remoteness: float) -> 
     share, contact = float(blank.mean()), np.median(around[blank])
     if remoteness > 2 and (contact > 0.2 or (remoteness > 30 and value[0] in (low[0], high[0]))):
         return share  # They form lines, or are too many for hot pixels.
-    span = np.where(high > low, high - low, 1)[:, None]
-    step = np.abs((values - value[:, None].astype(float)) / span).max(axis=0)
     enclosed, border = around > 0.999, ~blank & (around > 0.2)
-    specks = np.count_nonzero(enclosed & ~blank) / max(enclosed.sum(), 1)
-    # The zeros inside a wide mask enclose nothing, but no other value is like them.
-    is_shell = contact > 0.35 and (step < MIN_STEP / 2).mean() < 1.01 * share and specks < 0.01
+    specks = np.count_nonzero(enclosed & ~blank) / max(np.count_nonzero(enclosed), 1)
+
+    def step(pixels: Array) -> Array:
+        span = np.where(high > low, high - low, 1)[:, None]
+        return np.asarray(np.abs((pixels - value[:, None].astype(float)) / span).max(axis=0))
+
     is_region = enclosed.mean() > MIN_SHARE and specks < 0.001 and border.any()
-    return share * bool(is_shell or (is_region and np.median(step[border]) > MIN_STEP))
+    if is_region and np.median(step(values.compress(border, axis=1))) > MIN_STEP:
+        return share
+    # The zeros inside a wide mask enclose nothing, but no other value is like them.
+    is_shell = contact > 0.35 and specks < 0.01
+    return share * bool(is_shell and (step(values) < MIN_STEP / 2).mean() < 1.01 * share)

@@ -66,10 +66,9 @@ def from_start(histogram: Histogram, start: Array, known: KnownClasses) -> Parti
 
 
 def _medians(histogram: Histogram, owner: Array, weights: Array, start: Array, fixed: int) -> Array:
-    medians = start.copy()
-    for i in np.unique(owner[owner >= fixed]):
-        medians[i] = quantiles(histogram.points[owner == i], weights[owner == i], [0.5])[0]
-    return medians
+    medians = quantiles(histogram.points, weights, owner, [0.5], start)[0]
+    medians[:fixed] = start[:fixed]
+    return np.asarray(medians)
 
 
 def _with_spreads(
@@ -77,11 +76,12 @@ def _with_spreads(
 ) -> Partition:
     """With several channels a class varies mostly in shade, which should move no boundary."""
     spreads = np.zeros(prototypes.shape)
-    for i in np.unique(owner) if len(histogram.axes) == 1 else ():
-        counts, points = histogram.counts[owner == i], histogram.points[owner == i]
-        scatter = quantiles(np.abs(points - prototypes[i]), counts, [ONE_SIGMA])[0]
-        blur = BLUR * np.average(histogram.slopes[owner == i], weights=counts)
-        spreads[i] = np.sqrt(np.maximum(scatter**2 - blur**2, 0))
+    if len(histogram.axes) == 1:
+        counts, away = histogram.counts, np.abs(histogram.points - prototypes[owner])
+        scatter = quantiles(away, counts, owner, [ONE_SIGMA], spreads)[0]
+        total, size = (np.bincount(owner, counts * x, len(spreads)) for x in (histogram.slopes, 1))
+        blur = BLUR * total / np.maximum(size, 1)
+        spreads = np.sqrt(np.maximum(scatter**2 - blur[:, None] ** 2, 0))
     taught = np.sqrt(np.square(known.spreads) @ np.square(histogram.axes.T))
     np.copyto(spreads[: len(taught)], taught, where=~np.isnan(taught))
     boundaries = Boundaries.between(prototypes, spreads)

@@ -53,19 +53,14 @@ def measure_blend(grid: Grid, x: Array, owner: Array, noise: Noise) -> float:
     fineness = min((1 - grid.pick(agreement(grid, owner)).mean()) / FINE, 1)
     owner = grid.pick(owner)
     median, slope = (grid.pick(field) for field in grid.ring.median_and_range(x))
-    away, slope, least = (
-        np.abs(grid.pick(x) - median).clip(0, 4).sum(axis=0),
-        slope.max(axis=0),
-        1.0,
-    )
-    for i in np.flatnonzero(np.bincount(owner)):
+    away, slope = np.abs(grid.pick(x) - median).clip(0, 4).sum(axis=0), slope.max(axis=0)
+    least = 1.0
+    for i in range(int(owner.max()) + 1):
         members = np.flatnonzero((owner == i) & (slope > 0))  # Clipped pixels have no say.
         if len(members) >= 400:
             own, steep, quarter = away.take(members), slope.take(members), len(members) // 4
-            is_flat = steep <= np.partition(steep, quarter)[quarter] + 1e-3
-            least = min(
-                least, own.mean(where=is_flat, dtype=float) / (own.mean(dtype=float) + 1e-9)
-            )
+            flat = own.compress(steep <= np.partition(steep, quarter)[quarter] + 1e-3)
+            least = min(least, flat.mean(dtype=float) / (own.mean(dtype=float) + 1e-9))
     # Repairing impulses hides noise from this measure, and leaves errors of its own.
     detail = np.interp(least + 5 * noise.rate.max(), DETAIL, (1, 0))
     return round(float(1 - fineness * detail), 2)
