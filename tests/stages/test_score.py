@@ -20,7 +20,7 @@ def plain_score(x, labels, prototypes):
         ratio[i, j], border[i, j] = along[across].mean() / np.sqrt(np.prod(inside)), across.sum()
     size = np.bincount(np.r_[a, b])
     leaving = border.sum(axis=1) / size / (1 - size / size.sum())
-    return np.average(np.log(ratio + np.eye(len(classes))), 1, border), -np.log(leaving)
+    return np.average(np.log(ratio + np.eye(len(classes))), 1, border), -np.log(leaving), size
 
 
 def test_the_kernel_follows_the_equations(rng, grid):
@@ -28,7 +28,10 @@ def test_the_kernel_follows_the_equations(rng, grid):
     prototypes = rng.normal(0, 9, (3, 2))
     x = rng.normal(np.moveaxis(prototypes[labels], -1, 0))
     found = score(grid, grid.pack(x), labels.ravel(), prototypes)
-    np.testing.assert_allclose(found, plain_score(x, labels, prototypes), atol=0.03)
+    contrast, coherence, size = plain_score(x, labels, prototypes)
+    np.testing.assert_allclose(found[:2], (contrast, coherence), atol=0.03)
+    expected = contrast.min() + np.average(coherence, weights=np.sqrt(size))
+    assert found.total == pytest.approx(expected, abs=0.03)
 
 
 def test_a_rare_class_with_edges_beats_a_split_of_noise(rng, grid, halves):

@@ -17,6 +17,7 @@ class Score(NamedTuple):
 
     contrast: Array  # of each class: the log of the steps across its boundary over those inside
     coherence: Array  # of each class: minus the log of how often a step leaves it, over chance
+    sizes: Array
 
     @property
     def of_each(self) -> Array:
@@ -24,7 +25,8 @@ class Score(NamedTuple):
 
     @property
     def total(self) -> float:
-        return float(self.contrast.min() + self.coherence.mean())
+        """A small class is mostly boundary, so its coherence counts for less."""
+        return float(self.contrast.min() + np.average(self.coherence, weights=self.sizes**0.5))
 
 
 def score(grid: Grid, along: Array, owner: Array, prototypes: Array) -> Score:
@@ -43,7 +45,7 @@ def score(grid: Grid, along: Array, owner: Array, prototypes: Array) -> Score:
     border = borders.sum(axis=1)
     ends = 2 * within[:, 0] + border
     leaving = (border + 1e-3 * ends + 1e-9) / (ends * (1 - ends / (ends.sum() + 1)) + 1e-9)
-    return Score((contrast * borders).sum(axis=1) / (border + 1e-9), -np.log(leaving))
+    return Score((contrast * borders).sum(axis=1) / (border + 1e-9), -np.log(leaving), ends + 1)
 
 
 def pair_steps(grid: Grid) -> Array:
