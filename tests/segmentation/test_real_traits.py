@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from napari_wrfcm import add_noise, evaluate, segment
-from napari_wrfcm.phantoms import T1_LEVELS, brain_phantom
+from napari_wrfcm.phantoms import T1_LEVELS, brain_phantom, flat_phantom
 
 Y, X = np.mgrid[:256, :256]
 
@@ -55,6 +55,17 @@ def test_vessels_take_no_class_and_go_into_the_residual(brain, with_vessels):
 def test_vessels_are_a_class_on_request(brain, with_vessels, arguments):
     labels = segment(with_vessels[0], mask=brain[1], **arguments).labels
     np.testing.assert_array_equal(labels == arguments["n_classes"], with_vessels[1])
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_few_dozen_bright_specks_take_no_class(rng, width):
+    clean, truth = flat_phantom()
+    specks = ndimage.binary_dilation(rng.random(truth.shape) < 6e-4, np.ones((width, width)))
+    image = np.where(specks, rng.uniform(1500, 2500, truth.shape), rng.normal(clean, 10))
+    result = segment(image, 4)
+    assert evaluate(result.labels, truth).sa > 0.999
+    assert evaluate(result.labels, truth, specks).sa > 0.9
+    assert result.denoised.max() < 300
 
 
 @pytest.mark.parametrize("padding", [0, -3, -9999, -3e38])

@@ -1,6 +1,6 @@
 import numpy as np
 
-from napari_wrfcm.stages.outliers import remove_impulses, repair_hot_pixels
+from napari_wrfcm.stages.outliers import reject_outliers, remove_impulses, repair_hot_pixels
 
 
 def test_a_lone_pixel_is_repaired_and_an_object_stays(grid):
@@ -9,6 +9,16 @@ def test_a_lone_pixel_is_repaired_and_an_object_stays(grid):
     image = expected.copy()
     image[0, 9, 9] = 5000
     np.testing.assert_array_equal(grid.unpack(repair_hot_pixels(grid, grid.pack(image))), expected)
+
+
+def test_outliers_take_their_neighbours_value_or_the_nearest_prototype(grid):
+    image = np.zeros((1, 64, 64))
+    image[0, 50:, 50:] = 25  # within the threshold
+    expected = image.copy()
+    image[0, 9, 9] = image[0, 20:22, 20:22] = image[0, 30:40] = 500
+    expected[0, 30:40] = 10
+    rejected = reject_outliers(grid, grid.pack(image), np.c_[[0, 10]], threshold=20)
+    np.testing.assert_array_equal(grid.unpack(rejected), expected)
 
 
 def test_an_impulse_goes_and_the_noise_stays(rng, grid, noise_of):

@@ -108,9 +108,17 @@ class Grid:
     @cached_property
     def ring(self) -> "Window":
         """The nearest neighbours, without the centre: 8 in a plane, 18 in an isotropic volume."""
+        return self._nearest(centre=0)
+
+    @cached_property
+    def neighbourhood(self) -> "Window":
+        """The ring with its centre."""
+        return self._nearest(centre=1)
+
+    def _nearest(self, centre: float) -> "Window":
         twin = copy.copy(self)  # A cycle would keep the fields until the collector came by.
         # In a single row, or with very uneven spacing, fewer than 8 are that near.
-        return twin.window(lambda d: d <= max(1.5, np.sort(d)[min(8, len(d) - 1)]), centre=0)
+        return twin.window(lambda d: d <= max(1.5, np.sort(d)[min(8, len(d) - 1)]), centre)
 
 
 @dataclass(frozen=True)

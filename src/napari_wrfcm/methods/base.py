@@ -28,7 +28,6 @@ class Problem:
     centre: Array  # (channels,): x * unit + centre is on the paper's scale of 0..255
     unit: Array  # (channels,)
     std: Array  # (channels,): of the whole image, on the paper's scale
-    outlier_threshold: float = np.inf  # the distance from every prototype
 
     @property
     def floor(self) -> Array:

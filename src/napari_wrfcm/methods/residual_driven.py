@@ -34,12 +34,10 @@ class ResidualDriven(WindowedMethod):
         return alternate(Partition(problem, self.m), window, self.fidelity(problem, window))
 
 
-def alternate(
-    partition: Partition, window: Window, fidelity: Fidelity, residual: Array | None = None
-) -> Iterator[Step]:
-    """Update the memberships, the prototypes and the residual in turn, by default from r = 0."""
+def alternate(partition: Partition, window: Window, fidelity: Fidelity) -> Iterator[Step]:
+    """Update the memberships, the prototypes and the residual in turn, from r = 0."""
     x, grid = partition.problem.x, window.grid
-    residual = grid.zeros(len(x)) if residual is None else residual
+    residual = grid.zeros(len(x))
     terms, sums = grid.zeros(len(x) + 1), grid.zeros(len(x) + 1)
     fill_moments(x, residual, terms)
     penalty = 0.0
@@ -50,15 +48,11 @@ def alternate(
         yield Step(step.memberships, step.prototypes, residual, objective, step.change)
 
 
-def weighted_l2(
-    x: Array, window: Window, beta: Array, xi: Array, residual: Array | None = None
-) -> Fidelity:
+def weighted_l2(x: Array, window: Window, beta: Array, xi: Array) -> Fidelity:
     """Return WRFCM's fidelity, sum beta S (w r)^2, with beta and xi per channel."""
     beta, xi = beta.astype(np.float32), xi.astype(np.float32)
     trust = window.grid.zeros(len(x))
     trust += window.total
-    if residual is not None:
-        trust *= np.exp(-np.minimum(2 * xi[:, None] * np.square(residual), 30))
     return lambda pull, residual, moments: cluster_kernels.update_weighted_residual(
         x, pull, window.total, beta, xi, window.grid.spans, residual, trust, moments
     )

@@ -3,10 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.labels import from_nearest
 from napari_wrfcm.methods.base import Problem, Step, WindowedMethod
 from napari_wrfcm.methods.options import PerChannel, per_channel
 from napari_wrfcm.methods.partition import Partition
@@ -27,18 +23,7 @@ class Wrfcm(WindowedMethod):
         beta = per_channel("phi", self.phi, channels) * problem.std / 100
         xi = per_channel("xi", self.xi, channels) * problem.unit**2
         window = problem.grid.paper_window(self.window, self.neighbour_weight)
-        partition, residual = Partition(problem, self.m), _outlying(problem)
-        fidelity = weighted_l2(problem.x, window, beta, xi, residual)
-        for step in alternate(partition, window, fidelity, residual):
+        partition, fidelity = Partition(problem, self.m), weighted_l2(problem.x, window, beta, xi)
+        for step in alternate(partition, window, fidelity):
             # The largest change never settles while a few outliers flip in and out.
             yield step._replace(change=partition.mean_change)
-
-
-def _outlying(problem: Problem) -> Array | None:
-    """Begin with the outliers rejected. From r = 0, that takes longer than labels to settle."""
-    if problem.outlier_threshold == np.inf:
-        return None
-    residual = from_nearest(problem.x, problem.start.astype(np.float32))
-    square = np.square(residual).sum(axis=0)
-    residual *= problem.grid.inside * (square > problem.outlier_threshold**2)
-    return np.asarray(residual)

@@ -19,6 +19,7 @@ from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.edges import has_mixed_edges, leaves_only_noise
 from napari_wrfcm.stages.histogram import Histogram, gaps
 from napari_wrfcm.stages.modes import Modes, rough_gain
+from napari_wrfcm.stages.outliers import reject_outliers
 from napari_wrfcm.stages.potts import Potts
 from napari_wrfcm.stages.smoothing import measure_blend, passes_for
 from napari_wrfcm.stages.tuning import tune
@@ -125,7 +126,8 @@ def adapt(
     outlying = classes.modes.outlier_fraction(histogram) * has_outliers
     is_rejecting = has_outliers and outlying < MOST_OUTLIERS
     threshold = classes.modes.outlier_threshold if is_rejecting else np.inf
-    problem = prepared.preparation.problem(grid, prepared.x, prototypes, threshold)
+    x = reject_outliers(grid, prepared.x, prototypes, threshold)
+    problem = prepared.preparation.problem(grid, x, prototypes)
     given = options.phi, options.xi, options.window, options.neighbour_weight
     method = tune(problem, prepared.repaired, noise, *given)
     method = replace(method, m=options.m, max_num_iter=options.max_num_iter, tol=options.tol)

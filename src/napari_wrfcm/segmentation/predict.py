@@ -19,7 +19,7 @@ from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.texture_model import FeatureSpace, TextureModel
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import log_prior, weighted_by_prior
-from napari_wrfcm.stages.outliers import remove_impulses
+from napari_wrfcm.stages.outliers import reject_outliers, remove_impulses
 from napari_wrfcm.stages.partial_volume import unmix
 from napari_wrfcm.stages.smoothing import smooth, smooth_along, usual_passes
 
@@ -111,17 +111,16 @@ def _solved(
 ) -> tuple[Problem, Array, Array]:
     """Run WRFCM. Returns its problem, its memberships and its estimate x - r."""
     grid, x = adapted.preparation.apply(tile, reach)
-    problem = adapted.preparation.problem(grid, x, adapted.prototypes, adapted.outlier_threshold)
+    x = reject_outliers(grid, x, adapted.prototypes, adapted.outlier_threshold)
+    problem = adapted.preparation.problem(grid, x, adapted.prototypes)
     u, _, residual, *_ = adapted.method.solve(problem, progress).last
     return problem, u, x - residual
 
 
 def _denoised(adapted: Adapted, problem: Problem, estimate: Array) -> Array:
     """Average the pixels that the estimate shows to be alike."""
-    grid, x, options = problem.grid, problem.x, adapted.options
-    repaired = remove_impulses(grid, x, adapted.preparation.noise)
-    is_rejected = np.square(x - estimate).sum(axis=0) > (adapted.outlier_threshold / 2) ** 2
-    repaired = np.where(is_rejected, estimate, repaired) if is_rejected.any() else repaired
+    grid, options = problem.grid, adapted.options
+    repaired = remove_impulses(grid, problem.x, adapted.preparation.noise)
     denoised = smooth(grid, repaired, estimate, options.passes or 0)
     if options.blend is not None and options.blend < 1:
         denoised = denoised - np.float32(1 - options.blend) * (denoised - repaired)

@@ -38,12 +38,10 @@ class Preparation:
             x = self.bias.remove(x, grid.pack(self.bias.on_lattice(patch.positions)))
         return grid, x * grid.inside
 
-    def problem(
-        self, grid: Grid, x: Array, prototypes: Array, outlier_threshold: float = np.inf
-    ) -> Problem:
+    def problem(self, grid: Grid, x: Array, prototypes: Array) -> Problem:
         """Pose a field for WRFCM, with its prototypes fixed."""
         centre, scale, fixed = self.calibration.centre, self.calibration.scale, np.zeros(1)
-        return Problem(grid, x, prototypes, fixed, centre, scale, self.std, outlier_threshold)
+        return Problem(grid, x, prototypes, fixed, centre, scale, self.std)
 
 
 def stretched(grid: Grid, patch: Scene, units: Units, *, hot_pixels: bool) -> Array:

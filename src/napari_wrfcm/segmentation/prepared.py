@@ -38,7 +38,7 @@ class Prepared:
     x: Array
     repaired: Array  # without impulses
     smoothed: Array
-    slope: Array  # (channels, pixels): the range of each pixel's smoothed neighbours
+    slope: Array  # (channels, pixels): the range of the smoothed values around each pixel
     flatness: Array  # (pixels,)
     _axes: dict[int, Array] = field(default_factory=dict)
     _histograms: dict[bytes, Histogram] = field(default_factory=dict)
@@ -75,7 +75,7 @@ class Prepared:
         )
         repaired = remove_impulses(grid, x, preparation.noise)
         smoothed = smooth(grid, repaired, repaired, usual_passes(grid))
-        slope = grid.pick(grid.ring.range(smoothed))
+        slope = grid.pick(grid.neighbourhood.range(smoothed))  # A lone outlier is not flat.
         return cls(sample, preparation, grid, x, repaired, smoothed, slope, flatness(slope))
 
     def histogram(self, axes: Array) -> Histogram:

@@ -1,7 +1,7 @@
 """Outliers: values that belong to no class. They define no prototype, and end in the residual.
 
-A lone one is told by its neighbours, before any class is known. Those that touch, as in a vessel,
-are told by their distance from every class, and WRFCM's weights reject them.
+Each takes its neighbours' median. A lone one is told by those neighbours. Those that touch, as in a
+vessel, might be a class, so they stay until the classes are known.
 """
 
 import math
@@ -11,17 +11,30 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.lattice.labels import nearest
 from napari_wrfcm.stages.noise import Noise
 from napari_wrfcm.stages.units import MIN_SIGMA, WHITE
 
 
 def repair_hot_pixels(grid: Grid, x: Array) -> Array:
-    """Give lone pixels far outside 0..255 their neighbours' median. No square could hold them."""
-    wild = np.abs(x - WHITE / 2) > WHITE
-    if not wild.any():
+    """Replace lone pixels far outside 0..255, which no sum of squares could hold."""
+    is_outlier = np.abs(x - WHITE / 2) > WHITE
+    if not is_outlier.any():
         return x
-    lone = wild & (grid.ring.sum(wild.astype(np.float32)) == 0)
-    return np.where(lone, grid.ring.median(x), x)
+    is_outlier &= grid.ring.sum(is_outlier.astype(np.float32)) == 0
+    return np.where(is_outlier, grid.ring.median(x), x)
+
+
+def reject_outliers(grid: Grid, x: Array, prototypes: Array, threshold: float) -> Array:
+    """Replace the pixels that lie farther than the threshold from every prototype."""
+    prototypes, is_outlier = prototypes.astype(np.float32), grid.inside > 0
+    for prototype in prototypes:
+        is_outlier &= np.square(x - prototype[:, None]).sum(axis=0) > threshold**2
+        if not is_outlier.any():
+            return x
+    # Where the neighbours are outliers too, their median is then the nearest prototype.
+    x = np.where(is_outlier, prototypes.T.take(nearest(x, prototypes), axis=1), x)
+    return np.where(is_outlier, grid.ring.median(x), x)
 
 
 def remove_impulses(grid: Grid, x: Array, noise: Noise) -> Array:

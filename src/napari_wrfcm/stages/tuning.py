@@ -41,10 +41,9 @@ def tune(
 
 
 def _xi(problem: Problem, repaired: Array, noise: Noise, stiffness: Array) -> Array:
-    # With neither outliers nor impulses, rejecting pixels only erodes detail.
-    limit = np.full(len(problem.x), problem.outlier_threshold)
-    if noise.rate.any():
-        spread = from_nearest(problem.grid.pick(repaired), problem.start).std(axis=1)
-        limit = np.where(noise.rate > 0, np.minimum(IMPULSE * np.maximum(spread, 1), limit), limit)
+    if not noise.rate.any():  # Then rejecting pixels only erodes detail.
+        return np.zeros(len(problem.x))
+    spread = from_nearest(problem.grid.pick(repaired), problem.start).std(axis=1)
+    limit = np.where(noise.rate > 0, IMPULSE * np.maximum(spread, 1), np.inf)
     # Equations 18 and 7 reject a pixel beyond (1 + 2 beta / sqrt(e)) / (2 sqrt(xi)).
     return np.asarray(((1 + stiffness * np.exp(-0.5)) / (2 * limit * problem.unit)) ** 2)
