@@ -114,14 +114,15 @@ def test_hue_is_told_from_shade_without_a_colour_space(rng):
     assert evaluate(segment(image, 2, channel_axis=-1).labels, truth).sa > 0.99
 
 
+@pytest.mark.parametrize("bias_correction", [False, True])
 @pytest.mark.parametrize("classes", [3, 4, 5])
-def test_close_colours_under_smooth_shade(rng, classes):
+def test_close_colours_under_smooth_shade(rng, classes, bias_correction):
     truth = ndimage.gaussian_filter(rng.normal(size=(classes, 256, 256)), (0, 10, 10)).argmax(0)
     turns = 2 * np.pi * (np.arange(classes)[:, None] / classes + np.arange(3) / 3)
     shade = ndimage.gaussian_filter(rng.normal(size=X.shape), 12)
     image = (120 + 9 * np.cos(turns))[truth] * np.exp(0.15 * shade / shade.std())[..., None]
-    labels = segment(rng.normal(image, 3), classes, channel_axis=-1).labels
-    assert evaluate(labels, truth).sa > 0.97
+    given = {"channel_axis": -1, "bias_correction": bias_correction}
+    assert evaluate(segment(rng.normal(image, 3), classes, **given).labels, truth).sa > 0.97
 
 
 def test_an_upsampled_band_does_not_outweigh_the_others(rng):
@@ -164,11 +165,17 @@ def test_a_bright_centre():
     assert image.min() < result.prototypes.min() < result.prototypes.max() < image.max()
 
 
-def test_a_stained_page(rng):
-    ink = (X % 12 < 2) & (Y % 24 < 16)
-    stain = 1 - 0.45 * ndimage.gaussian_filter(blobs(rng, 20, 0.3) * 1.0, 6)
+@pytest.mark.parametrize(
+    ("pitch", "depth", "softness", "might_be_an_object"),
+    [(12, 0.45, 6, False), (24, 0.35, 0.7, True)],
+)
+def test_a_stained_page(rng, pitch, depth, softness, might_be_an_object):
+    ink = (X % pitch < 2) & (Y % 24 < 16)
+    stain = 1 - depth * ndimage.gaussian_filter(blobs(rng, 20, 0.3) * 1.0, softness)
     image = rng.normal(ndimage.gaussian_filter(np.where(ink, 80.0, 200), 0.6) * stain, 2)
-    assert evaluate(segment(image, 2, bias_correction=True).labels, ~ink).class_sds.min() > 0.95
+    result = segment(image, 2, bias_correction=True)
+    assert evaluate(result.labels, ~ink).class_sds.min() > 0.95
+    assert any("removed patches" in one for one in result.warnings) == might_be_an_object
 
 
 @pytest.mark.parametrize(

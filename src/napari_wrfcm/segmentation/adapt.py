@@ -113,7 +113,7 @@ def adapt(
     if bias_correction:
         progress("Fitting the bias field", 0)
         modes = _at_exposure(model, classes, histogram, calibration).modes
-        prepared = bias_corrected(prepared, modes.values, classes.axes)
+        prepared = bias_corrected(prepared, modes.values)
         histogram = prepared.histogram(classes.axes)
         classes = _at_exposure(model, classes, histogram, calibration)
 

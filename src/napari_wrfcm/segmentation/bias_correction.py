@@ -1,8 +1,9 @@
-"""Fit one bias field from the modes of the classes, and one from a single class, and choose.
+"""Remove the bias field: that of the classes, or of the ground if the others are only marks on it.
 
-The second is for thin marks on a ground, where a stain can be darker than ink elsewhere. But it
-absorbs any wide object, which brings classes together or leaves a halo that widens them. So it must
-leave one ground, and its boundaries must follow the image's edges better by more than it costs.
+On a stained ground, a stain can be darker than a mark elsewhere, and would be fitted as that class.
+But a field without classes absorbs any wide object, which brings classes together or leaves a halo
+that widens them. So it must leave one ground, and its boundaries must follow the image's edges
+better by more than it costs. That test sees no model, so ``fit`` and ``adapt`` always agree on it.
 """
 
 from typing import NamedTuple, Self
@@ -13,16 +14,30 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.labels import agreement
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.stages.histogram import distances, gaps
+from napari_wrfcm.stages.modes import Modes
 
 GROUND = (0.8, 0.95)  # of the flat pixels: a class with so many is no ground, and surely one
 
 
-def bias_corrected(prepared: Prepared, modes: Array, axes: Array) -> Prepared:
-    starts = prepared.without(prepared.flat_pixels.fit(modes)), prepared.flattened
-    usual, single = (_Split.of(one, len(modes), axes) for one in starts)
+def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
+    # A model's own axes may hold only once the field is gone.
+    axes = prepared.discriminants(len(modes))
+    if prepared.once(("ground", len(modes)), lambda: _has_one_ground(prepared, len(modes), axes)):
+        return prepared.flattened
+    return prepared.without(prepared.flat_pixels.fit(modes, axes))
+
+
+def _has_one_ground(prepared: Prepared, classes: int, axes: Array) -> bool:
+    single = _Split.of(prepared.flattened, classes, axes)
+    if single.ground <= GROUND[0]:
+        return False
+    histogram = prepared.histogram(axes)
+    points = histogram.k_means(np.sqrt(histogram.counts * histogram.flat_counts), classes, seed=0)
+    owner = histogram.owners(points)
+    modes = Modes.of(histogram, owner, histogram.in_channels(points, owner)).values
+    usual = _Split.of(prepared.without(prepared.flat_pixels.fit(modes, axes)), classes, axes)
     retained = min(1, *(single.separation / usual.separation), usual.scatter / single.scatter)
-    merit = single.edges * retained * np.interp(single.ground, GROUND, (0, 1))
-    return starts[int(merit > usual.edges)]
+    return bool(single.edges * retained * np.interp(single.ground, GROUND, (0, 1)) > usual.edges)
 
 
 class _Split(NamedTuple):

@@ -35,17 +35,17 @@ class Candidate(NamedTuple):
     overruled: Pairs = ()  # a painted label, and that of the class which it looks like
     confused: Pairs = ()  # whose strokes not even their texture tells apart
     is_partly_painted: bool = False
+    uncorrected_overlap: float = 1  # with the best split before bias correction, if that is sharper
     needs_texture: bool = False  # and so has no score, which is about values
 
 
 def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[Candidate]:
     """Return the best model, and then the runners-up that differ from it."""
-    search = Search.of(request, prepared)
+    search, uncorrected = Search.of(request, prepared), None
     if request.bias_correction:
         starts, scores = _scored(search.unaided, options)
-        best = starts[int(scores.argmax())]
-        corrected = bias_corrected(prepared, best.modes.values, best.histogram.axes)
-        search = Search.of(request, corrected, like=search)
+        uncorrected = starts[int(scores.argmax())]
+        search = Search.of(request, bias_corrected(prepared, uncorrected.modes.values), like=search)
     given = search.padding_label, options, request.bias_correction
     if search.is_wholly_painted and options.may_use_texture:
         model = describe(start := next(search.starts(options)), *given, is_best=True)[0]
@@ -61,6 +61,9 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     weak = sorted(tuple(sorted(labels[[*pair]])) for pair in _weak_pairs(best))
     overruled = search.strokes.overruled(best.prototypes, best.histogram.axes, labels)
     ranking = [Candidate(model, best.score.total, 1, weak, overruled, (), search.is_partly_painted)]
+    is_unaided = not len(search.known.numbers) and search.init is None
+    if is_unaided and uncorrected and uncorrected.score.contrast.min() > best.score.contrast.min():
+        ranking[0] = ranking[0]._replace(uncorrected_overlap=overlap(best.owner, uncorrected.owner))
     distinct = [best]
     for start in others:
         overlaps = [overlap(start.owner, one.owner) for one in distinct]

@@ -1,8 +1,9 @@
 """What is measured in an image before any class is known. ``fit`` and ``adapt`` both begin here."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from napari_wrfcm.segmentation.preparation import Preparation, stretched
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import Sample
 from napari_wrfcm.segmentation.scene import Scene
-from napari_wrfcm.stages.axes import MOST_AXES, minimum_noise_fraction
+from napari_wrfcm.stages.axes import MOST_AXES, discriminant_axes, minimum_noise_fraction
 from napari_wrfcm.stages.bias_field import BiasField, FlatPixels
 from napari_wrfcm.stages.histogram import Histogram, flatness, k_means_runs
 from napari_wrfcm.stages.noise import measure_noise
@@ -26,6 +27,8 @@ from napari_wrfcm.stages.outliers import remove_impulses
 from napari_wrfcm.stages.padding import find_padding, foreground
 from napari_wrfcm.stages.smoothing import smooth, usual_passes
 from napari_wrfcm.stages.units import Calibration, Units, robust_limits
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,7 @@ class Prepared:
     smoothed: Array
     slope: Array  # (channels, pixels): the range of the smoothed values around each pixel
     flatness: Array  # (pixels,)
-    _axes: dict[int, Array] = field(default_factory=dict)
-    _histograms: dict[bytes, Histogram] = field(default_factory=dict)
+    _found: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, sample: Sample, options: DefaultOptions, units: Units | None = None) -> Self:
@@ -78,17 +80,30 @@ class Prepared:
         slope = grid.pick(grid.neighbourhood.range(smoothed))  # A lone outlier is not flat.
         return cls(sample, preparation, grid, x, repaired, smoothed, slope, flatness(slope))
 
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Share what depends on these fields alone between the starts, ``fit`` and ``adapt``."""
+        if key not in self._found:
+            self._found[key] = compute()
+        return cast(T, self._found[key])
+
     def histogram(self, axes: Array) -> Histogram:
-        if (key := axes.tobytes()) not in self._histograms:
-            values = self.grid.pick(self.smoothed)
-            self._histograms[key] = Histogram.of(values, self.slope, self.flatness, axes)
-        return self._histograms[key]
+        return self.once(
+            axes.tobytes(),
+            lambda: Histogram.of(self.grid.pick(self.smoothed), self.slope, self.flatness, axes),
+        )
 
     def axes(self, classes: int) -> Array:
         """Return the plainest axes along which so many classes may be told apart."""
-        if (count := max(classes, MOST_AXES)) not in self._axes:
-            self._axes[count] = minimum_noise_fraction(self.grid, self.smoothed, count)
-        return self._axes[count]
+        if self.sample.scene.lab:  # These distances were asked for.
+            return np.eye(3)
+        count = max(classes, MOST_AXES)
+        return self.once(count, lambda: minimum_noise_fraction(self.grid, self.smoothed, count))
+
+    def discriminants(self, classes: int, seed: int = 0) -> Array:
+        if len(axes := self.axes(classes)) == 1:
+            return axes
+        histogram = self.histogram(axes)
+        return self.once((classes, seed), lambda: discriminant_axes(histogram, classes, seed))
 
     def common_values(self, count: int) -> Array:
         """Return ``(count, channels)`` by k-means, whatever the classes are."""

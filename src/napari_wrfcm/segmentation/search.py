@@ -13,7 +13,6 @@ from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.strokes import Strokes
-from napari_wrfcm.stages.axes import discriminant_axes
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import KnownClasses, number_classes, prior_classes
 from napari_wrfcm.stages.histogram import Histogram, distances, gaps
@@ -31,7 +30,6 @@ class Search:
     """For the classes of one sample. Those that seeds or priors give come first."""
 
     prepared: Prepared
-    plainest: Histogram
     classes: int  # with the padding's, if it has one
     strokes: Strokes  # without those on the padding
     known: KnownClasses  # likewise
@@ -43,9 +41,7 @@ class Search:
     def of(cls, request: Request, prepared: Prepared, like: Self | None = None) -> Self:
         """``like`` settles the class count."""
         classes = like.classes if like else request.classes_given(prepared.sample.painted.seeds)
-        # In CIELAB, the distances that were asked for are the plainest.
-        axes = np.eye(3) if prepared.sample.scene.lab else prepared.axes(classes or 0)
-        plainest, seed = prepared.histogram(axes), request.seed
+        plainest, seed = prepared.histogram(prepared.axes(classes or 0)), request.seed
         calibration, padding = prepared.preparation.calibration, prepared.preparation.padding
         if classes is None:
             is_large = padding is not None and padding.share > MIN_SHARE
@@ -69,7 +65,7 @@ class Search:
                 label = like.padding_label
             elif init is None and len(free) and _is_a_class(value, plainest, classes, seed):
                 label = 0
-        return cls(prepared, plainest, classes, strokes, known, init, label, seed)
+        return cls(prepared, classes, strokes, known, init, label, seed)
 
     @property
     def is_wholly_painted(self) -> bool:
@@ -125,9 +121,10 @@ class Search:
                     yield Start(self.prepared, histogram, partition, known, known.numbers)
 
     def _histograms(self, classes: int) -> Iterator[Histogram]:
-        yield (plainest := self.plainest)
-        if len(plainest.axes) > 1:
-            yield self.prepared.histogram(discriminant_axes(plainest, classes, self.seed))
+        prepared = self.prepared
+        yield prepared.histogram(prepared.axes(self.classes))
+        if len(prepared.x) > 1:
+            yield prepared.histogram(prepared.discriminants(classes, self.seed))
 
 
 def _prior_classes(prepared: Prepared) -> KnownClasses:

@@ -12,7 +12,7 @@ import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.cells import Cells
-from napari_wrfcm.lattice.labels import strongest
+from napari_wrfcm.lattice.labels import strongest, weighted_rows
 from napari_wrfcm.stages.histogram import distances
 from napari_wrfcm.stages.units import column
 
@@ -93,13 +93,17 @@ class FlatPixels:
             *pixels, cells, *limits, terms, None if log_prior is None else log_prior[:, flat]
         )
 
-    def fit(self, modes: Array) -> BiasField:
-        """Alternate between labelling the pixels, and fitting the field and the modes to them."""
+    def fit(self, modes: Array, axes: Array | None = None) -> BiasField:
+        """Alternate between labelling the pixels, and fitting the field and the modes to them.
+
+        The labels go by the distance along ``(axes, channels)``, by default along every channel.
+        """
+        axes = np.eye(len(self.x)) if axes is None else axes
         mean, zeros = modes.mean(axis=0), np.zeros((len(self.x), *self.cells.shape), np.float32)
         field = BiasField(self.cells, zeros, *np.array([self._usual_slope(mean), mean], np.float32))
         # Finer layers would preserve the first, wrong labels. A single class has none.
         for is_fine in np.repeat([False, True], ROUNDS if len(modes) > 1 else (0, 2)):
-            counts, sums, squares = self._pooled(field, modes)
+            counts, sums, squares = self._pooled(field, modes, axes)
             channels = [
                 self._fit_channel(c, counts, sums[c], squares[c], field, modes[:, c], is_fine)
                 for c in range(len(self.x))
@@ -110,10 +114,10 @@ class FlatPixels:
             field, modes = BiasField(self.cells, shifts.reshape(zeros.shape), slope, mean), modes.T
         return field
 
-    def _pooled(self, field: BiasField, modes: Array) -> tuple[Array, Array, Array]:
+    def _pooled(self, field: BiasField, modes: Array, axes: Array) -> tuple[Array, Array, Array]:
         """Return each class's weight and summed values in each cell, and the summed squares."""
         shift = field.shifts.reshape(len(self.x), -1).take(self.cell, axis=1)
-        corrected = field.remove(self.x, shift)
+        corrected, modes = weighted_rows(axes, field.remove(self.x, shift)), modes @ axes.T
         squares = [
             np.square(corrected - mode[:, None]).sum(axis=0) for mode in modes.astype(np.float32)
         ]

@@ -60,7 +60,7 @@ def _filled_share(grid: Grid, image: Array, value: Array, remoteness: float) -> 
     if remoteness > 2 and (contact > 0.2 or (remoteness > 30 and value[0] in (low[0], high[0]))):
         return share  # They form lines, or are too many for hot pixels.
     enclosed, border = around > 0.999, ~blank & (around > 0.2)
-    specks = np.count_nonzero(enclosed & ~blank) / max(np.count_nonzero(enclosed), 1)
+    specks = np.count_nonzero(enclosed & ~blank) / max(enclosed.sum(), 1)
 
     def step(pixels: Array) -> Array:
         span = np.where(high > low, high - low, 1)[:, None]
