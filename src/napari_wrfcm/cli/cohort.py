@@ -6,14 +6,12 @@ from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
-import typer
 
-from napari_wrfcm._files import printable
 from napari_wrfcm.batch.records import Record
 from napari_wrfcm.brain.atlas import CREDIT
 from napari_wrfcm.brain.figures import ICV, rounded, share_column, volume_row
 from napari_wrfcm.brain.mixture import robust_spread
-from napari_wrfcm.cli.common import tell
+from napari_wrfcm.cli.common import say, tell
 from napari_wrfcm.cli.methods_text import REFERENCES, methods_paragraph
 from napari_wrfcm.io import bids
 from napari_wrfcm.io.report import Card, write_report
@@ -68,7 +66,7 @@ def write_summaries(
     methods = methods_paragraph([records[stem] for stem in figures])
     footer = f"Made by {software()}, for research only, with the {CREDIT}."
     write_report(top / REPORT, cards, methods, REFERENCES, footer)
-    typer.echo(printable(f"Wrote {top / TABLE}, {top / REGIONS} and {top / REPORT}"))
+    say(f"Wrote {top / TABLE}, {top / REGIONS} and {top / REPORT}")
 
 
 def in_words(facts: Record) -> str:

@@ -90,22 +90,27 @@ def report_errors(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
+def say(text: str, *, err: bool = False) -> None:
+    """Print text that may hold a file's name."""
+    typer.echo(printable(text), err=err)
+
+
 def complain(error: BaseException, about: Path | None = None) -> str:
     """Print an error's cause, and return it."""
     cause = cause_of(error)
     prefix = f"{about}: " if about and about.name not in cause else ""
-    typer.echo(printable(f"Error: {prefix}{cause}"), err=True)
+    say(f"Error: {prefix}{cause}", err=True)
     return cause
 
 
 def tell(notes: Iterable[str]) -> None:
     """Say what was assumed or changed."""
     for note in notes:
-        typer.echo(printable(f"Note: {note}"), err=True)
+        say(f"Note: {note}", err=True)
 
 
 def tell_skipped(path: Path, cause: str) -> None:
-    typer.echo(printable(f"Skipped {path}: {cause}."), err=True)
+    say(f"Skipped {path}: {cause}.", err=True)
 
 
 @contextmanager

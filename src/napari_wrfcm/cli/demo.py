@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from napari_wrfcm._files import check_outputs
-from napari_wrfcm.cli.common import Overwrite, print_table, progress_bar
+from napari_wrfcm.cli.common import Overwrite, print_table, progress_bar, say
 
 RICIAN = 10.0  # about 5% of white matter
 
@@ -60,4 +60,4 @@ def _write_demo(folder: Path, overwrite: bool) -> None:
     save_overview(files[2], noisy, result)
     print_table(score_rows(evaluate(result.labels, truth, mask=truth), TISSUES))
     typer.echo(f"The image is the {CREDIT}.")
-    typer.echo(f"Wrote {', '.join(map(str, files))}")
+    say(f"Wrote {', '.join(map(str, files))}")

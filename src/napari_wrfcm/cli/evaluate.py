@@ -12,6 +12,7 @@ from napari_wrfcm.cli.common import (
     Series,
     Stack,
     print_table,
+    say,
     tell,
 )
 from napari_wrfcm.io.truths import MERGE_HELP, object_truth, scorable
@@ -61,7 +62,7 @@ def evaluate(
             )
         tell([*true.notes, *notes])
         for warning in warnings:
-            typer.echo(f"Warning: {warning}", err=True)
+            say(f"Warning: {warning}", err=True)
         print_table(rows := agreement_rows(agreement))
     if csv:
         about = {"labels": labels.name, "truth": truth.name}

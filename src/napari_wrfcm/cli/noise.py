@@ -5,7 +5,7 @@ import typer
 from typer import Option
 
 from napari_wrfcm._files import check_outputs
-from napari_wrfcm.cli.common import Overwrite, RawShape, Series, Stack, tell
+from napari_wrfcm.cli.common import Overwrite, RawShape, Series, Stack, say, tell
 from napari_wrfcm.noise import HELP
 
 
@@ -40,4 +40,4 @@ def noise(
     tell(image.notes)
     noisy = with_noise(image, poisson=poisson, rng=seed, **levels)
     write_image(output, image.with_data(noisy))
-    typer.echo(f"Wrote {output}")
+    say(f"Wrote {output}")

@@ -4,12 +4,10 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-import typer
-
 from napari_wrfcm._files import printable
 from napari_wrfcm._types import Progress
 from napari_wrfcm.batch.running import Done, outcomes
-from napari_wrfcm.cli.common import complain, progress_bar, tell
+from napari_wrfcm.cli.common import complain, progress_bar, say, tell
 
 
 def run_each(
@@ -37,7 +35,7 @@ def run_each(
 
 
 def _report(title: str, path: Path, done: Done) -> None:
-    typer.echo(printable(f"{title}: {done.outcome}"))
+    say(f"{title}: {done.outcome}")
     tell(f"{path.name}: {note}" for note in done.notes)
     for warning in done.warnings:
-        typer.echo(printable(f"Warning: {path.name}: {warning}"), err=True)
+        say(f"Warning: {path.name}: {warning}", err=True)
