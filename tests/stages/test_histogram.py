@@ -46,6 +46,21 @@ def test_outliers_leave_the_rest_its_bins(rng):
     assert histogram.points.max() == 1e4
 
 
+def test_the_pooled_covariance_is_that_of_the_pixels(rng):
+    truth, covariance = np.arange(20_000) % 2, np.diag([9.0, 4, 4, 25, 16]) + 2
+    values = rng.multivariate_normal(np.zeros(5), covariance, len(truth)) + 60 * truth[:, None]
+    histogram = pooled(values.T)
+    members = histogram.counts * ((histogram.points[:, 0] > 30) == np.c_[[False, True]])
+    means, within = histogram.pooled(members)
+    np.testing.assert_allclose(means, np.outer([0, 60], np.ones(5)), atol=0.2)
+    np.testing.assert_allclose(within, covariance, atol=0.7)
+
+
+def test_clean_classes_far_apart_still_have_a_covariance(rng):
+    histogram = pooled(rng.uniform(0, 1e6, (5, 3))[:, np.arange(999) % 3])
+    assert np.linalg.eigvalsh(histogram.pooled(np.diag(histogram.counts))[1]).min() > 0
+
+
 def test_quantiles_follow_the_weights():
     values, owner = np.c_[[3.0, 1, 2, 3, 1, 2]], np.repeat([2, 0], 3)
     weights = np.array([1, 1, 1, 9.0, 1, 1])

@@ -44,9 +44,8 @@ class Histogram:
     @classmethod
     def of(cls, values: Array, slope: Array, weight: Array, axes: Array) -> Self:
         """Pool ``(channels, pixels)`` with their slopes and flatness, along three axes at most."""
-        along = weighted_rows(axes, values)
-        along -= along.mean(axis=1, keepdims=True)
-        total, along = np.einsum("ij,kj->ik", along, along, dtype=float), along[:3]
+        projected = weighted_rows(axes, values)
+        along = projected[:3] - projected[:3].mean(axis=1, keepdims=True)
         # Bins widen in the far tails, or a few outliers would leave the rest in one.
         along = np.arcsinh(along / (10 * np.abs(along).mean(axis=1, keepdims=True) + 1))
         along -= along.min(axis=1, keepdims=True)
@@ -58,8 +57,9 @@ class Histogram:
         means = np.transpose([np.bincount(index, row) / counts for row in values])
         slopes = np.bincount(index, weighted_rows(np.abs(axes[:1]), slope)[0]) / counts
         points, flat_counts = means @ axes.T, np.bincount(index, weight)
-        hidden = total / len(index) - np.cov(points.T, bias=True, aweights=counts)
-        return cls(axes, means, points, slopes, counts, flat_counts, index, hidden)
+        away = projected - points.T.take(index, axis=1)
+        within_bins = np.einsum("ij,kj->ik", away, away) / len(index)
+        return cls(axes, means, points, slopes, counts, flat_counts, index, within_bins)
 
     @property
     def flattest(self) -> Array:
@@ -75,9 +75,9 @@ class Histogram:
         """Return the classes' means and their one covariance, given ``(classes, bins)`` weights."""
         sizes, points = members.sum(axis=1) + 1e-9, self.points - self.points.mean(axis=0)
         means = members @ points / sizes[:, None]
-        within = (points.T * members.sum(axis=0)) @ points - (means.T * sizes) @ means
-        within = within / sizes.sum() + self.within_bins
-        least = 0.02 + 1e-6 * np.trace(within)  # A clean image has none.
+        total = (points.T * members.sum(axis=0)) @ points / sizes.sum()
+        within = total - (means.T * sizes) @ means / sizes.sum() + self.within_bins
+        least = 0.02 + 1e-10 * np.trace(total)  # A clean image has none, but for round-off.
         return means + self.points.mean(axis=0), within + least * np.eye(len(within))
 
     def in_channels(self, prototypes: Array, owner: Array) -> Array:
