@@ -48,6 +48,7 @@ def test_vessels_take_no_class_and_go_into_the_residual(brain, with_vessels):
     assert result.prototypes == pytest.approx(expected.prototypes, abs=3)
     assert (result.labels == expected.labels)[truth > 0].mean() > 0.98
     assert result.denoised[vessels].max() < image.max()
+    assert (result.labels == truth)[vessels].mean() > 0.7
     assert any("outliers" in warning for warning in result.warnings)
 
 

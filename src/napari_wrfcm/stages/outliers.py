@@ -1,7 +1,7 @@
 """Outliers: values that belong to no class. They define no prototype, and end in the residual.
 
-Each takes its neighbours' median. A lone one is told by those neighbours. Those that touch, as in a
-vessel, might be a class, so they stay until the classes are known.
+Each takes the value that its neighbours suggest. A lone one is also told by them. Those that touch,
+as in a vessel, might be a class, so they stay until the classes are known.
 """
 
 import math
@@ -32,9 +32,12 @@ def reject_outliers(grid: Grid, x: Array, prototypes: Array, threshold: float) -
         is_outlier &= np.square(x - prototype[:, None]).sum(axis=0) > threshold**2
         if not is_outlier.any():
             return x
-    # Where the neighbours are outliers too, their median is then the nearest prototype.
-    x = np.where(is_outlier, prototypes.T.take(nearest(x, prototypes), axis=1), x)
-    return np.where(is_outlier, grid.ring.median(x), x)
+    is_sound = grid.inside * ~is_outlier
+    sound = grid.ring.sum(is_sound[None])
+    around = grid.ring.sum(x * is_sound) / np.maximum(sound, 1)
+    closest = prototypes.T.take(nearest(x, prototypes), axis=1)  # for the inside of a wide one
+    is_thin = sound >= np.maximum(grid.ring.total / 2, 1)
+    return np.where(is_outlier, np.where(is_thin, around, closest), x)
 
 
 def remove_impulses(grid: Grid, x: Array, noise: Noise) -> Array:
