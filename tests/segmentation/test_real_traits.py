@@ -157,6 +157,15 @@ def test_an_even_image_gets_no_field():
     np.testing.assert_array_equal(result.labels, segment(image, 3, mask=truth).labels)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mottled_cell_on_an_even_bright_ground_is_no_bias_field(seed):
+    rng, truth = np.random.default_rng(seed), np.digitize(np.hypot(X - 128, Y - 128), (30, 50))
+    mottle = ndimage.gaussian_filter(rng.normal(size=X.shape), 12)
+    clean = np.take([70, 150, 240], truth) + (truth < 2) * 15 * mottle / mottle.std()
+    result = segment(rng.normal(ndimage.gaussian_filter(clean, 1)), 3, bias_correction=True)
+    assert evaluate(result.labels, truth).class_sds.min() > 0.97
+
+
 def test_a_bright_centre():
     clean, truth = brain_phantom(bias=0)
     axes = np.meshgrid(*(np.linspace(-1, 1, n) for n in truth.shape), indexing="ij")

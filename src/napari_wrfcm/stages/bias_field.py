@@ -22,9 +22,7 @@ WIDTHS = 2.5 ** -np.arange(5) / 12  # of the finer layers, relative to the image
 QUADRATIC_CHANCE, FINER_CHANCE = 0.38, 0.5
 ATLAS_CHANCE = 0.1  # of the widest of the finer layers, where an atlas knows the anatomy
 NOISE_PATCH = 7  # pixels that share their noise once they are smoothed
-STRONG = (
-    10  # A field that explains this many times that variance is twice as likely to have detail.
-)
+STRONG = 10  # A field that explains so many times that variance is twice as likely to have detail.
 
 
 @dataclass(frozen=True)
@@ -205,7 +203,9 @@ class FlatPixels:
         centred = depth - precision @ depth / precision.sum()
         variance = precision @ centred**2 / precision.sum()
         slope = (centred @ moved / moved.sum() + doubt * usual) / (variance + doubt)
-        return float(np.clip(slope, -1 / (high - mean + 1), 1 / (mean - low + 1)))
+        # A dark ground may lie at the gain's zero. A bright one that did would never vary, and the
+        # field would be free to absorb all that lies on it.
+        return float(np.clip(slope, -1 / (high - mean + (high - low) / 4), 1 / (mean - low + 1)))
 
     def _usual_slope(self, mean: Array | float) -> Array:
         """That of a gain about a zero somewhat below the darkest pixel."""
