@@ -92,6 +92,26 @@ def test_thin_lines(width, noise, least):
     assert worst_dice(add_noise(paint(lines(width), 60, 190), **noise), lines(width)) > least
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("shape", ["ring", "dots"])
+@pytest.mark.parametrize(
+    ("levels", "noise", "least"),
+    [
+        ((40, 220), MIXED, 0.8),
+        ((40, 220), {"gaussian": 8, "impulse": 0.05}, 0.96),
+        ((40, 220), {"gaussian": 15, "salt_pepper": 0.1}, 0.96),
+        ((210, 60), {"gaussian": 10, "salt_pepper": 0.02}, 0.98),
+        ((0, 255), {"gaussian": 10, "salt_pepper": 0.02}, 0.96),
+    ],
+)
+def test_a_sparse_thin_class_neither_fades_nor_takes_impulses(seed, shape, levels, noise, least):
+    truth = {
+        "ring": abs(np.hypot(X - 128, Y - 128) - 70) < 1,
+        "dots": np.hypot(X % 40 - 10, Y % 40 - 10) < 2.1,
+    }[shape]
+    assert worst_dice(add_noise(paint(truth, *levels), **noise, rng=seed), truth) > least
+
+
 def test_small_bright_objects():
     truth = np.hypot(X % 40 - 20, Y % 40 - 20) < 2
     assert worst_dice(add_noise(paint(truth, 40, 200), gaussian=20), truth) > 0.98
@@ -152,6 +172,13 @@ def test_stripped_background_is_one_class(brain, background):
     unmasked = segment(np.where(truth > 0, image, background), 4)
     assert evaluate(unmasked.labels, masked.labels).sa > 0.999
     assert unmasked.parameters["sigma"] == pytest.approx(masked.parameters["sigma"])
+
+
+@pytest.mark.parametrize("classes", [3, 4])
+def test_a_noisy_stripped_brain_keeps_its_tissues_with_or_without_a_spare_class(classes):
+    clean, truth = brain_phantom()
+    labels = segment(add_noise(clean, rician=20) * (truth > 0), classes).labels
+    assert (labels == truth + classes - 3)[truth > 0].mean() > 0.89
 
 
 def test_padding_does_not_take_a_class():

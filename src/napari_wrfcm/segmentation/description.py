@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.lattice.labels import strongest, weighted_rows
+from napari_wrfcm.lattice.labels import one_hot, strongest, weighted_rows
 from napari_wrfcm.segmentation.class_model import ClassModel, LearntClass
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.prepared import Prepared
@@ -121,18 +121,19 @@ def _settled(
     may_be_flat = options.edges is None and (noise.rate.any() or leaves_only_noise(grid, x, owner))
     if options.refine and not may_be_flat and options.edges != "sharp":
         return prototypes, "gradual"
-    # Every pixel pulls a little on every prototype, so a large class would swallow a rare one.
     is_free = (np.arange(len(prototypes)) >= known)[:, None]
     problem = prepared.preparation.problem(grid, x, prototypes)
-    problem = replace(problem, max_shift=np.where(is_free, DRIFT * gaps(prototypes)[:, None], 0))
-    method = replace(tune(problem, prepared.repaired, noise), m=options.m, tol=DefaultOptions.tol)
-    step = method.solve(problem).last
     if not options.refine:
-        return step.prototypes, "unknown"
-    problem = replace(problem, start=step.prototypes)
-    potts = Potts.fit(problem, step.memberships, noise, GENTLE, fixed=False)
+        # Every pixel pulls a little on every prototype, so a large class would swallow a rare one.
+        problem = replace(problem, max_shift=is_free * DRIFT * gaps(prototypes)[:, None])
+        method = tune(problem, prepared.repaired, noise)
+        method = replace(method, m=options.m, tol=DefaultOptions.tol)
+        return method.solve(problem).last.prototypes, "unknown"
+    # Not WRFCM's memberships: it would reject a thin class's pixels, whose prototype has faded.
+    u = one_hot(owner, len(prototypes)) * grid.inside
+    potts = Potts.fit(problem, u, noise, GENTLE, fixed=False)
     flat = np.where(is_free, potts.likelihood.prototypes, prototypes)
-    owner = strongest(potts.relabel(problem, step.memberships))
+    owner = strongest(potts.relabel(problem, u))
     is_sharp = options.edges or (
         leaves_only_noise(grid, x, owner) and not has_mixed_edges(grid, x, owner, flat)
     )

@@ -35,7 +35,8 @@ def has_mixed_edges(grid: Grid, x: Array, owner: Array, prototypes: Array) -> bo
 
     A slight blur on a few edges is lost in the covariance of the whole image.
     """
-    on_edge = grid.pick(agreement(grid, owner)) < 0.8
+    alike = grid.pick(agreement(grid, owner))
+    on_edge = (alike > 0) & (alike < 0.8)  # A lone pixel is an impulse, and no edge.
     if min(on_edge.sum(), (~on_edge).sum()) < 50:
         return False
     left = from_nearest(grid.pick(x), prototypes.astype(np.float32))

@@ -32,7 +32,8 @@ class Likelihood:
             sums = np.bincount(cell, weight * value, np.prod(shape)).reshape(shape)
             centres = (sums / np.maximum(counts, 1e-9) - low) / step
             start = (prototypes[:, channel] - low) / step
-            table, mean = _fit(counts, centres, start, 1 / step, noise.rate[channel], fixed)
+            rates = noise.rate[channel], noise.extreme_rate[channel]
+            table, mean = _fit(counts, centres, start, 1 / step, rates, fixed)
             tables.append(table)
             means.append(low + step * mean)
         return cls(np.log(tables, dtype=np.float32), np.array(means).T, noise)
@@ -56,14 +57,17 @@ def _step(noise: Noise) -> Array:
 
 def _bins(x: Array, noise: Noise) -> Array:
     # Rounding a little off the half keeps whole-numbered data clear of the bins' edges.
-    position = (x - noise.low.astype(np.float32)[:, None]) / _step(noise).astype(np.float32)[
-        :, None
-    ] + 0.4987
-    return position.clip(0, BINS - 1).astype(np.uint8)
+    low, step = (one.astype(np.float32)[:, None] for one in (noise.low, _step(noise)))
+    return np.asarray((x - low) / step + 0.4987).clip(0, BINS - 1).astype(np.uint8)
 
 
 def _fit(
-    counts: Array, centres: Array, mean: Array, sigma: float, rate: float, fixed: bool
+    counts: Array,
+    centres: Array,
+    mean: Array,
+    sigma: float,
+    rates: tuple[float, float],
+    fixed: bool,
 ) -> tuple[Array, Array]:
     """Run expectation-maximisation on one channel's histograms, in units of bins.
 
@@ -75,13 +79,15 @@ def _fit(
     median = (cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)
     mean = np.where((cumulative[:, -1] > 0) & (not fixed), median, mean)
     mean, width = mean[:, None], np.full((len(mean), 1), max(sigma, 0.25))
+    rate, extreme_rate = rates
     impulses = np.full(BINS, max(rate, 1e-3) / BINS)
     for _ in range(12):
         gaussian = (1 - impulses.sum()) * np.diff(scipy.special.ndtr((edges - mean) / width))
         genuine = counts * gaussian / (gaussian + impulses)
         struck = (counts - genuine).sum(axis=0) / counts.sum()
         impulses[:] = max(struck[1:-1].mean(), 1e-6 / BINS)
-        impulses[ends] = np.maximum(struck[ends], impulses[1])
+        # No fewer than were measured, or a bright class would claim the salt as its own.
+        impulses[ends] = np.maximum(struck[ends], max(impulses[1], extreme_rate / 2))
         impulses *= min(1, 0.9 / impulses.sum())
 
         deviation = centres - mean

@@ -18,8 +18,7 @@ from napari_wrfcm.stages.likelihood import Likelihood
 from napari_wrfcm.stages.noise import Noise
 
 GENTLE = 6.5  # a smoothness that keeps lines one pixel wide
-LIGHT = 4.0  # and one that keeps lines two pixels wide under impulses
-THIN = 0.66  # of its neighbours agree with a pixel of such a line, at most
+THIN = 0.66  # of its neighbours agree with a pixel of a line two pixels wide, at most
 DAMPING = 0.9  # All pixels move at once, and full steps could make them oscillate.
 
 
@@ -33,7 +32,7 @@ class Potts:
     def fit(
         cls, problem: Problem, u: Array, noise: Noise, smoothness: float | None, *, fixed: bool
     ) -> Self:
-        """Begin from WRFCM's memberships. Unless the prototypes are ``fixed``, fit them too."""
+        """Begin from the memberships u. Unless the prototypes are ``fixed``, fit them too."""
         grid, voters, x, u = problem.grid, _voters(problem.grid), problem.x, u.copy()
 
         def fit_likelihood() -> Likelihood:
@@ -44,15 +43,14 @@ class Potts:
 
         _relax(voters, fit_likelihood().evidence(x), u, GENTLE, steps=4)
         likelihood = fit_likelihood()
-        if smoothness is None and noise.rate.any() and _has_thin_class(grid, u):
-            # An impulse can explain any pixel, so firm smoothing would eat lines from their gaps.
-            smoothness = LIGHT
         if smoothness is None:
+            # An impulse can explain any pixel, so firm smoothing would eat lines from their gaps.
+            most = _outvoting(noise) if noise.rate.any() and _has_thin_class(grid, u) else np.inf
             evidence, smoothness = likelihood.evidence(x), GENTLE
             for _ in range(2):
                 # Specks that are still unsettled would pass for detail, so try a higher value.
                 _relax(voters, evidence, u, 1.5 * smoothness, steps=3)
-                smoothness = _best_smoothness(voters, evidence, u)
+                smoothness = min(_best_smoothness(voters, evidence, u), most)
         return cls(likelihood, smoothness)
 
     def relabel(self, problem: Problem, u: Array, log_prior: Array | None = None) -> Array:
@@ -73,6 +71,13 @@ def _has_thin_class(grid: Grid, u: Array) -> bool:
     owner = strongest(u)
     alike, owner = grid.pick(agreement(grid, owner)), grid.pick(owner)
     return bool((np.bincount(owner, alike) < THIN * np.bincount(owner)).any())
+
+
+def _outvoting(noise: Noise) -> float:
+    """Return the smoothness that just overrules an impulse which has a class's very value."""
+    rate, span = noise.rate.max(), (noise.high - noise.low).max()
+    odds = (1 - rate) / np.sqrt(2 * np.pi) / (rate / span)
+    return round(1.5 + float(np.log1p(odds)), 1)
 
 
 def _relax(voters: Window, evidence: Array, u: Array, smoothness: float, steps: int) -> None:
