@@ -95,11 +95,8 @@ class Search:
         return named, strokes.unexplained(prototypes, axes, rows)
 
     def _usual_labels(self, prototypes: Array) -> Array:
-        calibration, padding = (
-            self.prepared.preparation.calibration,
-            self.prepared.preparation.padding,
-        )
-        brightness = calibration.to_image(prototypes.T).mean(axis=0)
+        preparation, padding = self.prepared.preparation, self.prepared.preparation.padding
+        brightness = preparation.calibration.to_image(prototypes.T).mean(axis=0)
         if padding is None or self.padding_label is None:
             return number_classes(brightness, np.zeros(0, int))
         painted = np.array([self.padding_label] if self.padding_label else [], int)

@@ -10,8 +10,7 @@ from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import KnownClasses
 from napari_wrfcm.stages.histogram import ONE_SIGMA, Histogram, gaps, k_means_runs, quantiles
 
-RARE, RAREST = 0.5, 0.15  # A bin's count of flat pixels, to these powers, lets rare values weigh.
-SECOND_BEST = 0.25  # the handicap of k-means' next local optimum
+RARE = 0.15  # A bin's count of flat pixels, to this power, lets rare values weigh.
 FEW_FLAT = 0.1  # A class with this share of the flat pixels moves halfway to their median.
 BLUR = 1.5  # times a class's mean slope: the part of its scatter that its edges explain
 
@@ -20,33 +19,26 @@ class Partition(NamedTuple):
     prototypes: Array  # (classes, axes)
     spreads: Array  # (classes, axes): beyond the blur
     owner: Array  # of each bin
-    handicap: float = 0  # on its score
 
 
 def partitions(
     histogram: Histogram, classes: int, known: KnownClasses, seed: int, *, rare_classes: bool
 ) -> Iterator[Partition]:
-    """Run k-means with ever more weight on rare values. The first partition is the plainest."""
+    """Run k-means, and again with more weight on rare values. The first is the plainest."""
     counts, flat, fixed = histogram.counts, histogram.flat_counts, len(known.numbers)
     given = known.prototypes @ histogram.axes.T
-
-    def k_means(weights: Array) -> Array:
-        return histogram.k_means(weights, classes, seed, given)
-
     best, *others = k_means_runs(histogram.points, np.sqrt(counts * flat), classes, seed, given)
     yield from_start(histogram, best, known)
-    for other in others:  # The next local optimum, if there is one, fits the values less well.
+    for other in others:  # The next local optimum seldom wins, but is a split to offer.
         if (np.linalg.norm(other - best[:, None], axis=2).min(axis=1) > gaps(best) / 4).any():
-            yield from_start(histogram, other, known)._replace(handicap=SECOND_BEST)
+            yield from_start(histogram, other, known)
             break
     if not rare_classes:
         return
     damping = counts / (counts + 1e-5 * counts.sum())  # Or a few pixels would weigh as a class.
-    yield from_start(histogram, k_means(flat**RARE * damping ** (1 - RARE)), known)
-
+    prototypes = start = histogram.k_means(flat**RARE * damping ** (1 - RARE), classes, seed, given)
     # A thin class is mostly mixed pixels, whose median would drag it towards its neighbour.
     # So here a prototype leaves its start only as far as its class has flat pixels.
-    prototypes = start = k_means(flat**RAREST * damping ** (1 - RAREST))
     owner = np.zeros(0)
     for _ in range(6):
         before, owner = owner, histogram.owners(prototypes)
