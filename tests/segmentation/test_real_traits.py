@@ -166,6 +166,16 @@ def test_a_mottled_cell_on_an_even_bright_ground_is_no_bias_field(seed):
     assert evaluate(result.labels, truth).class_sds.min() > 0.97
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("levels", [(220, 140, 60), (110, 40, 190)])
+def test_a_strong_field_does_not_split_a_class_beside_a_small_one(seed, levels):
+    rng = np.random.default_rng(seed)
+    truth = np.where(blobs(rng, 3, 0.04), 2, blobs(rng, 10, 0.3))
+    gain = 1 + 0.25 * np.sin(X / 60 + seed) * np.cos(Y / 75)
+    result = segment(rng.normal(np.take(levels, truth) * gain, 3), 3, bias_correction=True)
+    assert evaluate(result.labels, truth).class_sds.min() > 0.97
+
+
 def test_a_bright_centre():
     clean, truth = brain_phantom(bias=0)
     axes = np.meshgrid(*(np.linspace(-1, 1, n) for n in truth.shape), indexing="ij")

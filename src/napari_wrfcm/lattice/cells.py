@@ -1,5 +1,6 @@
 """A coarse lattice of cells over a box, which holds a smooth field in a few thousand numbers."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Self
 
@@ -38,6 +39,13 @@ class Cells:
     def side(self) -> float:
         """The width of a cell in pixels, along the axis where it has the most."""
         return float(np.max(np.divide([at.stop - at.start for at in self.box], self.shape)))
+
+    def monomials(self, degree: int) -> Array:
+        """Return ``(terms, cells)`` of a polynomial without its constant. Each axis spans -1..1."""
+        axes = [(2 * np.arange(count) + 1) / count - 1 for count in self.shape]
+        linear = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
+        terms = (itertools.combinations_with_replacement(linear, n + 1) for n in range(degree))
+        return np.array([np.prod(factors, axis=0) for factors in itertools.chain(*terms)])
 
     def index(self, positions: tuple[Array, ...]) -> Array:
         """Return the flat index of the cell of each pixel of a lattice."""

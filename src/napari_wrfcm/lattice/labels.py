@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
@@ -41,6 +42,16 @@ def weighted_rows(weights: Array, field: Array) -> Array:
 
 def one_hot(owner: Array, classes: int) -> Array:
     return np.asarray(owner == np.arange(classes, dtype=np.uint8)[:, None])
+
+
+def regions(grid: Grid, is_kept: Array) -> Array:
+    """Number the connected pieces of some of the mask's pixels, and return each one's number."""
+    kept = np.zeros(grid.mask.shape, bool)
+    kept[grid.mask] = is_kept
+    touches = scipy.ndimage.generate_binary_structure(kept.ndim, 1)
+    for axis in np.flatnonzero(~np.isin(grid.strides, grid.ring.offsets)):
+        np.moveaxis(touches, axis, 0)[[0, 2]] = False  # No edge between such slices was seen.
+    return np.asarray(scipy.ndimage.label(kept, touches)[0][kept])
 
 
 def agreement(grid: Grid, owner: Array) -> Array:

@@ -109,13 +109,14 @@ def adapt(
         if model.classes[padding_label - 1].is_constant:
             labels = labels[labels != padding_label]
     classes = Classes.of(model, labels, calibration, np.ones(len(calibration.scale)))
-    histogram = prepared.histogram(classes.axes)
+    axes = classes.axes
     if bias_correction:
         progress("Fitting the bias field", 0)
-        modes = _at_exposure(model, classes, histogram, calibration).modes
+        rough = prepared.without(prepared.rough_bias).histogram(axes)
+        modes = _at_exposure(model, classes, rough, calibration).modes
         prepared = bias_corrected(prepared, modes.values)
-        histogram = prepared.histogram(classes.axes)
-        classes = _at_exposure(model, classes, histogram, calibration)
+        classes = _at_exposure(model, classes, prepared.histogram(axes), calibration)
+    histogram = prepared.histogram(axes)
 
     grid, noise, prototypes = prepared.grid, prepared.preparation.noise, classes.prototypes
     has_outliers = options.outliers

@@ -24,7 +24,7 @@ def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
     axes = prepared.discriminants(len(modes))
     if prepared.once(("ground", len(modes)), lambda: _has_one_ground(prepared, len(modes), axes)):
         return prepared.flattened
-    return prepared.without(prepared.flat_pixels.fit(modes, axes))
+    return prepared.without(prepared.flat_pixels.fit(modes, axes, prepared.rough_bias.shifts))
 
 
 def _has_one_ground(prepared: Prepared, classes: int, axes: Array) -> bool:

@@ -43,9 +43,10 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     """Return the best model, and then the runners-up that differ from it."""
     search, uncorrected = Search.of(request, prepared), None
     if request.bias_correction:
-        starts, scores = _scored(search.unaided, options)
-        uncorrected = starts[int(scores.argmax())]
-        search = Search.of(request, bias_corrected(prepared, uncorrected.modes.values), like=search)
+        uncorrected = rough = _best_unaided(search, options)
+        if not (bias := prepared.rough_bias).is_zero:
+            rough = _best_unaided(Search.of(request, prepared.without(bias), like=search), options)
+        search = Search.of(request, bias_corrected(prepared, rough.modes.values), like=search)
     given = search.padding_label, options, request.bias_correction
     if search.is_wholly_painted and options.may_use_texture:
         model = describe(start := next(search.starts(options)), *given, is_best=True)[0]
@@ -72,6 +73,11 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
             model = describe(start, *given, is_best=False)[0]
             ranking.append(Candidate(model, start.score.total, overlaps[0]))
     return ranking
+
+
+def _best_unaided(search: Search, options: DefaultOptions) -> Start:
+    starts, scores = _scored(search.unaided, options)
+    return starts[int(scores.argmax())]
 
 
 def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array]:

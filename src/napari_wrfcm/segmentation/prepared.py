@@ -12,6 +12,7 @@ from napari_wrfcm._threads import thread_count
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.cells import Cells
 from napari_wrfcm.lattice.grid import Grid
+from napari_wrfcm.lattice.labels import regions
 from napari_wrfcm.methods.options import per_channel
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -25,6 +26,7 @@ from napari_wrfcm.stages.histogram import Histogram, flatness, k_means_runs
 from napari_wrfcm.stages.noise import measure_noise
 from napari_wrfcm.stages.outliers import remove_impulses
 from napari_wrfcm.stages.padding import find_padding, foreground
+from napari_wrfcm.stages.rough_bias import EDGE, rough_bias
 from napari_wrfcm.stages.smoothing import smooth, usual_passes
 from napari_wrfcm.stages.units import Calibration, Units, robust_limits
 
@@ -119,10 +121,18 @@ class Prepared:
 
     @cached_property
     def flat_pixels(self) -> FlatPixels:
-        scene = self.sample.scene
-        cells = Cells.over(self.sample.box, scene.spacing)
-        cell = cells.index(scene.positions)[self.grid.mask]
-        return FlatPixels.of(self.grid.pick(self.smoothed), self.flatness, cells, cell)
+        cells = Cells.over(self.sample.box, self.sample.scene.spacing)
+        return FlatPixels.of(self.grid.pick(self.smoothed), self.flatness, cells, self._in(cells))
+
+    @cached_property
+    def rough_bias(self) -> BiasField:
+        flat, kept = self.flat_pixels, self.flatness > EDGE
+        x, cell = self.grid.pick(self.smoothed)[:, kept], self._in(flat.cells)[kept]
+        return rough_bias(flat, x, cell, regions(self.grid, kept))
+
+    def _in(self, cells: Cells) -> Array:
+        """Return the cell of each pixel."""
+        return np.asarray(cells.index(self.sample.scene.positions)[self.grid.mask])
 
     def without(self, bias: BiasField) -> Self:
         if bias.is_zero:

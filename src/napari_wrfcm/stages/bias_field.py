@@ -3,8 +3,7 @@
 On its edges a class is mixed with its neighbours, and a fit there would absorb anatomy.
 """
 
-import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -72,13 +71,11 @@ class FlatPixels:
     def of(
         cls, x: Array, flatness: Array, cells: Cells, cell: Array, log_prior: Array | None = None
     ) -> Self:
-        axes = [(2 * np.arange(count) + 1) / count - 1 for count in cells.shape]
-        linear = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
-        squares = [a * b for a, b in itertools.combinations_with_replacement(linear, 2)]
+        terms = cells.monomials(2)
         # A stain is rougher than clean paper, yet needs pixels of its own.
         total, count = (
             scipy.ndimage.gaussian_filter(
-                np.bincount(cell, one, len(linear[0])).reshape(cells.shape), 2
+                np.bincount(cell, one, terms.shape[1]).reshape(cells.shape), 2
             )
             for one in (flatness, np.ones(len(cell)))
         )
@@ -86,22 +83,25 @@ class FlatPixels:
         weight = flatness / np.float32(local).take(cell) - np.float32(0.49)
         flat = np.flatnonzero(weight > 0)
         pixels = x.take(flat, axis=1), weight[flat], cell[flat]
-        limits, terms = (x.min(axis=1), x.max(axis=1) + 1e-3), np.array(linear + squares)
+        limits = x.min(axis=1), x.max(axis=1) + 1e-3
         return cls(
             *pixels, cells, *limits, terms, None if log_prior is None else log_prior[:, flat]
         )
 
-    def fit(self, modes: Array, axes: Array | None = None) -> BiasField:
+    def fit(self, modes: Array, axes: Array | None = None, start: Array | None = None) -> BiasField:
         """Alternate between labelling the pixels, and fitting the field and the modes to them.
 
         The labels go by the distance along ``(axes, channels)``, by default along every channel.
+        The shifts of a ``start`` serve the first rounds, and the last ones fit the field anew.
         """
         axes = np.eye(len(self.x)) if axes is None else axes
         mean, zeros = modes.mean(axis=0), np.zeros((len(self.x), *self.cells.shape), np.float32)
-        field = BiasField(self.cells, zeros, *np.array([self._usual_slope(mean), mean], np.float32))
+        start = zeros if start is None else start
+        field = BiasField(self.cells, start, *np.array([self.usual_slope(mean), mean], np.float32))
         # Finer layers would preserve the first, wrong labels. A single class has none.
         for is_fine in np.repeat([False, True], ROUNDS if len(modes) > 1 else (0, 2)):
             counts, sums, squares = self._pooled(field, modes, axes)
+            field = replace(field, shifts=zeros if is_fine else start)
             channels = [
                 self._fit_channel(c, counts, sums[c], squares[c], field, modes[:, c], is_fine)
                 for c in range(len(self.x))
@@ -145,13 +145,13 @@ class FlatPixels:
         modes: Array,
         is_fine: bool,
     ) -> tuple[Array, float, float, Array]:
-        """Return the shift, the slope, the mean and the modes. Each class has a mean of its own."""
+        """Add layers to the field's shift. Return it, the slope, the mean and the modes."""
         sizes = counts.sum(axis=1) + 1e-9
         means, mean = (sums.sum(axis=1) + 1e-9 * modes) / sizes, sums.sum() / sizes.sum()
         response = np.maximum(1 + field.slope[channel] * (modes - mean), 0.05)
         varied, scatter = sums - means[:, None] * counts, squares - sizes @ means**2
         weight, pull = _dot(counts.T, response**2), _dot(varied.T, response)
-        strength, shift = response**2 * sizes, np.zeros(counts.shape[1])
+        strength, shift = response**2 * sizes, field.shifts[channel].astype(float).ravel()
 
         def left(shift: Array) -> tuple[Array, float]:
             """Return the weighted residual in each cell, and the sum of the squared residuals."""
@@ -178,7 +178,7 @@ class FlatPixels:
                 chance += NOISE_PATCH / (width * self.cells.side) ** len(self.cells.shape)
             if has_atlas:
                 chance = ATLAS_CHANCE * (width < np.inf)
-            shift += layer * max(0, 1 - (chance * after / max(before - after, 1e-9)) ** 2)
+            shift += layer * shrinkage(before - after, after, chance)
         shift -= _dot(counts, shift).sum() / sizes.sum()
 
         met = _dot(counts, shift) / sizes
@@ -197,7 +197,7 @@ class FlatPixels:
     ) -> float:
         """Regress how far the shift moves each class on its depth. One class leaves it as usual."""
         low, high = self.low[channel], self.high[channel]
-        usual, doubt = self._usual_slope(mean)[channel], (0.1 * (high - low)) ** 2
+        usual, doubt = self.usual_slope(mean)[channel], (0.1 * (high - low)) ** 2
         if moved.sum() <= 0:
             return float(usual)
         centred = depth - precision @ depth / precision.sum()
@@ -207,9 +207,14 @@ class FlatPixels:
         # field would be free to absorb all that lies on it.
         return float(np.clip(slope, -1 / (high - mean + (high - low) / 4), 1 / (mean - low + 1)))
 
-    def _usual_slope(self, mean: Array | float) -> Array:
+    def usual_slope(self, mean: Array | float) -> Array:
         """That of a gain about a zero somewhat below the darkest pixel."""
         return np.asarray(1 / (np.maximum(mean - self.low, 0) + (self.high - self.low) / 4))
+
+
+def shrinkage(explained: float, left: float, chance: float) -> float:
+    """Return how much of a layer to keep: none if it explains no more than chance would."""
+    return max(0, 1 - (chance * left / max(explained, 1e-9)) ** 2)
 
 
 def _dot(matrix: Array, vector: Array) -> Array:
