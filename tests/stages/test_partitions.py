@@ -21,6 +21,7 @@ def test_a_later_start_finds_a_rare_class(rng, halves, histogram_of, rare_classe
 def test_the_next_local_optimum_is_a_start(rng, histogram_of):
     image = rng.normal(np.tile(np.arange(64) * 3 // 64 * 20, (64, 1)))
     best, second = partitions(histogram_of(image), 2, NOTHING, 0, rare_classes=False)
+    assert best.handicap == 0 < second.handicap
     assert sorted(one.prototypes.mean() > 20 for one in (best, second)) == [False, True]
 
 

@@ -83,7 +83,7 @@ def _best_unaided(search: Search, options: DefaultOptions) -> Start:
 def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array]:
     """Where only some classes are painted, starts that ignore the strokes compete too."""
     starts = list(search.unaided.starts(options))
-    scores = np.array([start.score.total for start in starts])
+    scores = np.array([start.score.total - start.partition.handicap for start in starts])
     scores[0] += MARGIN[0] + MARGIN[1] * max(starts[0].score.coherence.min(), 0) ** 3
     if not search.is_partly_painted:
         return starts, scores
@@ -93,7 +93,8 @@ def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array
     for start in seeded:
         # A small class scores low. But if the others gain by it, the image had one to spare.
         gain = max(start.score.of_each[len(strokes.sizes) :].min() - weakest, 0)
-        rivals.append(start.score.total - strokes.handicap + gain * strokes.coverage(start.owner))
+        handicap = start.partition.handicap + strokes.handicap
+        rivals.append(start.score.total - handicap + gain * strokes.coverage(start.owner))
     return [*named, *seeded], np.append(scores - misfits, rivals)
 
 

@@ -11,6 +11,7 @@ from napari_wrfcm.stages.guidance import KnownClasses
 from napari_wrfcm.stages.histogram import ONE_SIGMA, Histogram, gaps, k_means_runs, quantiles
 
 RARE = 0.15  # A bin's count of flat pixels, to this power, lets rare values weigh.
+SECOND_BEST = 0.25  # the handicap of k-means' next local optimum
 FEW_FLAT = 0.1  # A class with this share of the flat pixels moves halfway to their median.
 BLUR = 1.5  # times a class's mean slope: the part of its scatter that its edges explain
 
@@ -19,6 +20,7 @@ class Partition(NamedTuple):
     prototypes: Array  # (classes, axes)
     spreads: Array  # (classes, axes): beyond the blur
     owner: Array  # of each bin
+    handicap: float = 0  # on its score
 
 
 def partitions(
@@ -29,9 +31,9 @@ def partitions(
     given = known.prototypes @ histogram.axes.T
     best, *others = k_means_runs(histogram.points, np.sqrt(counts * flat), classes, seed, given)
     yield from_start(histogram, best, known)
-    for other in others:  # The next local optimum seldom wins, but is a split to offer.
+    for other in others:  # The next local optimum, if there is one, fits the values less well.
         if (np.linalg.norm(other - best[:, None], axis=2).min(axis=1) > gaps(best) / 4).any():
-            yield from_start(histogram, other, known)
+            yield from_start(histogram, other, known)._replace(handicap=SECOND_BEST)
             break
     if not rare_classes:
         return
