@@ -13,9 +13,8 @@ def test_a_later_start_finds_a_rare_class(rng, halves, histogram_of, rare_classe
     image = halves * np.linspace(60, 100, 64)[:, None]
     image[9:12, 9:12] = 200
     found = partitions(histogram_of(rng.normal(image)), 3, NOTHING, 0, rare_classes=rare_classes)
-    plainest, *later = (one.prototypes.max() > 190 for one in found)
-    assert not plainest
-    assert any(later) == rare_classes
+    is_found = [one.prototypes.max() > 190 for one in found if not one.handicap]
+    assert is_found == ([False, True] if rare_classes else [False])
 
 
 def test_the_next_local_optimum_is_a_start(rng, histogram_of):
