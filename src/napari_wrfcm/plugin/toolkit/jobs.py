@@ -109,9 +109,11 @@ class Runner(Container[Any]):
         if writes:
             self._writers.add(job)
         self._deliver, self._failed = deliver, failed
+        application = QCoreApplication.instance()
+        assert application  # No widget can exist without it.
         self._links = [
             (signal, signal.connect(job.cancel))
-            for signal in (self.native.destroyed, QCoreApplication.instance().aboutToQuit)
+            for signal in (self.native.destroyed, application.aboutToQuit)
         ]
         if not quiet:
             self.say("")
