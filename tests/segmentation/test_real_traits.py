@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from napari_wrfcm import add_noise, evaluate, segment
 from napari_wrfcm.phantoms import T1_LEVELS, brain_phantom, flat_phantom
+from napari_wrfcm.segmentation import scene
 
 Y, X = np.mgrid[:256, :256]
 
@@ -217,3 +218,14 @@ def test_fine_detail_without_noise_is_not_smoothed_away():
         for passes in (None, 0, 1)
     )
     assert default > none - 0.005 > full
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_noise_that_neighbours_share_leaves_few_islands(rng, channels, monkeypatch):
+    truth = blobs(rng, 10, 0.4)
+    noise = ndimage.gaussian_filter(rng.normal(size=(channels, *X.shape)), (0, 0.9, 0.9))
+    clean = ndimage.gaussian_filter(truth / channels**0.5, 1)
+    labels = segment(image := clean + 0.35 * noise / noise.std(), 2, channel_axis=0).labels
+    assert evaluate(labels, truth).sa > 0.95
+    monkeypatch.setattr(scene, "TILE_PIXELS", 9000)
+    assert (segment(image, 2, channel_axis=0).labels == labels).mean() > 0.9999

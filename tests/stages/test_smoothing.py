@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 from scipy import ndimage
 
-from napari_wrfcm.stages.smoothing import measure_blend, smooth
+from napari_wrfcm.stages.smoothing import measure_blend, scatter_axes, smooth
 
 
 def test_noise_falls_and_the_edge_stays(rng, grid, halves):
@@ -23,3 +24,13 @@ def test_detail_is_told_from_noise_of_any_strength(rng, grid, halves, noise_of):
             <= blend(rng.normal(ndimage.gaussian_filter(30.0 * owner, 0.7), 0.05), owner)
             <= most
         )
+
+
+def test_only_what_outlasts_smoothing_is_scatter(rng, halves, histogram_of):
+    def axes(image):
+        histogram = histogram_of(rng.normal(image + 100 * halves))
+        return scatter_axes(histogram, histogram.owners(np.c_[[0, 100]]))
+
+    texture = ndimage.gaussian_filter(rng.normal(size=halves.shape), 3)
+    assert axes(0) is None
+    assert 1 / axes(5 * texture / texture.std()).item() == pytest.approx(2 * 5, rel=0.15)

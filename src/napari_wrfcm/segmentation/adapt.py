@@ -21,7 +21,7 @@ from napari_wrfcm.stages.histogram import Histogram, gaps
 from napari_wrfcm.stages.modes import Modes, rough_gain
 from napari_wrfcm.stages.outliers import reject_outliers
 from napari_wrfcm.stages.potts import Potts
-from napari_wrfcm.stages.smoothing import measure_blend, passes_for
+from napari_wrfcm.stages.smoothing import measure_blend, passes_for, scatter_axes
 from napari_wrfcm.stages.tuning import tune
 from napari_wrfcm.stages.units import Calibration
 
@@ -83,6 +83,7 @@ class Adapted:
     outlier_threshold: float
     method: Wrfcm
     potts: Potts | None  # with sharp edges
+    scatter: Array | None  # with gradual ones: the axes along which memberships are smoothed
     options: DefaultOptions  # as given, measured or chosen
     diagnostics: Diagnostics
     halo: int | Array  # how far away a pixel can still sway another's result, in practice
@@ -144,7 +145,7 @@ def adapt(
             potts = None  # This image is more blurred than the model's.
     chosen: dict[str, Any] = asdict(method)
     chosen |= {"sigma": plain(noise.sigma * calibration.step), "impulse_rate": plain(noise.rate)}
-    halo = 3 * method.reach  # Each filter adds its reach.
+    halo, scatter = 3 * method.reach, None  # Each filter adds its reach.
     if potts:
         chosen |= {"edges": "sharp", "smoothness": potts.smoothness}
         halo += potts.reach
@@ -152,13 +153,15 @@ def adapt(
         passes, blend = options.passes, options.blend
         if blend is None and passes is None and options.sigma is None:
             blend = measure_blend(grid, prepared.repaired, owner, noise)
+        if is_by_value := options.features != "texture":
+            scatter = scatter_axes(histogram, histogram.owners(prototypes @ axes.T))
         if passes is None:
-            is_by_value = options.features != "texture"
             passes = passes_for(
                 grid, gaps(prototypes @ classes.axes.T).min() if is_by_value else np.inf
             )
         chosen |= {"edges": "gradual", "passes": passes, "blend": 1.0 if blend is None else blend}
-        halo += passes + int(model.each("is_thick").any()) * (partial_volume.REACH + 1)
+        halo += passes * (1 if scatter is None else 3)
+        halo += int(model.each("is_thick").any()) * (partial_volume.REACH + 1)
     else:
         halo *= 2  # Nothing after WRFCM hides its slight sway from afar.
 
@@ -174,6 +177,7 @@ def adapt(
         # Every tile takes as many iterations as the sample did, so that the tiles agree.
         method=replace(method, max_num_iter=len(change), tol=0),
         potts=potts,
+        scatter=scatter,
         options=replace(options, **chosen),
         diagnostics=Diagnostics(objective, change, bool(converged), shares, outlying, unlike, lost),
         halo=halo,

@@ -62,6 +62,8 @@ def predict(
     along, prototypes = weighted_rows(classes.axes, denoised), classes.prototypes @ classes.axes.T
     u = Boundaries.between(prototypes, classes.spreads).memberships(grid, along, options.m)
     unmix(grid, along, u, prototypes, model.each("is_thick")[classes.labels - 1])
+    if adapted.scatter is not None and options.passes:
+        u = smooth_along(grid, u, weighted_rows(adapted.scatter, along), 2 * options.passes)
     return Prediction(grid, weighted_by_prior(u, prior), denoised)
 
 

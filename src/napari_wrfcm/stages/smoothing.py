@@ -8,11 +8,13 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid, Window
 from napari_wrfcm.lattice.jit import decay, f32, kernel, scratch
 from napari_wrfcm.lattice.labels import agreement
+from napari_wrfcm.stages.histogram import Histogram
 from napari_wrfcm.stages.noise import Noise
 from napari_wrfcm.stages.tuning import FAINT
 
 # How much a class's flattest pixels vary, relative to all: if it is all detail, and if all noise
 DETAIL = (0.25, 0.7)
+ALIKE = 2  # standard deviations of the classes' scatter
 FINE = 0.16  # Anatomy is fine where this share of neighbours is of another class.
 
 
@@ -43,6 +45,18 @@ def smooth_along(grid: Grid, u: Array, guide: Array, passes: int) -> Array:
     for _ in range(passes):
         u = _guided_mean(_gaussian(grid, 1.5), u, guide, tolerance=1)
     return u
+
+
+def scatter_axes(histogram: Histogram, owner: Array) -> Array | None:
+    """Return rows along which two pixels of one class differ by up to about 1, noise aside.
+
+    Texture and correlated noise outlast ``smooth``. None if the classes have neither.
+    """
+    members = histogram.flattest * (owner == np.arange(owner.max() + 1)[:, None])
+    variances, directions = np.linalg.eigh(histogram.pooled(members)[1])
+    if (beyond_noise := 1 - 1 / variances.max()) <= 0:
+        return None
+    return np.asarray(directions.T / (ALIKE * np.sqrt(beyond_noise * variances))[:, None])
 
 
 def measure_blend(grid: Grid, x: Array, owner: Array, noise: Noise) -> float:
