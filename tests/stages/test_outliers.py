@@ -1,6 +1,11 @@
 import numpy as np
 
-from napari_wrfcm.stages.outliers import reject_outliers, remove_impulses, repair_hot_pixels
+from napari_wrfcm.stages.outliers import (
+    reject_outliers,
+    remote_pixels,
+    remove_impulses,
+    repair_hot_pixels,
+)
 
 
 def test_a_lone_pixel_is_repaired_and_an_object_stays(grid):
@@ -27,3 +32,14 @@ def test_an_impulse_goes_and_the_noise_stays(rng, grid, noise_of):
     repaired = grid.unpack(remove_impulses(grid, grid.pack(image), noise_of(rate=0.05)))
     assert abs(repaired[0, 9, 9]) < 1.5
     assert np.median(np.abs(repaired - image)) < 0.02
+
+
+def test_remote_pixels_are_few_and_come_with_their_rims(rng, grid):
+    image = rng.normal(size=(2, 64, 64))
+    assert not remote_pixels(grid, grid.pack(image)).size
+    image[1, 20:22, 20:22] = -50
+    found = np.isin(grid.index, remote_pixels(grid, grid.pack(image))).reshape(64, 64)
+    assert found[18:24, 18:24].all()
+    assert found.sum() == 36
+    image[1, 40:44, 40:44] = -50  # Now they may well be a class.
+    assert not remote_pixels(grid, grid.pack(image)).size

@@ -13,7 +13,8 @@ from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.stages.edges import has_mixed_edges, leaves_only_noise
 from napari_wrfcm.stages.guidance import KnownClasses, number_classes
 from napari_wrfcm.stages.histogram import Histogram, gaps
-from napari_wrfcm.stages.modes import Modes
+from napari_wrfcm.stages.modes import Modes, without_valley
+from napari_wrfcm.stages.outliers import FEW
 from napari_wrfcm.stages.partial_volume import thick_classes
 from napari_wrfcm.stages.partitions import Partition
 from napari_wrfcm.stages.potts import GENTLE, Potts
@@ -37,6 +38,17 @@ class Start:
         return np.asarray(self.partition.owner.astype(np.uint8).take(self.histogram.index))
 
     @property
+    def is_tiny(self) -> Array:
+        """Of each class: whether it may be only outliers. One that the user named is not."""
+        counts, classes = self.histogram.counts, np.arange(len(self.partition.prototypes))
+        sizes = np.bincount(self.partition.owner, counts, len(classes))
+        return np.asarray((sizes <= FEW * counts.sum()) & (classes >= len(self.numbers)))
+
+    @cached_property
+    def without_valley(self) -> list[tuple[int, int]]:
+        return list(without_valley(self.histogram, self.partition.prototypes))
+
+    @property
     def along(self) -> Array:
         return weighted_rows(self.histogram.axes, self.prepared.smoothed)
 
@@ -55,6 +67,10 @@ class Start:
     @cached_property
     def modes(self) -> Modes:
         return Modes.of(self.histogram, self.partition.owner, self.prototypes)
+
+    @property
+    def outlier_fraction(self) -> float:
+        return self.modes.outlier_fraction(self.histogram)
 
 
 def describe(

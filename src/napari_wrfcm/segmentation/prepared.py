@@ -24,7 +24,7 @@ from napari_wrfcm.stages.axes import MOST_AXES, discriminant_axes, minimum_noise
 from napari_wrfcm.stages.bias_field import BiasField, FlatPixels
 from napari_wrfcm.stages.histogram import Histogram, flatness, k_means_runs
 from napari_wrfcm.stages.noise import measure_noise
-from napari_wrfcm.stages.outliers import remove_impulses
+from napari_wrfcm.stages.outliers import remote_pixels, remove_impulses
 from napari_wrfcm.stages.padding import find_padding, foreground
 from napari_wrfcm.stages.rough_bias import EDGE, rough_bias
 from napari_wrfcm.stages.smoothing import smooth, usual_passes
@@ -112,6 +112,17 @@ class Prepared:
         values = self.grid.pick(self.smoothed)
         values = values[:, :: 1 + values.size // 5_000].T
         return np.asarray(k_means_runs(values, np.ones(len(values)), count, 0, restarts=2)[0])
+
+    @cached_property
+    def bulk(self) -> Self:
+        """With the median in place of a few remote values, which would rule any sum of squares."""
+        grid, remote = self.grid, remote_pixels(self.grid, self.smoothed)
+        if not len(remote):
+            return self
+        smoothed, is_sound = self.smoothed.copy(), ~np.isin(grid.index, remote)
+        smoothed[:, remote] = np.median(grid.pick(smoothed), axis=1, keepdims=True)
+        slope, weight = self.slope * is_sound, np.where(is_sound, self.flatness, np.float32(1e-8))
+        return replace(self, smoothed=smoothed, slope=slope, flatness=weight, _found={})
 
     @cached_property
     def flattened(self) -> Self:

@@ -41,7 +41,7 @@ class Search:
     def of(cls, request: Request, prepared: Prepared, like: Self | None = None) -> Self:
         """``like`` settles the class count."""
         classes = like.classes if like else request.classes_given(prepared.sample.painted.seeds)
-        plainest, seed = prepared.histogram(prepared.axes(classes or 0)), request.seed
+        plainest, seed = prepared.bulk.histogram(prepared.bulk.axes(classes or 0)), request.seed
         calibration, padding = prepared.preparation.calibration, prepared.preparation.padding
         if classes is None:
             is_large = padding is not None and padding.share > MIN_SHARE

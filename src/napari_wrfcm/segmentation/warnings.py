@@ -126,11 +126,10 @@ def _about_dabs(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
     is_flat = model.edges == "sharp" and not segmenter.texture
     if is_flat or is_partly_painted or scene.priors is not None:
         return
-    if labels := [str(n) for n in segmenter.dabs if not model.classes[n - 1].is_constant]:
-        named = f"Classes {', '.join(labels)} are" if labels[1:] else f"Class {labels[0]} is"
+    if labels := [n for n in segmenter.dabs if not model.classes[n - 1].is_constant]:
         yield (
-            f"{named} painted in one small spot only, which cannot show how a class varies. "
-            "Add a stroke elsewhere."
+            f"{_classes_are(labels)} painted in one small spot only, which cannot show how a "
+            "class varies. Add a stroke elsewhere."
         )
 
 
@@ -172,6 +171,11 @@ def _about_sizes(segmenter: Segmenter, sizes: Sequence[int] | None) -> Iterator[
 def _about_score(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
     best, *others = segmenter.ranking
     remedies = ["paint seeds" if scene.seeds is None else "paint more seeds"]
+    if best.specks:
+        yield (
+            f"{_classes_are(best.specks)} very small, and may be only dust or other outliers. If "
+            "so, try another split, or leave them out with a mask."
+        )
     if best.weak_pairs:
         if len(best.model.classes) > 2 and scene.seeds is None and scene.priors is None:
             remedies.append("ask for fewer classes")
@@ -189,6 +193,10 @@ def _about_score(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
             "Another split of the image fits about as well as this one. If these classes are not "
             f"the ones that you want, try that split, or {remedies[0]}."
         )
+
+
+def _classes_are(labels: Sequence[int]) -> str:
+    return f"Classes {', '.join(map(str, labels))} are" if labels[1:] else f"Class {labels[0]} is"
 
 
 def _differ(ratios: Array, factor: float) -> bool:

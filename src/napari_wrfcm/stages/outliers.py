@@ -15,6 +15,8 @@ from napari_wrfcm.lattice.labels import nearest
 from napari_wrfcm.stages.noise import Noise
 from napari_wrfcm.stages.units import MIN_SIGMA, WHITE
 
+FEW = 0.0025  # of the pixels: so many may be only dust
+
 
 def repair_hot_pixels(grid: Grid, x: Array) -> Array:
     """Replace lone pixels far outside 0..255, which no sum of squares could hold."""
@@ -23,6 +25,17 @@ def repair_hot_pixels(grid: Grid, x: Array) -> Array:
         return x
     is_outlier &= grid.ring.sum(is_outlier.astype(np.float32)) == 0
     return np.where(is_outlier, grid.ring.median(x), x)
+
+
+def remote_pixels(grid: Grid, x: Array) -> Array:
+    """Find the few that lie over half its width outside the range of the rest, with their rims."""
+    values, few = grid.pick(x), int(FEW * len(grid.index))
+    low, high = np.partition(values, [few, -1 - few])[:, [few, -1 - few]].T[..., None]
+    is_remote = (np.abs(values - (low + high) / 2) > high - low + 1).any(axis=0)
+    if is_remote.any():
+        near = grid.place(is_remote.astype(np.float32))[None]
+        is_remote |= grid.pick(grid.ring.sum(near + grid.ring.sum(near)))[0] > 0
+    return np.asarray(grid.index[is_remote])
 
 
 def reject_outliers(grid: Grid, x: Array, prototypes: Array, threshold: float) -> Array:

@@ -9,6 +9,7 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import KnownClasses
 from napari_wrfcm.stages.histogram import ONE_SIGMA, Histogram, gaps, k_means_runs, quantiles
+from napari_wrfcm.stages.outliers import FEW
 
 RARE = 0.15  # A bin's count of flat pixels, to this power, lets rare values weigh.
 SECOND_BEST = 0.25  # the handicap of k-means' next local optimum
@@ -50,6 +51,12 @@ def partitions(
         medians = _medians(histogram, owner, flat, start, fixed)
         prototypes = start + odds / (1 + odds) * (medians - start)
     yield _with_spreads(histogram, owner, prototypes, known)
+    is_tiny = np.bincount(owner, counts, classes) <= FEW * counts.sum()
+    if is_tiny[fixed:].sum() > 1 and (specks := counts * is_tiny[owner]).any():
+        # Specks of unequal brightness may be one class.
+        given = np.vstack([given, np.average(histogram.points, axis=0, weights=specks)])
+        start = histogram.k_means(np.sqrt((counts - specks) * flat), classes, seed, given)
+        yield from_start(histogram, start, known)
 
 
 def from_start(histogram: Histogram, start: Array, known: KnownClasses) -> Partition:
