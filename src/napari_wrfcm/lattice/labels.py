@@ -44,14 +44,14 @@ def one_hot(owner: Array, classes: int) -> Array:
     return np.asarray(owner == np.arange(classes, dtype=np.uint8)[:, None])
 
 
-def regions(grid: Grid, is_kept: Array) -> Array:
+def regions(grid: Grid, is_chosen: Array) -> Array:
     """Number the connected pieces of some of the mask's pixels, and return each one's number."""
-    kept = np.zeros(grid.mask.shape, bool)
-    kept[grid.mask] = is_kept
-    touches = scipy.ndimage.generate_binary_structure(kept.ndim, 1)
+    chosen = np.zeros(grid.mask.shape, bool)
+    chosen[grid.mask] = is_chosen
+    touches = scipy.ndimage.generate_binary_structure(chosen.ndim, 1)
     for axis in np.flatnonzero(~np.isin(grid.strides, grid.ring.offsets)):
         np.moveaxis(touches, axis, 0)[[0, 2]] = False  # No edge between such slices was seen.
-    return np.asarray(scipy.ndimage.label(kept, touches)[0][kept])
+    return np.asarray(scipy.ndimage.label(chosen, touches)[0][chosen])
 
 
 def agreement(grid: Grid, owner: Array) -> Array:

@@ -132,18 +132,19 @@ class Prepared:
 
     @cached_property
     def flat_pixels(self) -> FlatPixels:
-        cells = Cells.over(self.sample.box, self.sample.scene.spacing)
-        return FlatPixels.of(self.grid.pick(self.smoothed), self.flatness, cells, self._in(cells))
+        return FlatPixels.of(self.grid.pick(self.smoothed), self.flatness, *self._cells)
 
     @cached_property
     def rough_bias(self) -> BiasField:
-        flat, kept = self.flat_pixels, self.flatness > EDGE
-        x, cell = self.grid.pick(self.smoothed)[:, kept], self._in(flat.cells)[kept]
-        return rough_bias(flat, x, cell, regions(self.grid, kept))
+        is_interior = self.flatness > EDGE
+        x, cell = self.grid.pick(self.smoothed)[:, is_interior], self._cells[1][is_interior]
+        return rough_bias(self.flat_pixels, x, cell, regions(self.grid, is_interior))
 
-    def _in(self, cells: Cells) -> Array:
-        """Return the cell of each pixel."""
-        return np.asarray(cells.index(self.sample.scene.positions)[self.grid.mask])
+    @cached_property
+    def _cells(self) -> tuple[Cells, Array]:
+        """Those of a bias field, and the one that holds each pixel."""
+        cells = Cells.over(self.sample.box, self.sample.scene.spacing)
+        return cells, cells.index(self.sample.scene.positions)[self.grid.mask]
 
     def without(self, bias: BiasField) -> Self:
         if bias.is_zero:

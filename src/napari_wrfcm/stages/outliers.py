@@ -28,7 +28,7 @@ def repair_hot_pixels(grid: Grid, x: Array) -> Array:
 
 
 def remote_pixels(grid: Grid, x: Array) -> Array:
-    """Find the few that lie over half its width outside the range of the rest, with their rims."""
+    """Find the few that lie over half its width outside the range of the rest, and their edges."""
     values, few = grid.pick(x), int(FEW * len(grid.index))
     low, high = np.partition(values, [few, -1 - few])[:, [few, -1 - few]].T[..., None]
     is_remote = (np.abs(values - (low + high) / 2) > high - low + 1).any(axis=0)

@@ -31,14 +31,14 @@ def rough_bias(flat: FlatPixels, x: Array, cell: Array, region: Array) -> BiasFi
     slope, shifts = flat.usual_slope(mean), []
     for channel, row in enumerate(x):
         values = np.bincount(group, row) / counts
-        level = region_mean(values)
-        design = varied * (1 + slope[channel] * (level - mean[channel]))
+        base = region_mean(values)
+        design = varied * (1 + slope[channel] * (base - mean[channel]))
         normal = np.einsum("tg,sg->ts", design * counts, design)
-        pull = np.einsum("tg,g->t", design, counts * (values - level))
+        pull = np.einsum("tg,g->t", design, counts * (values - base))
         # The ridge settles what the regions leave open.
         weights = np.linalg.solve(normal + 1e-4 * len(row) * np.eye(len(terms)), pull)
         explained = weights @ (2 * pull - normal @ weights)
-        left = max(np.square(row - level[group]).sum() - explained, 0) + 1e-3 * len(row)
+        left = max(np.square(row - base[group]).sum() - explained, 0) + 1e-3 * len(row)
         shift = np.einsum("t,tc->c", weights, terms) * shrinkage(explained, left, CHANCE)
         shifts.append((shift - np.average(shift[at], weights=counts)).reshape(flat.cells.shape))
     return BiasField(flat.cells, *(np.array(one, np.float32) for one in (shifts, slope, mean)))
