@@ -42,6 +42,12 @@ def accuracy(name, truth, folder="out"):
     return np.mean(tifffile.imread(f"{folder}/{name}_labels.tif") == truth)
 
 
+@pytest.mark.parametrize("flags", ["-c 6", "-c 6 --method fcm-s1"])
+def test_doubtful_shared_classes_are_warned_of_once(flags):
+    output = run(f"segment in -o out --fit-together {flags}")
+    assert output.count("Warning: all images: ") == output.count("hardly apart") == 1
+
+
 @pytest.mark.parametrize("flags", ["-c 4", "-c auto", "-c 4 --method fcm-s1"])
 def test_fitted_together_a_label_means_one_phase(truths, flags):
     assert "Warning" not in run(f"segment in -o out --fit-together {flags}")

@@ -240,10 +240,17 @@ def test_dabs_on_two_unrelated_slices_are_two_spots():
         assert ("small spot" in " ".join(result.warnings)) == is_warned
 
 
+def test_dabs_on_two_images_are_two_spots():
+    dabs = [dab_on(label, 5) for label in (1, 2, 3)]
+    [warning] = fit_together([IMAGE, IMAGE], 3, seeds=[sum(dabs), dabs[0] + dabs[2]]).warnings
+    assert warning.startswith("Class 2 is painted in one small spot")
+
+
 def test_strokes_that_look_alike_are_named(rng):
     image = ndimage.gaussian_filter(rng.normal(size=(200, 200)), 1)
     seeds = rng.integers(1, 3, image.shape) * (np.arange(200) % 20 == 0)
     assert "classes 1 and 2 look alike" in segment(image, 2, seeds=seeds).warnings[0]
+    assert "classes 1 and 2 look alike" in fit_together([image], 2, seeds=[seeds]).warnings[0]
 
 
 def test_exchanged_labels_take_their_textures_along(taught):

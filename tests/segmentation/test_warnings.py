@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_wrfcm import add_noise, segment
+from napari_wrfcm import add_noise, fit_together, load_model, segment
 from napari_wrfcm.phantoms import colour_phantom
 
 Y, X = np.mgrid[:128, :128]
@@ -52,6 +52,18 @@ def test_a_close_second_is_named_and_offered(rng):
     assert {one.labels[0, 64] for one in (result, other)} == {1, 2}
     assert "Another split" in " ".join(result.warnings)
     assert other.alternatives == segment(rng.normal(HALVES, 10), 2).alternatives == []
+
+
+def test_classes_fitted_together_have_the_warnings_of_their_fit(rng, tmp_path):
+    def warnings(clean, classes):
+        model = fit_together([rng.normal(clean, 8) for _ in range(2)], classes)
+        model.save(tmp_path / "classes.json")
+        assert load_model(tmp_path / "classes.json") == model
+        return " ".join(model.warnings)
+
+    assert not warnings(HALVES, 2)
+    assert "hardly apart" in warnings(HALVES, 3)
+    assert "that you want, paint seeds." in warnings(100 * (X * 3 // 128), 2)  # and no alternative
 
 
 def test_padding_as_a_class_or_within_one(rng):

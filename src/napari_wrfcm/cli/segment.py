@@ -22,6 +22,7 @@ from napari_wrfcm.cli.common import (
     Stack,
     class_count,
     progress_bar,
+    say,
     tell,
     tell_skipped,
 )
@@ -160,6 +161,8 @@ def segment(
         if fit_together:
             with progress_bar() as progress:
                 batch = batch.fitted_together(progress)
+            for warning in batch.settings.model_warnings:
+                say(f"Warning: all images: {warning}", err=True)
         run_each(list(found), batch.run, lambda _: batch.write_tables(), batch.is_small)
 
 

@@ -65,6 +65,10 @@ class Settings:
         """The number of classes, or the default where the image decides."""
         return self.n_classes if isinstance(self.n_classes, int) else int(Settings.n_classes)
 
+    @property
+    def model_warnings(self) -> tuple[str, ...]:
+        return self.model.warnings if self.model else ()
+
     def overridden(self, **choices: Any) -> Self:
         """Return these settings with the choices that are not None."""
         return dataclasses.replace(self, **{k: v for k, v in choices.items() if v is not None})

@@ -69,7 +69,6 @@ class Diagnostics(NamedTuple):
     change: list[float]
     converged: bool
     shares: Array  # of each of the classes
-    outlier_fraction: float
     unlike_share: float
     lost_seeds: float  # the share of the painted pixels that lie outside the mask
 
@@ -125,8 +124,7 @@ def adapt(
         # Such classes have no one value. WRFCM only denoises, and needs no strokes for that.
         options, has_outliers = replace(options, edges="gradual", refine=True), False
         prototypes = prepared.common_values(max(len(labels), COMMON_VALUES))
-    outlying = classes.modes.outlier_fraction(histogram) * has_outliers
-    is_rejecting = has_outliers and outlying < MOST_OUTLIERS
+    is_rejecting = has_outliers and classes.modes.outlier_fraction(histogram) < MOST_OUTLIERS
     threshold = classes.modes.outlier_threshold if is_rejecting else np.inf
     x = reject_outliers(grid, prepared.x, prototypes, threshold)
     problem = prepared.preparation.problem(grid, x, prototypes)
@@ -179,7 +177,7 @@ def adapt(
         potts=potts,
         scatter=scatter,
         options=replace(options, **chosen),
-        diagnostics=Diagnostics(objective, change, bool(converged), shares, outlying, unlike, lost),
+        diagnostics=Diagnostics(objective, change, bool(converged), shares, unlike, lost),
         halo=halo,
     )
 

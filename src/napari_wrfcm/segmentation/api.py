@@ -152,6 +152,7 @@ def fit_together(
     Returns
     -------
     ClassModel
+        Its ``warnings`` say what to check about the classes.
     """
     if not isinstance(images, list | tuple) or not images:
         raise ValueError("images must be a list of one image or more.")

@@ -58,6 +58,8 @@ class ClassModel:
         The value of each class in the image's units, from label 1 up.
     names : tuple of str
         The name of each class, or "".
+    warnings : tuple of str
+        What is doubtful about classes from ``fit_together``. They are not saved.
     """
 
     classes: tuple[LearntClass, ...] = field(repr=False)
@@ -68,6 +70,7 @@ class ClassModel:
     edges: str
     unlike_share: float = field(repr=False)  # of its own image's flat pixels: unlike every class
     texture: TextureModel | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def prototypes(self) -> Array:
@@ -149,7 +152,7 @@ def as_json(model: ClassModel) -> dict[str, Any]:
     if model.texture:  # Users may exchange the labels, and each class must keep its texture.
         tables["classes"] = [entry | {"taught_as": entry["label"]} for entry in classes]
         tables["texture"] = model.texture.as_json()
-    facts = listed({key: value for key, value in vars(model).items() if key != "texture"})
+    facts = listed({key: getattr(model, key) for key in ("classes", "axes", *_RULES)})
     return {"format": FORMAT, "version": VERSION, **facts, **tables}
 
 

@@ -35,6 +35,7 @@ class Candidate(NamedTuple):
     is_partly_painted: bool = False
     uncorrected_overlap: float = 1  # with the best split before bias correction, if that is sharper
     specks: Sequence[int] = ()  # the labels of tiny classes, if the rest could use them too
+    outlier_fraction: float = 0
     needs_texture: bool = False  # and so has no score, which is about values
 
 
@@ -55,16 +56,23 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     (best, score), *others = ranked(search, options)
 
     model, labels = describe(best, *given, is_best=True)
-    weak = sorted(tuple(sorted(labels[[*pair]])) for pair in _weak_pairs(best))
-    overruled = search.strokes.overruled(best.prototypes, best.histogram.axes, labels)
-    ranking = [Candidate(model, score, 1, weak, overruled, (), search.is_partly_painted)]
+    histogram = search.prepared.histogram(best.histogram.axes)  # with any remote values
+    first = Candidate(
+        model,
+        score,
+        overlap=1,
+        weak_pairs=sorted(tuple(sorted(labels[[*pair]])) for pair in _weak_pairs(best)),
+        overruled=search.strokes.overruled(best.prototypes, histogram.axes, labels),
+        is_partly_painted=search.is_partly_painted,
+        outlier_fraction=best.modes.outlier_fraction(histogram) * options.outliers,
+    )
     is_unaided = not len(search.known.numbers) and search.init is None
     if is_unaided and uncorrected and uncorrected.score.contrast.min() > best.score.contrast.min():
-        ranking[0] = ranking[0]._replace(uncorrected_overlap=overlap(best.owner, uncorrected.owner))
+        first = first._replace(uncorrected_overlap=overlap(best.owner, uncorrected.owner))
     rivals = [one for one, _ in others if not one.is_tiny.any()]
     if rivals and rivals[0].score.contrast.min() > NOISE_CONTRAST:
-        ranking[0] = ranking[0]._replace(specks=sorted(labels[best.is_tiny]))
-    distinct = [best]
+        first = first._replace(specks=sorted(labels[best.is_tiny]))
+    ranking, distinct = [first], [best]
     for start, score in others:
         overlaps = [overlap(start.owner, one.owner) for one in distinct]
         if max(overlaps) < SAME:

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.class_warnings import Guidance, about_classes
 from napari_wrfcm.segmentation.fit import fit
 from napari_wrfcm.segmentation.lesson import Lesson
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -77,20 +78,23 @@ class Pool:
         request = replace(self._members[0][0], scene=pooled.scene, bias_correction=False)
         check_sample(request, pooled)
         if request.method != DEFAULT:
-            published = run_as_published(request, progress, pooled).model
-            assert published
-            return replace(published, bias_correction=has_bias)
+            result = run_as_published(request, progress, pooled)
+            assert result.model
+            return replace(result.model, bias_correction=has_bias, warnings=tuple(result.warnings))
         options = DefaultOptions.configure(request.options)
-        ranking = fit(request, prepare(request, pooled, options), options)
-        model = replace(ranking[0].model, bias_correction=has_bias)
-        if features_for(model, ranking, options.features) != "texture":
-            return model
-        options = replace(options, features="texture")
-        lessons = [
-            Lesson.of(one, model, prepare(one, sample, options), options, progress)
-            for one, sample in self._teachers
-        ]
-        return teach(model, lessons, progress)[0]
+        best, *others = fit(request, prepare(request, pooled, options), options)
+        model = replace(best.model, bias_correction=has_bias)
+        if features_for(model, [best], options.features) == "texture":
+            options = replace(options, features="texture")
+            lessons = [
+                Lesson.of(one, model, prepare(one, sample, options), options, progress)
+                for one, sample in self._teachers
+            ]
+            model, confused = teach(model, lessons, progress)
+            best = best._replace(confused=confused)
+        ranking = [best._replace(model=model), *others]
+        warnings = about_classes(ranking, Guidance.of(samples), offers_alternatives=False)
+        return replace(model, warnings=tuple(warnings))
 
     def _corrected(self, progress: Progress) -> list[Sample]:
         """Remove each image's bias field, and make it as bright as the one that scores best."""

@@ -68,11 +68,13 @@ def run_as_published(
         )
         model, u = replace(model, classes=tuple(moved), axes=(), edges="unknown"), u[order]
     diagnostics = adapted.diagnostics._replace(
-        objective=objective, change=change, converged=bool(converged), outlier_fraction=0
+        objective=objective, change=change, converged=bool(converged)
     )
     parameters = request.parameters(len(labels), method)
     adapted = replace(adapted, diagnostics=diagnostics)
-    segmenter = Segmenter(model, adapted, segmenter.ranking[:1], segmenter.box, parameters)
+    ranking = [one._replace(outlier_fraction=0) for one in segmenter.ranking[:1]]
+    guidance = segmenter.guidance._replace(dabs=())  # Only the default knows when they do harm.
+    segmenter = Segmenter(model, adapted, ranking, segmenter.box, parameters, guidance)
     return whole_result(Solved(segmenter, image, image.box, Prediction(grid, u, denoised / scale)))
 
 

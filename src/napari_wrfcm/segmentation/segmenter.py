@@ -4,7 +4,6 @@ A fresh run ends in the same two steps as a saved model, and so an image's own m
 labels again. A tile, a preview, a time point and a dask chunk all ask a Segmenter.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,6 +14,7 @@ from napari_wrfcm.lattice.boxes import Box
 from napari_wrfcm.segmentation.adapt import Adapted
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.class_warnings import Guidance
 from napari_wrfcm.segmentation.fit import Candidate, fit
 from napari_wrfcm.segmentation.lesson import Lesson
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -36,7 +36,7 @@ class Segmenter:
     ranking: list[Candidate]  # with the model first. Empty if that was given.
     box: Box  # holds the mask
     parameters: dict[str, Any]  # the arguments of ``segment`` that repeat this
-    dabs: Sequence[int] = ()  # the labels that are painted in one small spot only
+    guidance: Guidance
 
     @classmethod
     def of(
@@ -63,7 +63,7 @@ class Segmenter:
         if options.features == "texture" and model.texture:
             adapted = lesson.adapted_to(model.texture)
         parameters = request.parameters(len(model.classes), adapted.options)
-        return cls(model, adapted, ranking, sample.box, parameters, sample.dabs)
+        return cls(model, adapted, ranking, sample.box, parameters, Guidance.of([sample]))
 
     @property
     def texture(self) -> TextureModel | None:

@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_wrfcm._types import Array
+from napari_wrfcm.segmentation.class_warnings import DISAGREES, about_classes, percent
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.segmenter import Segmenter
 
-CLOSE = 0.15  # A runner-up whose score is this near the best might be the right one,
-DISAGREES = 0.8  # and it matters if a class overlaps by a lower Dice.
-MANY_OUTLIERS = 0.003  # of the pixels
 UNLIKE = 0.03  # of the flat pixels, beyond what the model's own image had
 UNLIKE_TEXTURE = 0.2  # of the pixels. The images that taught the model had a quarter of that.
 USUAL_GAIN = 1.3
@@ -24,10 +22,9 @@ def warnings_of(segmenter: Segmenter, scene: Scene, sizes: Sequence[int] | None)
     common += [*_about_texture(segmenter, scene), *_about_lost_seeds(segmenter)]
     if not segmenter.ranking:  # Given classes may well be empty or close.
         return common
-    common += [*_about_sizes(segmenter, sizes), *_about_dabs(segmenter, scene)]
-    if segmenter.texture:
-        return [*common, *_about_confusion(segmenter)]
-    return [*common, *_about_strokes(segmenter), *_about_score(segmenter, scene)]
+    ranking = segmenter.ranking
+    found = about_classes(ranking, segmenter.guidance, offers_alternatives=len(ranking) > 1)
+    return [*common, *_about_sizes(segmenter, sizes), *found]
 
 
 def _about_axes(scene: Scene) -> Iterator[str]:
@@ -48,13 +45,8 @@ def _about_padding(segmenter: Segmenter) -> Iterator[str]:
     label, value = adapted.padding_label, ", ".join(f"{v:g}" for v in padding.value.astype(float))
     if label in adapted.classes.labels:
         yield (
-            f"A region of the constant value {value}, {_percent(padding.share)} of the pixels, was "
+            f"A region of the constant value {value}, {percent(padding.share)} of the pixels, was "
             f"taken for padding and added to class {label}. A mask would leave it out of the sizes."
-        )
-    elif segmenter.ranking:
-        yield (
-            f"Class {label} is a region of the constant value {value}. If that is padding "
-            "and you did not count it as a class, leave it out with a mask."
         )
 
 
@@ -77,14 +69,14 @@ def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
     if is_unlike and segmenter.texture:
         yield (
             f"The image does not resemble those that the classes were taught on: about "
-            f"{_percent(unlike)} of it is unlike every stroke. Check the labels, or teach the "
+            f"{percent(unlike)} of it is unlike every stroke. Check the labels, or teach the "
             "classes on this image too."
         )
     elif is_unlike:
         advice = "Check the labels" if is_corrected else "If its light differs, try bias correction"
         yield (
             "The image does not resemble the one that the model's classes came from: about "
-            f"{_percent(unlike)} of it is unlike every class. {advice}, or segment it by itself."
+            f"{percent(unlike)} of it is unlike every class. {advice}, or segment it by itself."
         )
     if has_gain:
         yield (
@@ -115,88 +107,16 @@ def _about_texture(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
 def _about_lost_seeds(segmenter: Segmenter) -> Iterator[str]:
     if (share := segmenter.adapted.diagnostics.lost_seeds) > LOST_SEEDS:
         yield (
-            f"{_percent(share)} of the painted pixels lie outside the mask or have no finite "
+            f"{percent(share)} of the painted pixels lie outside the mask or have no finite "
             "value, and were not used."
-        )
-
-
-def _about_dabs(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
-    """A dab does no harm where the image or priors place the classes, or those are flat."""
-    model, is_partly_painted = segmenter.model, segmenter.ranking[0].is_partly_painted
-    is_flat = model.edges == "sharp" and not segmenter.texture
-    if is_flat or is_partly_painted or scene.priors is not None:
-        return
-    if labels := [n for n in segmenter.dabs if not model.classes[n - 1].is_constant]:
-        yield (
-            f"{_classes_are(labels)} painted in one small spot only, which cannot show how a "
-            "class varies. Add a stroke elsewhere."
-        )
-
-
-def _about_confusion(segmenter: Segmenter) -> Iterator[str]:
-    for a, b in segmenter.ranking[0].confused:
-        yield (
-            f"The strokes of classes {a} and {b} look alike, in colour and in texture. Check that "
-            "each lies on its own class."
-        )
-
-
-def _about_strokes(segmenter: Segmenter) -> Iterator[str]:
-    best = segmenter.ranking[0]
-    for label, other in best.overruled:
-        yield (
-            f"The pixels painted {label} look like class {other}, and are too few to redefine "
-            f"class {label}. Paint more of them, or correct the labels there instead."
-        )
-    order = np.argsort(segmenter.model.prototypes.mean(axis=1), kind="stable") + 1
-    if best.is_partly_painted and (np.diff(order) < 0).any():
-        yield (
-            "The strokes have renumbered the classes. From dark to bright they are now "
-            f"{', '.join(map(str, order))}."
         )
 
 
 def _about_sizes(segmenter: Segmenter, sizes: Sequence[int] | None) -> Iterator[str]:
     diagnostics, labels = segmenter.adapted.diagnostics, segmenter.adapted.classes.labels
-    if diagnostics.outlier_fraction > MANY_OUTLIERS:
-        yield (
-            f"{_percent(diagnostics.outlier_fraction)} of the pixels are outliers, far from every "
-            "class. If they are a class, ask for one more, or paint seeds."
-        )
     shares = diagnostics.shares if sizes is None else np.take(sizes, labels - 1)
     for label in labels[shares == 0]:
         yield f"Class {label} is empty. If that is not expected, check the class count."
-
-
-def _about_score(segmenter: Segmenter, scene: Scene) -> Iterator[str]:
-    best, *others = segmenter.ranking
-    remedies = ["paint seeds" if scene.seeds is None else "paint more seeds"]
-    if best.specks:
-        yield (
-            f"{_classes_are(best.specks)} very small, and may be only dust or other outliers. If "
-            "so, try another split, or leave them out with a mask."
-        )
-    if best.weak_pairs:
-        if len(best.model.classes) > 2 and scene.seeds is None and scene.priors is None:
-            remedies.append("ask for fewer classes")
-        if not segmenter.parameters["bias_correction"]:
-            remedies.append("correct the bias if the light is uneven")
-        named = [f"{a} and {b}" for a, b in best.weak_pairs[:4]] + ["more"] * (
-            len(best.weak_pairs) > 4
-        )
-        yield (
-            f"Classes {'; '.join(named)} are hardly apart: no clear edge or gap in value divides "
-            f"them. If their boundary is wrong, {', or '.join(remedies)}."
-        )
-    elif any(best.score - one.score < CLOSE and one.overlap < DISAGREES for one in others):
-        yield (
-            "Another split of the image fits about as well as this one. If these classes are not "
-            f"the ones that you want, try that split, or {remedies[0]}."
-        )
-
-
-def _classes_are(labels: Sequence[int]) -> str:
-    return f"Classes {', '.join(map(str, labels))} are" if labels[1:] else f"Class {labels[0]} is"
 
 
 def _differ(ratios: Array, factor: float) -> bool:
@@ -206,7 +126,3 @@ def _differ(ratios: Array, factor: float) -> bool:
 def _values(channels: Array) -> str:
     listed = ", ".join(f"{float(f'{value:.3g}'):g}" for value in channels)
     return f"({listed})" if len(channels) > 1 else listed
-
-
-def _percent(share: float) -> str:
-    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"

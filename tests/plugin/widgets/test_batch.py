@@ -61,6 +61,16 @@ def test_a_folder_gives_the_commands_files(batch, run, folder):
     assert batch.sheet.table["Area µm²"].sum() == 9 * 3 * 100 * 120
 
 
+@pytest.mark.parametrize("images", ["All open images", "A folder"])
+def test_doubtful_shared_classes_are_warned_of(viewer, batch, run, folder, images):
+    for path in folder.iterdir():
+        viewer.add_image(tifffile.imread(path))
+    batch.images.value, batch.source_folder.value, batch.inputs.classes.value = images, folder, 5
+    run(batch)
+    assert batch.summary.value.count("⚠ All images: Classes ") == 1
+    assert "hardly apart" in batch.summary.value
+
+
 def test_a_folders_table_is_of_the_files_and_choices_that_there_are(batch, run, settle, folder):
     (folder / "drug").mkdir()
     shutil.copy(folder / "3.tif", folder / "drug")

@@ -151,9 +151,14 @@ def test_strokes_on_several_images_teach_one_model(viewer, widget, run, settle):
     widget.learn_from_others.value = True
     run(widget)
     assert np.mean(viewer.layers["b labels"].data == truth) > 0.85
+    assert "small spot" not in widget.summary.warnings.value
     first.paint((9, 9), 1)
     settle()
     assert "'a seeds' has changed" in widget.summary.warnings.value
+    first.data = np.where(first.data == 2, 0, first.data)
+    first.paint(tuple(np.argwhere(strokes_on(TRUTH, (2,)))[0]), 2)
+    run(widget)
+    assert "Class 2 is painted in one small spot" in widget.summary.warnings.value
 
 
 @pytest.mark.parametrize("is_painting", [False, True])

@@ -64,7 +64,8 @@ class FolderJob:
             len(results) > len(own)
         )
         notes.insert(0, f"The labels and the tables are in {self.output}.{earlier}")
-        return Findings(classes, objects, failures, list(map(in_panel_words, notes)))
+        notes = list(map(in_panel_words, notes))
+        return Findings(classes, objects, failures, notes, batch.settings.model_warnings)
 
     def _batch(self, notes: list[str]) -> Batch:
         def skip(path: Path, cause: str) -> None:

@@ -64,7 +64,7 @@ class OpenTable:
                 of_classes, of_objects = job()
                 classes += of_classes
                 objects += of_objects
-            return Findings(classes, objects, failures, notes)
+            return Findings(classes, objects, failures, notes, tour.settings.model_warnings)
 
         return measure
 

@@ -18,6 +18,7 @@ class Findings(NamedTuple):
     objects: Sequence[Row]
     failures: Mapping[str, str]  # the cause, by the image's name
     notes: Sequence[str]
+    warnings: Sequence[str]  # about the classes, and so about every image
 
     @property
     def exported(self) -> list[Row]:
@@ -36,7 +37,8 @@ class Findings(NamedTuple):
             **self.failures,
             **{x["file"]: in_panel_words(x["warnings"]) for x in done if "warnings" in x},
         }
-        lines = [f"⚠ {name}: {cause.replace(*REMEDY)}" for name, cause in problems.items()]
+        lines = [f"⚠ All images: {in_panel_words(warning)}" for warning in self.warnings]
+        lines += [f"⚠ {name}: {cause.replace(*REMEDY)}" for name, cause in problems.items()]
         lines += dict.fromkeys(self.notes)
         more = f"… and {len(lines) - MOST_LINES} more. Every warning is in the exported table."
         return [

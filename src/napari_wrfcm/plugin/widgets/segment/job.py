@@ -143,6 +143,8 @@ class SegmentJob:
         if self._teachers:
             self.arguments["model"] = self._taught(progress)
         levels, diagnostics, facts = self.solve(progress)
+        if self._teachers:
+            levels[0].warnings.extend(self.arguments["model"].warnings)
         record = self.settings.record(**result_facts(levels[0]), **facts, notes=self.notes)
         outputs = [
             self._output(role, levels, diagnostics) for role in each_role(self.roles, levels[0])
