@@ -199,6 +199,17 @@ def test_a_stained_page(rng, pitch, depth, softness, might_be_an_object):
     assert any("removed patches" in one for one in result.warnings) == might_be_an_object
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_sparse_spots_on_a_blotchy_ground(seed):
+    rng = np.random.default_rng(seed)
+    truth, blotches = 1 + blobs(rng, 2, 0.04), ndimage.gaussian_filter(rng.normal(size=X.shape), 16)
+    light = np.exp(0.1 * blotches / blotches.std())
+    image = rng.normal(blurred(rng, truth, (60, 150), 1, 0) * light, 5)
+    result = segment(image, 2, bias_correction=True)
+    assert evaluate(result.labels, truth).class_sds.min() > 0.8
+    assert np.array_equal(segment(image, model=result.model).labels, result.labels)
+
+
 @pytest.mark.parametrize(
     ("levels", "sigma", "bias"), [((100, 125, 200), 4, 0), ((20, 70, 255), 2, 0.3)]
 )

@@ -112,7 +112,7 @@ def adapt(
     axes = classes.axes
     if bias_correction:
         progress("Fitting the bias field", 0)
-        rough = prepared.without(prepared.rough_bias).histogram(axes)
+        rough = prepared.roughly_corrected.histogram(axes)
         modes = _at_exposure(model, classes, rough, calibration).modes
         prepared = bias_corrected(prepared, modes.values)
         classes = _at_exposure(model, classes, prepared.histogram(axes), calibration)

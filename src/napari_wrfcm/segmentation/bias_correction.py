@@ -12,55 +12,72 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.labels import agreement
+from napari_wrfcm.segmentation.description import Start
+from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.prepared import Prepared
-from napari_wrfcm.stages.histogram import distances, gaps
-from napari_wrfcm.stages.modes import Modes
+from napari_wrfcm.segmentation.ranking import ranked
+from napari_wrfcm.segmentation.search import Search
+from napari_wrfcm.stages.histogram import gaps
 
-GROUND = (0.8, 0.95)  # of the flat pixels: a class with so many is no ground, and surely one
+GROUND = 0.9  # of the flat pixels: a class with fewer is no ground
 
 
 def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
-    # A model's own axes may hold only once the field is gone.
-    axes = prepared.discriminants(len(modes))
-    if prepared.once(("ground", len(modes)), lambda: _has_one_ground(prepared, len(modes), axes)):
+    if prepared.once(("ground", len(modes)), lambda: _has_one_ground(prepared, len(modes))):
         return prepared.flattened
+    return _by_classes(prepared, modes)
+
+
+def _by_classes(prepared: Prepared, modes: Array) -> Prepared:
+    axes = prepared.discriminants(len(modes))  # A model's own may hold only once the field is gone.
     return prepared.without(prepared.flat_pixels.fit(modes, axes, prepared.rough_bias.shifts))
 
 
-def _has_one_ground(prepared: Prepared, classes: int, axes: Array) -> bool:
-    single = _Split.of(prepared.flattened, classes, axes)
-    if single.ground <= GROUND[0]:
+def _has_one_ground(prepared: Prepared, classes: int) -> bool:
+    axes, flattened = prepared.discriminants(classes), prepared.flattened
+    single = _Split.of(flattened, classes, axes)
+    if single.ground <= GROUND:
         return False
-    histogram = prepared.histogram(axes)
-    points = histogram.k_means(np.sqrt(histogram.counts * histogram.flat_counts), classes, seed=0)
-    owner = histogram.owners(points)
-    modes = Modes.of(histogram, owner, histogram.in_channels(points, owner)).values
-    usual = _Split.of(prepared.without(prepared.flat_pixels.fit(modes, axes)), classes, axes)
-    retained = min(1, *(single.separation / usual.separation), usual.scatter / single.scatter)
-    return bool(single.edges * retained * np.interp(single.ground, GROUND, (0, 1)) > usual.edges)
+    corrected = _by_classes(prepared, _best(prepared.roughly_corrected, classes).modes.values)
+    usual = _Split.of(corrected, classes, axes)
+    retained = min(1, single.gap / usual.gap, usual.scatter / single.scatter)
+    # The halo of an absorbed object follows its edges too, but seldom in both of these splits.
+    owners = single.owner, _best(flattened, classes).owner
+    edges = min(_follows_edges(prepared, owner) for owner in owners)
+    # Not by k-means, which may find the marks while the ranking prefers what is left of a stain.
+    return bool(retained * edges > _follows_edges(prepared, _best(corrected, classes).owner))
+
+
+def _best(prepared: Prepared, classes: int) -> Start:
+    return ranked(Search.by_count(prepared, classes), DefaultOptions())[0][0]
 
 
 class _Split(NamedTuple):
     """What k-means makes of a corrected image."""
 
-    edges: float  # the correlation of its boundaries with the slope
-    separation: Array  # of its nearest two classes, and of its farthest
+    owner: Array  # of each pixel
+    gap: float  # between its nearest two classes
     scatter: float  # of the flat pixels about their prototypes
     ground: float  # the largest class's share of the flat pixels
 
     @classmethod
     def of(cls, prepared: Prepared, classes: int, axes: Array) -> Self:
-        grid, histogram, slope = prepared.grid, prepared.histogram(axes), prepared.slope.sum(axis=0)
+        histogram = prepared.histogram(axes)
         prototypes = histogram.k_means(histogram.counts, classes, seed=0)
         owner = histogram.owners(prototypes)
-        on_edge = grid.pick(agreement(grid, grid.place(owner[histogram.index]))) < 1
-        covariance = ((slope - slope.mean()) * on_edge).mean(dtype=float)
         squares = np.square(histogram.points - prototypes[owner]).sum(axis=1)
         flat = np.bincount(owner, histogram.flat_counts)
-        farthest = distances(prototypes).max()
         return cls(
-            edges=covariance / (slope.std() * on_edge.std() + 1e-30),
-            separation=np.array([gaps(prototypes).min(initial=farthest), farthest]) + 1e-9,
+            owner=owner[histogram.index],
+            gap=gaps(prototypes).min(initial=1e9) + 1e-9,
             scatter=np.sqrt(np.average(squares, weights=histogram.flat_counts)) + 1e-9,
             ground=flat.max() / flat.sum(),
         )
+
+
+def _follows_edges(prepared: Prepared, owner: Array) -> float:
+    """Return the correlation of a partition's boundaries with the image's slope."""
+    grid, slope = prepared.grid, prepared.slope.sum(axis=0)
+    on_edge = grid.pick(agreement(grid, grid.place(owner))) < 1
+    covariance = ((slope - slope.mean()) * on_edge).mean(dtype=float)
+    return float(covariance / (slope.std() * on_edge.std() + 1e-30))

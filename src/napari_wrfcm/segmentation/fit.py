@@ -44,8 +44,8 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     search, uncorrected = Search.of(request, prepared), None
     if request.bias_correction:
         uncorrected = rough = _best_unaided(search, options)
-        if not (bias := prepared.rough_bias).is_zero:
-            rough = _best_unaided(Search.of(request, prepared.without(bias), like=search), options)
+        if not prepared.rough_bias.is_zero:
+            rough = _best_unaided(Search.of(request, prepared.roughly_corrected, search), options)
         search = Search.of(request, bias_corrected(prepared, rough.modes.values), like=search)
     given = search.padding_label, options, request.bias_correction
     if search.is_wholly_painted and options.may_use_texture:

@@ -131,6 +131,10 @@ class Prepared:
         return self.without(flat.fit(flat.x.mean(axis=1)[None]))
 
     @cached_property
+    def roughly_corrected(self) -> Self:
+        return self.without(self.rough_bias)
+
+    @cached_property
     def flat_pixels(self) -> FlatPixels:
         return FlatPixels.of(self.grid.pick(self.smoothed), self.flatness, *self._cells)
 

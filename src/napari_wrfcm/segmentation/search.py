@@ -67,6 +67,13 @@ class Search:
                 label = 0
         return cls(prepared, classes, strokes, known, init, label, seed)
 
+    @classmethod
+    def by_count(cls, prepared: Prepared, classes: int) -> Self:
+        """With nothing known of the classes, and none for the padding."""
+        none = KnownClasses.none(len(prepared.x))
+        strokes = Strokes(none, np.zeros(0, int), prepared.sample.width)
+        return cls(prepared, classes, strokes, none, init=None, padding_label=None, seed=0)
+
     @property
     def is_wholly_painted(self) -> bool:
         return len(self.strokes.sizes) == self.classes - (self.padding_label is not None) > 1
