@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import gc
 import pickle
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from napari_wrfcm import segment
 from napari_wrfcm.segmentation import scene
+from napari_wrfcm.segmentation.prepared import Prepared
 
 ARRAYS = "memberships", "denoised", "residual", "bias_field", "corrected"
 
@@ -45,3 +47,22 @@ def test_a_hot_pixel_is_denoised_exactly(flat):
     image = flat[0].astype(np.float32)
     image[9, 9] = 1e30
     assert 0 < segment(image).denoised[9, 9] < 255
+
+
+@pytest.mark.parametrize("bias_correction", [False, True])
+def test_the_sample_is_freed_without_the_garbage_collector(rng, bias_correction):
+    """It runs too seldom among a few large arrays, and a batch would grow with every file."""
+    image = rng.normal(np.indices((64, 64))[0] // 32 * 60.0, 8)
+
+    def samples():
+        return sum(type(one) is Prepared for one in gc.get_objects())
+
+    segment(image, 2, bias_correction=bias_correction)  # Compiling leaves cycles of its own.
+    gc.collect()
+    gc.disable()
+    try:
+        before = samples()
+        segment(image, 2, bias_correction=bias_correction)
+        assert samples() == before
+    finally:
+        gc.enable()

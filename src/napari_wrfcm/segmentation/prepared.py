@@ -35,7 +35,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Prepared:
-    """A sample's fields, in calibrated units."""
+    """A sample's fields, in calibrated units.
+
+    A cached variant that changes nothing is still a copy: holding itself would keep it in memory.
+    """
 
     sample: Sample
     preparation: Preparation
@@ -118,7 +121,7 @@ class Prepared:
         """With the median in place of a few remote values, which would rule any sum of squares."""
         grid, remote = self.grid, remote_pixels(self.grid, self.smoothed)
         if not len(remote):
-            return self
+            return replace(self)
         smoothed, is_sound = self.smoothed.copy(), ~np.isin(grid.index, remote)
         smoothed[:, remote] = np.median(grid.pick(smoothed), axis=1, keepdims=True)
         slope, weight = self.slope * is_sound, np.where(is_sound, self.flatness, np.float32(1e-8))
@@ -152,7 +155,7 @@ class Prepared:
 
     def without(self, bias: BiasField) -> Self:
         if bias.is_zero:
-            return self
+            return replace(self)
         grid, preparation = self.grid, replace(self.preparation, bias=bias)
         shift = grid.pack(bias.on_lattice(self.sample.scene.positions))
         x, smoothed = (bias.remove(one, shift) * grid.inside for one in (self.x, self.smoothed))

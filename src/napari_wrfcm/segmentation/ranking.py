@@ -19,7 +19,7 @@ def ranked(search: Search, options: DefaultOptions) -> list[tuple[Start, float]]
     """Return the starts from the best down, each with its score, or -inf if it could not win."""
     starts, scores = _scored(search, options)
     best, bulk = starts[int(scores.argmax())], search.prepared.bulk
-    has_remote = bulk is not search.prepared
+    has_remote = bulk.smoothed is not search.prepared.smoothed
     if not options.outliers:  # Then they must be a class.
         is_barred = np.array([one.outlier_fraction > 1e-3 for one in starts])
     else:
