@@ -43,6 +43,16 @@ def test_edges_take_no_class_from_a_small_flat_one(rng):
     assert (result.labels == truth).mean() > 0.98
 
 
+@pytest.mark.parametrize("colour", [[1], [1, 0.8, 0.5]])
+@pytest.mark.parametrize("width", [3, 5])
+@pytest.mark.parametrize("seam", [5, 7])
+def test_a_faint_seam_takes_no_class_from_fine_structure(rng, seam, width, colour):
+    truth = np.where(X < 100, 1, 2 + blobs(rng, width, 0.5))
+    grey = blurred(rng, truth, (40, 140, 180), 1, 0) + seam * ((X < 100) & (Y < 100))
+    image = rng.normal(np.multiply.outer(colour, grey), 4)
+    assert evaluate(segment(image, 3, channel_axis=0).labels, truth).sa > 0.97
+
+
 def test_vessels_take_no_class_and_go_into_the_residual(brain, with_vessels):
     (image, truth), (spoilt, vessels) = brain, with_vessels
     result, expected = (segment(x, 3, mask=truth) for x in (spoilt, image))

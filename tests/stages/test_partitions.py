@@ -13,14 +13,13 @@ def test_a_later_start_finds_a_rare_class(rng, halves, histogram_of, rare_classe
     image = halves * np.linspace(60, 100, 64)[:, None]
     image[9:12, 9:12] = 200
     found = partitions(histogram_of(rng.normal(image)), 3, NOTHING, 0, rare_classes=rare_classes)
-    is_found = [one.prototypes.max() > 190 for one in found if not one.handicap]
-    assert is_found == ([False, True] if rare_classes else [False])
+    is_found = [one.prototypes.max() > 190 for one in found]
+    assert (is_found[0], is_found[-1]) == (False, rare_classes)
 
 
 def test_the_next_local_optimum_is_a_start(rng, histogram_of):
     image = rng.normal(np.tile(np.arange(64) * 3 // 64 * 20, (64, 1)))
     best, second = partitions(histogram_of(image), 2, NOTHING, 0, rare_classes=False)
-    assert best.handicap == 0 < second.handicap
     assert sorted(one.prototypes.mean() > 20 for one in (best, second)) == [False, True]
 
 

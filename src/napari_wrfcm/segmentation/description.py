@@ -54,11 +54,8 @@ class Start:
 
     @cached_property
     def score(self) -> Score:
-        """Along Fisher's discriminants, so that it does not depend on the start's axes."""
-        prototypes, _, owner, _ = self.partition
-        members = self.histogram.counts * (owner == np.arange(len(prototypes))[:, None])
-        slopes = np.linalg.solve(self.histogram.pooled(members)[1], prototypes.T).T
-        return score(self.prepared.grid, self.along, self.owner, slopes)
+        prototypes, _, owner = self.partition
+        return score(self.prepared.grid, self.along, self.histogram, owner, prototypes)
 
     @cached_property
     def prototypes(self) -> Array:

@@ -18,7 +18,7 @@ from napari_wrfcm.stages.partial_volume import hold_only_edges
 from napari_wrfcm.stages.partitions import overlap
 
 SAME = 0.9  # the Dice of every class from which two partitions are one
-WEAK = 2.2  # A class's contrast and coherence, summed, under which it needs a valley to be sound
+WEAK = 2.2  # A class's own score, under which it needs a valley to be sound
 SMOOTH = 0.75  # and its contrast alone: a smooth change is coherent, but has no edge
 NOISE_CONTRAST = 0.9  # the most that splitting noise or texture gives
 

@@ -9,9 +9,9 @@ from napari_wrfcm.segmentation.description import Start
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.search import Search
 
-# A start must beat the plainest by the first, plus the second times the cube of that one's least
-# coherence. The more solid its classes are, the more it takes to overturn them.
-MARGIN = (0.02, 0.015)
+# A start must beat the plainest by this times the odds of that one's least coherence. The more
+# solid its classes are, the more it takes to overturn them.
+MARGIN = 0.02
 FAINT = 1  # the contrast under which a split without a valley yields to remote values
 
 
@@ -35,8 +35,9 @@ def ranked(search: Search, options: DefaultOptions) -> list[tuple[Start, float]]
 def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array]:
     """Where only some classes are painted, starts that ignore the strokes compete too."""
     starts = list(search.unaided.starts(options))
-    scores = np.array([start.score.total - start.partition.handicap for start in starts])
-    scores[0] += MARGIN[0] + MARGIN[1] * max(starts[0].score.coherence.min(), 0) ** 3
+    scores = np.array([start.score.total for start in starts])
+    coherence = starts[0].score.coherence.min()
+    scores[0] += MARGIN * coherence / (1 - coherence)
     if not search.is_partly_painted:
         return starts, scores
     named, misfits = zip(*map(search.named, starts), strict=True)
@@ -45,8 +46,7 @@ def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array
     for start in seeded:
         # A small class scores low. But if the others gain by it, the image had one to spare.
         gain = max(start.score.of_each[len(strokes.sizes) :].min() - weakest, 0)
-        handicap = start.partition.handicap + strokes.handicap
-        rivals.append(start.score.total - handicap + gain * strokes.coverage(start.owner))
+        rivals.append(start.score.total - strokes.handicap + gain * strokes.coverage(start.owner))
     return [*named, *seeded], np.append(scores - misfits, rivals)
 
 

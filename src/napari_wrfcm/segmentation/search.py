@@ -125,10 +125,11 @@ class Search:
                     yield Start(self.prepared, histogram, partition, known, known.numbers)
 
     def _histograms(self, classes: int) -> Iterator[Histogram]:
+        """The first gives the plainest start. CIELAB's distances were asked for, and so stand."""
         prepared = self.prepared
-        yield prepared.histogram(prepared.axes(self.classes))
-        if len(prepared.x) > 1:
+        if len(prepared.x) > 1 and not prepared.sample.scene.lab:
             yield prepared.histogram(prepared.discriminants(classes, self.seed))
+        yield prepared.histogram(prepared.axes(self.classes))
 
 
 def _prior_classes(prepared: Prepared) -> KnownClasses:

@@ -43,7 +43,7 @@ def discriminant_axes(histogram: Histogram, classes: int, seed: int) -> Array:
     # Unless the points are whitened, k-means spends every component on the shade.
     total = histogram.pooled(weights[None])[1]
     white = histogram.points @ _discriminants(np.eye(len(total)), total).T
-    start = k_means_runs(white, np.sqrt(weights), count, seed, restarts=3)[0]
+    start = k_means_runs(white, np.sqrt(weights), count, seed)[0]
     members = weights * (nearest(white.T, start) == np.arange(count)[:, None])
     for _ in range(15):
         means, within = histogram.pooled(members)

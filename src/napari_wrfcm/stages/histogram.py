@@ -62,6 +62,11 @@ class Histogram:
         return cls(axes, means, points, slopes, counts, flat_counts, index, within_bins)
 
     @property
+    def weights(self) -> Array:
+        """The counts, weighted by the root of their flatness: mixed pixels still have a say."""
+        return np.asarray(np.sqrt(self.counts * self.flat_counts))
+
+    @property
     def flattest(self) -> Array:
         """The counts, weighted by the square of their flatness."""
         return np.asarray(self.flat_counts**2 / self.counts)
@@ -97,10 +102,11 @@ def k_means_runs(
     classes: int,
     seed: int,
     fixed: Array | None = None,
-    restarts: int = 6,
+    restarts: int | None = None,
 ) -> Array:
     """Return ``(restarts, classes, axes)``, from the least sum of squares to the largest."""
     fixed = points[:0] if fixed is None else fixed
+    restarts = restarts or 6 * min(points.shape[1], 2)  # One axis has few local optima.
     runs = np.zeros((restarts, classes, points.shape[1]))
     runs[:, : len(fixed)] = fixed
     draws = np.random.default_rng(seed).random((restarts, classes - len(fixed)))

@@ -12,7 +12,6 @@ from napari_wrfcm.stages.histogram import ONE_SIGMA, Histogram, gaps, k_means_ru
 from napari_wrfcm.stages.outliers import FEW
 
 RARE = 0.15  # A bin's count of flat pixels, to this power, lets rare values weigh.
-SECOND_BEST = 0.25  # the handicap of k-means' next local optimum
 FEW_FLAT = 0.1  # A class with this share of the flat pixels moves halfway to their median.
 BLUR = 1.5  # times a class's mean slope: the part of its scatter that its edges explain
 
@@ -21,7 +20,6 @@ class Partition(NamedTuple):
     prototypes: Array  # (classes, axes)
     spreads: Array  # (classes, axes): beyond the blur
     owner: Array  # of each bin
-    handicap: float = 0  # on its score
 
 
 def partitions(
@@ -30,11 +28,11 @@ def partitions(
     """Run k-means, and again with more weight on rare values. The first is the plainest."""
     counts, flat, fixed = histogram.counts, histogram.flat_counts, len(known.numbers)
     given = known.prototypes @ histogram.axes.T
-    best, *others = k_means_runs(histogram.points, np.sqrt(counts * flat), classes, seed, given)
+    best, *others = k_means_runs(histogram.points, histogram.weights, classes, seed, given)
     yield from_start(histogram, best, known)
-    for other in others:  # The next local optimum, if there is one, fits the values less well.
+    for other in others:  # The next local optimum, if there is one
         if (np.linalg.norm(other - best[:, None], axis=2).min(axis=1) > gaps(best) / 4).any():
-            yield from_start(histogram, other, known)._replace(handicap=SECOND_BEST)
+            yield from_start(histogram, other, known)
             break
     if not rare_classes:
         return

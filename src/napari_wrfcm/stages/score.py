@@ -1,4 +1,4 @@
-"""How good a partition is, judged by pixels two apart.
+"""How good a partition is, judged by its classes' values and by pixels two apart.
 
 Nearer pixels share their noise once they are smoothed, and lie on the same blurred edge.
 """
@@ -10,29 +10,37 @@ import numpy as np
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.jit import kernel
+from napari_wrfcm.stages.histogram import Histogram
 
 
 class Score(NamedTuple):
-    """A class that splits a flat region has weak, ragged boundaries, and so is low in both."""
+    """Splitting a flat region costs contrast and coherence. Joining classes costs compactness."""
 
     contrast: Array  # of each class: the log of the steps across its boundary over those inside
-    coherence: Array  # of each class: minus the log of how often a step leaves it, over chance
+    coherence: Array  # of each class: Cohen's kappa, 0 if steps leave it as often as by chance
     sizes: Array
+    compactness: float  # of the values, whichever pixels hold them
 
     @property
     def of_each(self) -> Array:
-        return np.asarray(self.contrast + self.coherence)
+        return np.asarray(self.contrast + 2 * self.coherence)
 
     @property
     def total(self) -> float:
         """A small class is mostly boundary, so its coherence counts for less."""
-        return float(self.contrast.min() + np.average(self.coherence, weights=self.sizes**0.5))
+        coherence = np.average(self.coherence, weights=self.sizes**0.5)
+        return float(self.contrast.min() + 2 * coherence + self.compactness)
 
 
-def score(grid: Grid, along: Array, owner: Array, prototypes: Array) -> Score:
-    """Score the ``owner`` of each pixel. ``along`` is the smoothed field along the axes."""
-    classes, labels = len(prototypes), grid.place(owner, outside=255)
-    lines = prototypes - prototypes[:, None]
+def score(grid: Grid, along: Array, histogram: Histogram, owner: Array, prototypes: Array) -> Score:
+    """Score the ``owner`` of each bin. ``along`` is the smoothed field along the axes.
+
+    Steps are taken along Fisher's discriminants, so that the choice of axes does not matter.
+    """
+    classes, members = len(prototypes), owner == np.arange(len(prototypes))[:, None]
+    labels = grid.place(owner.astype(np.uint8).take(histogram.index), outside=255)
+    slopes = np.linalg.solve(histogram.pooled(histogram.counts * members)[1], prototypes.T).T
+    lines = slopes - slopes[:, None]
     lines /= np.linalg.norm(lines, axis=2, keepdims=True) + 1e-30
     pairs, (across, inside) = np.zeros((classes, classes)), np.zeros((2, classes, classes))
     _pool_steps(along, labels, grid.index, pair_steps(grid), lines, pairs, across, inside)
@@ -45,7 +53,17 @@ def score(grid: Grid, along: Array, owner: Array, prototypes: Array) -> Score:
     border = borders.sum(axis=1)
     ends = 2 * within[:, 0] + border
     leaving = (border + 1e-3 * ends + 1e-9) / (ends * (1 - ends / (ends.sum() + 1)) + 1e-9)
-    return Score((contrast * borders).sum(axis=1) / (border + 1e-9), -np.log(leaving), ends + 1)
+    contrast = (contrast * borders).sum(axis=1) / (border + 1e-9)
+    # Without a bound, a faint seam with its short boundary would beat any fine structure.
+    coherence = np.maximum(1 - leaving, 0)
+    return Score(contrast, coherence, ends + 1, _compactness(histogram, members))
+
+
+def _compactness(histogram: Histogram, members: Array) -> float:
+    """From Wilks' lambda: the share of the scatter that is left within the classes."""
+    weights = histogram.weights
+    total, within = (histogram.pooled(one)[1] for one in (weights[None], weights * members))
+    return float(np.linalg.slogdet(total)[1] - np.linalg.slogdet(within)[1]) / 4
 
 
 def pair_steps(grid: Grid) -> Array:
