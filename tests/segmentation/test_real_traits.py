@@ -137,6 +137,17 @@ def test_close_colours_under_smooth_shade(rng, classes, bias_correction):
     assert evaluate(segment(rng.normal(image, 3), classes, **given).labels, truth).sa > 0.97
 
 
+@pytest.mark.parametrize("stains", [4, 6, 8])
+def test_each_stain_of_a_multiplexed_image_gets_a_class(rng, stains):
+    truth = np.zeros(X.shape, int)
+    for label in range(1, stains + 1):
+        truth[blobs(rng, 5, 0.07)] = label
+    light = ndimage.gaussian_filter(np.eye(stains + 1)[truth][..., 1:], (1, 1, 0)) + 0.1
+    image = rng.poisson(light * np.geomspace(20, 300, stains))
+    labels = segment(image, stains + 1, channel_axis=-1).labels
+    assert evaluate(labels, truth).class_sds.min() > 0.9
+
+
 def test_an_upsampled_band_does_not_outweigh_the_others(rng):
     truth = blobs(rng, 6, 0.3)
     bands = [rng.normal(40 * truth, 8), ndimage.zoom(rng.normal(0, 10, (32, 32)), 8)]

@@ -12,7 +12,8 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.jit import kernel
 from napari_wrfcm.lattice.labels import weighted_rows
 
-BINS = {1: 400, 2: 48, 3: 32}  # per axis, by the number of axes
+BINS = (400, 48, 32)  # per axis at most: of one axis, of two, and of more
+MOST_BINS = 10_000  # that hold any pixels
 FLAT = 0.3  # the share of the pixels that count as flat in any image
 ONE_SIGMA = 0.68  # the share of a Gaussian within one standard deviation
 
@@ -43,17 +44,10 @@ class Histogram:
 
     @classmethod
     def of(cls, values: Array, slope: Array, weight: Array, axes: Array) -> Self:
-        """Pool ``(channels, pixels)`` with their slopes and flatness, along three axes at most."""
+        """Pool ``(channels, pixels)`` with their slopes and flatness."""
         projected = weighted_rows(axes, values)
-        along = projected[:3] - projected[:3].mean(axis=1, keepdims=True)
-        # Bins widen in the far tails, or a few outliers would leave the rest in one.
-        along = np.arcsinh(along / (10 * np.abs(along).mean(axis=1, keepdims=True) + 1))
-        along -= along.min(axis=1, keepdims=True)
-        bins = BINS[len(along)]
-        steps = (along * ((bins - 1) / np.maximum(along.max(), 1e-9)) + 0.5).astype(np.intp)
-        index = np.ravel_multi_index(tuple(steps), (bins,) * len(along))
-        counts = np.bincount(index)
-        index, counts = (np.cumsum(counts > 0) - 1).take(index), counts[counts > 0].astype(float)
+        index = _bin_of_each(projected)
+        counts = np.bincount(index).astype(float)
         means = np.transpose([np.bincount(index, row) / counts for row in values])
         slopes = np.bincount(index, weighted_rows(np.abs(axes[:1]), slope)[0]) / counts
         points, flat_counts = means @ axes.T, np.bincount(index, weight)
@@ -94,6 +88,28 @@ class Histogram:
     def k_means(self, weights: Array, classes: int, seed: int, fixed: Array | None = None) -> Array:
         """Return the best run. Its first prototypes are the ``fixed`` ones."""
         return np.asarray(k_means_runs(self.points, weights, classes, seed, fixed)[0])
+
+
+def _bin_of_each(along: Array) -> Array:
+    """Number the occupied bins of ``(axes, pixels)``, and widen them until they are few enough.
+
+    Every axis counts, since each stain of a multiplexed image has one of its own.
+    """
+    along = along - along.mean(axis=1, keepdims=True)
+    # Bins widen in the far tails, or a few outliers would leave the rest in one.
+    along = np.arcsinh(along / (10 * np.abs(along).mean(axis=1, keepdims=True) + 1))
+    along -= along.min(axis=1, keepdims=True)
+    bins, span = BINS[min(len(along), 3) - 1], np.maximum(along.max(), 1e-9)
+    while True:
+        index = np.zeros(along.shape[1], np.intp)
+        for row in along:
+            index = index * bins + (row * ((bins - 1) / span) + 0.5).astype(np.intp)
+            index = (np.cumsum(np.bincount(index) > 0) - 1).take(index)
+            if bins > 2 and index.max() >= MOST_BINS:
+                break
+        else:
+            return index
+        bins = bins * 2 // 3
 
 
 def k_means_runs(
