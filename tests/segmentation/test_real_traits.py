@@ -148,6 +148,13 @@ def test_each_stain_of_a_multiplexed_image_gets_a_class(rng, stains):
     assert evaluate(labels, truth).class_sds.min() > 0.9
 
 
+@pytest.mark.parametrize("stains", [3, 6])
+def test_the_stains_of_a_multiplexed_image_are_counted(rng, stains):
+    truth = ndimage.gaussian_filter(rng.normal(size=(stains + 1, 256, 256)), (0, 8, 8)).argmax(0)
+    image = rng.normal(np.eye(stains + 1)[truth][..., 1:], 0.1)
+    assert len(segment(image, "auto", channel_axis=-1).prototypes) == stains + 1
+
+
 def test_an_upsampled_band_does_not_outweigh_the_others(rng):
     truth = blobs(rng, 6, 0.3)
     bands = [rng.normal(40 * truth, 8), ndimage.zoom(rng.normal(0, 10, (32, 32)), 8)]

@@ -16,7 +16,7 @@ from napari_wrfcm.segmentation.strokes import Strokes
 from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import KnownClasses, number_classes, prior_classes
 from napari_wrfcm.stages.histogram import Histogram, distances, gaps
-from napari_wrfcm.stages.modes import count_modes, has_modes
+from napari_wrfcm.stages.modes import MOST_MODES, count_modes, has_modes
 from napari_wrfcm.stages.padding import MIN_SHARE
 from napari_wrfcm.stages.partial_volume import are_between
 from napari_wrfcm.stages.partitions import Partition, from_start, overlap, partitions
@@ -41,11 +41,12 @@ class Search:
     def of(cls, request: Request, prepared: Prepared, like: Self | None = None) -> Self:
         """``like`` settles the class count."""
         classes = like.classes if like else request.classes_given(prepared.sample.painted.seeds)
-        plainest, seed = prepared.bulk.histogram(prepared.bulk.axes(classes or 0)), request.seed
+        bulk, seed = prepared.bulk, request.seed
         calibration, padding = prepared.preparation.calibration, prepared.preparation.padding
         if classes is None:
             is_large = padding is not None and padding.share > MIN_SHARE
-            classes = max(2, count_modes(plainest, seed) + is_large)
+            histogram = bulk.histogram(bulk.discriminants(MOST_MODES, seed))
+            classes = max(2, count_modes(histogram, seed) + is_large)
 
         strokes, init, label = Strokes.of(prepared), request.init, None
         known = strokes.joined(_prior_classes(prepared))
@@ -63,7 +64,7 @@ class Search:
                 label, init = 0, np.delete(init, named.argmax() - len(known.numbers), axis=0)
             elif like:
                 label = like.padding_label
-            elif init is None and len(free) and _is_a_class(value, plainest, classes, seed):
+            elif init is None and len(free) and _is_a_class(value, bulk, classes, seed):
                 label = 0
         return cls(prepared, classes, strokes, known, init, label, seed)
 
@@ -146,10 +147,11 @@ def _prior_classes(prepared: Prepared) -> KnownClasses:
     return prior_classes(values, flatness, priors)
 
 
-def _is_a_class(padding: Array, histogram: Histogram, classes: int, seed: int) -> bool:
+def _is_a_class(padding: Array, prepared: Prepared, classes: int, seed: int) -> bool:
     """Judge the padding's value. It is none if it lies within the noise of an outer class, if the
     other pixels have a mode for every class, or if they scatter widely with one class fewer.
     """
+    histogram = prepared.histogram(prepared.axes(classes))
     fewer = histogram.k_means(histogram.counts, classes - 1, seed)
     distance = np.linalg.norm(fewer - histogram.axes @ padding, axis=1)
     if ((distance < np.minimum(2.5, gaps(fewer) / 2)) & ~are_between(fewer)).any():
