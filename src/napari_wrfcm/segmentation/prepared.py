@@ -98,7 +98,7 @@ class Prepared:
         )
 
     def axes(self, classes: int) -> Array:
-        """Return the plainest axes along which so many classes may be told apart."""
+        """Return the minimum noise fraction axes along which so many classes may be told apart."""
         if self.sample.scene.lab:  # These distances were asked for.
             return np.eye(3)
         count = max(classes, MOST_AXES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -128,9 +129,12 @@ class Search:
     def _histograms(self, classes: int) -> Iterator[Histogram]:
         """The first gives the plainest start. CIELAB's distances were asked for, and so stand."""
         prepared = self.prepared
+        choices = [partial(prepared.axes, self.classes)]
         if len(prepared.x) > 1 and not prepared.sample.scene.lab:
-            yield prepared.histogram(prepared.discriminants(classes, self.seed))
-        yield prepared.histogram(prepared.axes(self.classes))
+            choices.insert(0, partial(prepared.discriminants, classes, self.seed))
+        if self.is_wholly_painted:  # Teaching needs one start only, and so the quickest.
+            choices.reverse()
+        return (prepared.histogram(axes()) for axes in choices)
 
 
 def _prior_classes(prepared: Prepared) -> KnownClasses:
