@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from napari_wrfcm import add_noise, evaluate, load_model, segment
 from napari_wrfcm.phantoms import brain_phantom, colour_phantom
-from napari_wrfcm.segmentation.sampling import SAMPLE_PIXELS
+from napari_wrfcm.segmentation.sampling import SAMPLE_PIXELS, lattice_of
+from napari_wrfcm.segmentation.scene import Scene
 
 
 def smooth_noise(rng, width):
@@ -85,3 +86,12 @@ def test_a_harmless_change(case, part, change, least):
     mask = {"mask": arguments["mask"][part]} if "mask" in arguments else {}
     labels, expected = segment(change(image)[part], **arguments | mask).labels, result.labels[part]
     assert evaluate(labels, expected, expected > 0).sa > least
+
+
+@pytest.mark.parametrize("width", [1001, 1002, 1003, 1004])
+@pytest.mark.parametrize("at", [1, 2, 3, 4])
+def test_a_mirror_image_has_the_same_sample_around_a_rare_spot(rng, width, at):
+    image = rng.normal(size=(1000, width))
+    image[:6, at : at + 6] += 100
+    one, other = (lattice_of(Scene.of(x)).scene.pixels for x in (image, image[:, ::-1]))
+    np.testing.assert_array_equal(np.sort(one), np.sort(other))

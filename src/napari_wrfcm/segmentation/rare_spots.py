@@ -1,5 +1,7 @@
 """Find a small bright or dark object that lies between the blocks of a large image's sample."""
 
+import math
+
 import numpy as np
 
 from napari_wrfcm._types import Array
@@ -27,7 +29,7 @@ def missed_spots(scene: Scene, box: Box, sample: Scene) -> list[Array]:
 
 
 def _extremes(patch: Scene) -> tuple[Array, Array]:
-    """Return the height and the place of the highest block of each channel, then of its negative.
+    """Return the height and the centre of the highest block of each channel, then of its negative.
 
     A block is as high as its lowest pixel, so that impulses and hot pixels do not count.
     """
@@ -38,8 +40,7 @@ def _extremes(patch: Scene) -> tuple[Array, Array]:
 
     def pooled(array: Array, pool: np.ufunc) -> Array:
         for axis in halvings:
-            before = (slice(None),) * axis
-            array = pool(array[*before, :-1:2], array[*before, 1::2])
+            array = _in_pairs(array, pool, axis)
         return array
 
     whole = pooled(patch.mask, np.logical_and)
@@ -48,6 +49,17 @@ def _extremes(patch: Scene) -> tuple[Array, Array]:
         for sign, pool in ((1, np.minimum), (-1, np.maximum))
         for channel in patch.channels
     ]
-    side = 2 ** np.bincount(halvings, minlength=whole.ndim)
-    places = [np.unravel_index(block.argmax(), whole.shape) * side for block in blocks]
-    return np.array([block.max() for block in blocks]), np.array(places)
+    centres = [np.arange(size, dtype=float) for size in patch.shape]
+    for axis in halvings:
+        centres[axis] = _in_pairs(centres[axis], np.add, 0) / 2
+    indices = np.unravel_index([block.argmax() for block in blocks], whole.shape)
+    places = [axis[index] for axis, index in zip(centres, indices, strict=True)]
+    return np.array([block.max() for block in blocks]), np.transpose(places)
+
+
+def _in_pairs(array: Array, pool: np.ufunc, axis: int) -> Array:
+    """Pool neighbours from both ends to the middle, so that a mirror image has the same pairs."""
+    size, before = array.shape[axis], (slice(None),) * axis
+    reach = 2 * math.ceil(size / 4)
+    halves = array[*before, :reach], array[*before, -reach:]
+    return np.concatenate([pool(x[*before, ::2], x[*before, 1::2]) for x in halves], axis)

@@ -62,14 +62,10 @@ def lattice_of(scene: Scene, pixels: int | None = None) -> Sample:
     sample = _gather(scene, picks)
     is_whole = all(a is b for a, b in zip(picks, occupied, strict=True))
     if not is_whole and (spots := missed_spots(scene, box, sample)):
-        around = np.array(spots).T[..., None] + np.arange(-RUN, RUN + 1)
-        sample = _gather(
-            scene,
-            [
-                np.union1d(p, np.intersect1d(a, o))
-                for p, a, o in zip(picks, around, occupied, strict=True)
-            ],
-        )
+        for axis, centres in enumerate(np.transpose(spots)):
+            is_near = (np.abs(occupied[axis] - centres[:, None]) <= RUN).any(axis=0)
+            picks[axis] = np.union1d(picks[axis], occupied[axis][is_near])
+        sample = _gather(scene, picks)
     painted, lost = _painted_pixels(scene)
     return Sample(sample, box, painted, is_whole, lost)
 
