@@ -9,9 +9,9 @@ from napari_wrfcm.segmentation.description import Start
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.search import Search
 
-# A start must beat the plainest by this times the odds of that one's least coherence. The more
-# solid its classes are, the more it takes to overturn them.
-MARGIN = 0.02
+# A start must beat the plainest by this, if that one's classes are solid. Ragged ones, as where
+# it splits noise, yield to any better score.
+MARGIN = 0.5
 FAINT = 1  # the contrast under which a split without a valley yields to remote values
 
 
@@ -36,8 +36,7 @@ def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array
     """Where only some classes are painted, starts that ignore the strokes compete too."""
     starts = list(search.unaided.starts(options))
     scores = np.array([start.score.total for start in starts])
-    coherence = starts[0].score.coherence.min()
-    scores[0] += MARGIN * coherence / (1 - coherence)
+    scores[0] += MARGIN * starts[0].score.coherence.min() ** 4
     if not search.is_partly_painted:
         return starts, scores
     named, misfits = zip(*map(search.named, starts), strict=True)
