@@ -205,6 +205,15 @@ def test_a_strong_field_does_not_split_a_class_beside_a_small_one(seed, levels):
     assert evaluate(result.labels, truth).class_sds.min() > 0.97
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_blotchy_light_does_not_hide_a_class(seed):
+    rng = np.random.default_rng(seed)
+    truth = np.where(blobs(rng, 3, 0.04), 2, blobs(rng, 8, 0.3))
+    blotches = ndimage.gaussian_filter(rng.normal(size=X.shape), 16)
+    image = rng.normal(np.take((80, 120, 170), truth) * np.exp(0.15 * blotches / blotches.std()), 3)
+    assert evaluate(segment(image, 3, bias_correction=True).labels, truth).class_sds.min() > 0.8
+
+
 def test_a_bright_centre():
     clean, truth = brain_phantom(bias=0)
     axes = np.meshgrid(*(np.linspace(-1, 1, n) for n in truth.shape), indexing="ij")

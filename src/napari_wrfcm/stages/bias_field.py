@@ -170,7 +170,7 @@ class FlatPixels:
                 normal += 1e-5 * strength.sum() * np.eye(len(met)) - (met * strength) @ met.T
                 layer = _dot(self.terms.T, np.linalg.solve(normal, _dot(self.terms, rest)))
             else:
-                layer = self._local_mean(rest, weight, width)
+                layer = local_mean(self.cells, rest, weight, width)
             after = max(left(shift + layer)[1], 0) + 1e-3 * sizes.sum()
             chance = QUADRATIC_CHANCE * is_fine
             if width < np.inf:  # A layer of a few pixels follows the noise too.
@@ -185,12 +185,6 @@ class FlatPixels:
         precision = np.maximum(_dot(counts, shift**2) - sizes * met**2, 0) + 1e-12
         slope = self._slope(channel, modes - mean, mean, _dot(varied, shift), precision)
         return shift, slope, mean, means - response * met
-
-    def _local_mean(self, rest: Array, weight: Array, width: float) -> Array:
-        maps = np.reshape([rest, weight], (2, *self.cells.shape))
-        sigma = 0, *[width] * len(self.cells.shape)
-        rest, near = scipy.ndimage.gaussian_filter(maps, sigma, mode="constant")
-        return np.asarray(rest / (near + 1e-2 * weight.mean())).ravel()
 
     def _slope(
         self, channel: int, depth: Array, mean: float, moved: Array, precision: Array
@@ -210,6 +204,13 @@ class FlatPixels:
     def usual_slope(self, mean: Array | float) -> Array:
         """That of a gain about a zero somewhat below the darkest pixel."""
         return np.asarray(1 / (np.maximum(mean - self.low, 0) + (self.high - self.low) / 4))
+
+
+def local_mean(cells: Cells, sums: Array, weight: Array, width: float) -> Array:
+    """Average each cell's weighted ``sums`` with those about ``width`` cells around it."""
+    maps, sigma = np.reshape([sums, weight], (2, *cells.shape)), (0, *[width] * len(cells.shape))
+    sums, near = scipy.ndimage.gaussian_filter(maps, sigma, mode="constant")
+    return np.asarray(sums / (near + 1e-2 * weight.mean())).ravel()
 
 
 def shrinkage(explained: float, left: float, chance: float) -> float:
