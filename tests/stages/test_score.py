@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from napari_wrfcm.stages.histogram import Histogram
 from napari_wrfcm.stages.score import score
@@ -45,7 +46,8 @@ def test_the_kernel_follows_the_equations(rng, grid):
     contrast, coherence, size, compactness = plain_score(x, labels)
     np.testing.assert_allclose(found[:2], (contrast, coherence), atol=0.03)
     assert found.compactness == pytest.approx(compactness, abs=0.03)
-    expected = contrast.min() + 2 * np.average(coherence, weights=size**0.5) + compactness
+    soft_minimum = np.log(stats.pmean(np.exp(contrast), -4))
+    expected = soft_minimum + 2 * np.average(coherence, weights=size**0.5) + compactness
     assert found.total == pytest.approx(expected, abs=0.06)
 
 

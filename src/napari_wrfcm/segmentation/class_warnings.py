@@ -9,7 +9,7 @@ import numpy as np
 from napari_wrfcm.segmentation.fit import Candidate
 from napari_wrfcm.segmentation.sampling import Sample
 
-CLOSE = 0.15  # A runner-up whose score is this near the best might be the right one,
+CLOSE = 0.1  # A runner-up whose score is this near the best might be the right one,
 DISAGREES = 0.8  # and it matters if a class overlaps by a lower Dice.
 MANY_OUTLIERS = 0.003  # of the pixels
 

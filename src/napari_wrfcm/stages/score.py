@@ -27,9 +27,11 @@ class Score(NamedTuple):
 
     @property
     def total(self) -> float:
-        """A small class is mostly boundary, so its coherence counts for less."""
+        # A soft minimum: where two starts share their weakest boundary, the others decide.
+        contrast = -np.log(np.exp(-4 * self.contrast).mean()) / 4
+        # A small class is mostly boundary, so its coherence counts for less.
         coherence = np.average(self.coherence, weights=self.sizes**0.5)
-        return float(self.contrast.min() + 2 * coherence + self.compactness)
+        return float(contrast + 2 * coherence + self.compactness)
 
 
 def score(grid: Grid, along: Array, histogram: Histogram, owner: Array, prototypes: Array) -> Score:
