@@ -16,3 +16,27 @@ def test_a_mixture_goes_and_a_class_that_is_only_a_layer_stays(grid, widths):
     assert (strongest(grid.unpack(u))[:, 25:] == 1).any()
     unmix(grid, x, u, PROTOTYPES, thick_classes(grid, x, PROTOTYPES))
     np.testing.assert_array_equal(strongest(grid.unpack(u)), truth)
+
+
+def is_thick(grid, truth):
+    x = grid.pack(ndimage.gaussian_filter(10.0 * truth, 1.2)[None])
+    return thick_classes(grid, x, PROTOTYPES).tolist()
+
+
+def test_small_spots_are_thick_and_so_line_no_edge(grid, halves):
+    truth = 2 * halves
+    for y in range(4, 60, 12):
+        truth[y : y + 7, 6:13] = truth[y : y + 7, 48:55] = 1
+    assert is_thick(grid, truth) == [False, True, False]
+
+
+def test_a_class_whose_sides_never_meet_is_thick_for_the_images_in_which_they_do(grid):
+    truth = np.tile(np.repeat([0, 1, 2], (20, 24, 20)), (64, 1))
+    truth[:32, 28:44] = 2  # Here it is a layer, but a wide one.
+    assert is_thick(grid, truth) == [False, True, False]
+
+
+def test_a_layer_that_thins_out_is_not_thick(grid):
+    y, x = np.indices((64, 64))
+    truth = (x > 30).astype(int) + (x > 32 + y // 11)
+    assert is_thick(grid, truth) == [False, False, False]

@@ -12,19 +12,28 @@ from napari_wrfcm.stages.histogram import Histogram, gaps
 
 REACH = 4  # pixels, from the middle of an edge to the pure classes on its sides
 PURE = 0.4  # of the gap to the next class: the most that a pure pixel's neighbours differ
-THICK = 0.85  # the share of a pure pixel's neighbours that are pure too
+SOLID = 0.85  # in a region, the share of a pure pixel's neighbours that are pure too
+FEW_PURE = 0.1  # A class with a smaller share of pure pixels may be nothing but edges.
 
 
 def thick_classes(grid: Grid, x: Array, prototypes: Array) -> Array:
-    """Tell which middle classes form regions. The cortex, or any thin layer, resembles an edge."""
-    classes, middle = len(prototypes), are_between(prototypes)
-    if not middle.any():
-        return middle
+    """Tell which middle classes form regions or spots. A layer, like the cortex, does not."""
+    thick = are_between(prototypes)
+    if not thick.any():
+        return thick
     owner = nearest(x, prototypes)
-    pure = np.where(_is_pure(grid, x, owner, prototypes), owner, np.uint8(classes))
-    alike, pure = grid.pick(agreement(grid, pure)), grid.pick(pure)
-    solid = np.bincount(pure, alike, classes) > THICK * np.bincount(pure, minlength=classes)
-    return np.asarray(middle & solid[:classes])
+    members, pure = one_hot(owner, len(prototypes)), _is_pure(grid, x, owner, prototypes)
+    alike = agreement(grid, np.where(pure, owner, np.uint8(len(prototypes))))
+    nearby = _in_reach(grid, members)
+    for i in np.flatnonzero(thick).tolist():
+        pixels = np.flatnonzero(members[i] & (grid.inside > 0))
+        is_pure, is_between = pure[pixels], _is_between(prototypes, i, nearby[:, pixels])
+        # Between its sides, a layer is often pure. The edges among spots are far from any that is.
+        is_far = ~_in_reach(grid, members[[i]] & pure)[0, pixels]
+        forms_spots = _mean(is_far[is_between]) > _mean(is_between[is_pure])
+        forms_regions = _mean(alike[pixels[is_pure]]) > SOLID
+        thick[i] = forms_regions or (forms_spots and _mean(is_pure) > FEW_PURE)
+    return thick
 
 
 def unmix(grid: Grid, x: Array, u: Array, prototypes: Array, thick: Array) -> None:
@@ -33,15 +42,12 @@ def unmix(grid: Grid, x: Array, u: Array, prototypes: Array, thick: Array) -> No
         return
     owner = strongest(u)
     mixed = thick.take(owner) & ~_is_pure(grid, x, owner, prototypes)
-    nearby = one_hot(owner, len(prototypes)) * (grid.inside * ~mixed)
-    for _ in range(REACH):
-        nearby += grid.ring.sum(nearby)
+    nearby = _in_reach(grid, one_hot(owner, len(prototypes)) & ~mixed)
     for i in np.flatnonzero(thick).tolist():
-        pixels = np.flatnonzero(mixed & (owner == i) & (grid.inside > 0) & (nearby[i] == 0))
-        sides = nearby[:, pixels] > 0
-        is_between = ((_opposite(prototypes, i) @ sides) & sides).any(axis=0)
-        pixels, sides = pixels[is_between], sides[:, is_between]
-        closeness = sides / (np.square(x[:, pixels] - prototypes[..., None]).sum(axis=1) + 1e-6)
+        pixels = np.flatnonzero(mixed & (owner == i) & (grid.inside > 0) & ~nearby[i])
+        pixels = pixels[_is_between(prototypes, i, nearby[:, pixels])]
+        distances = np.square(x[:, pixels] - prototypes[..., None]).sum(axis=1)
+        closeness = nearby[:, pixels] / (distances + 1e-6)
         u[:, pixels] = closeness / closeness.sum(axis=0)
 
 
@@ -49,7 +55,7 @@ def hold_only_edges(histogram: Histogram, prototypes: Array) -> Array:
     """Tell which middle classes have next to no pure pixels."""
     owner = histogram.owners(prototypes)
     is_pure = histogram.slopes < PURE * gaps(prototypes)[owner]
-    surplus = np.bincount(owner, histogram.counts * (is_pure - 0.1), len(prototypes))
+    surplus = np.bincount(owner, histogram.counts * (is_pure - FEW_PURE), len(prototypes))
     return np.asarray(are_between(prototypes) & (surplus < 0))
 
 
@@ -60,6 +66,23 @@ def are_between(prototypes: Array) -> Array:
 def _opposite(prototypes: Array, i: int) -> Array:
     """Return, for each pair of classes, whether class i lies between them."""
     return np.asarray((prototypes - prototypes[i]) @ (prototypes - prototypes[i]).T < 0)
+
+
+def _is_between(prototypes: Array, i: int, nearby: Array) -> Array:
+    """Tell which pixels have two classes nearby that would mix to class i."""
+    return np.asarray(((_opposite(prototypes, i) @ nearby) & nearby).any(axis=0))
+
+
+def _in_reach(grid: Grid, classes: Array) -> Array:
+    """Dilate each class's pixels."""
+    reached = classes * grid.inside
+    for _ in range(REACH):
+        reached += grid.ring.sum(reached)
+    return np.asarray(reached > 0)
+
+
+def _mean(values: Array) -> float:
+    return float(values.sum() / max(len(values), 1))
 
 
 def _is_pure(grid: Grid, x: Array, owner: Array, prototypes: Array) -> Array:
