@@ -186,6 +186,19 @@ def test_an_even_image_gets_no_field():
     np.testing.assert_array_equal(result.labels, segment(image, 3, mask=truth).labels)
 
 
+def test_the_texture_of_an_even_image_stays_in_the_corrected_one(rng):
+    shapes, mottle = (ndimage.gaussian_filter(rng.normal(size=(400, 400)), s) for s in (8, 3))
+    image = blurred(rng, 1 + (shapes > 0), (80, 160), 1, 2) + 8 * mottle / mottle.std()
+    np.testing.assert_allclose(segment(image, 2, bias_correction=True).corrected, image, atol=0.5)
+
+
+def test_soft_speckled_objects_are_no_stain(rng):
+    truth, speckle = blobs(rng, 16, 0.2), ndimage.gaussian_filter(rng.normal(size=X.shape), 1.5)
+    clean = 20 + ndimage.gaussian_filter(truth * 1.0, 5) * (80 + 20 * speckle / speckle.std())
+    labels = segment(rng.normal(clean, 2), 2, bias_correction=True).labels
+    assert evaluate(labels, truth).class_sds.min() > 0.9
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mottled_cell_on_an_even_bright_ground_is_no_bias_field(seed):
     rng, truth = np.random.default_rng(seed), np.digitize(np.hypot(X - 128, Y - 128), (30, 50))

@@ -43,6 +43,13 @@ def test_nothing_but_noise_gets_advice_that_fits_the_call(rng):
     assert "more seeds" in said(image, 2, seeds=image < -2)
 
 
+@pytest.mark.parametrize("classes", [2, 3])
+def test_bias_correction_makes_no_classes_out_of_a_continuum(rng, classes):
+    clouds = ndimage.gaussian_filter(rng.normal(size=(400, 400)), 4)
+    image = rng.normal(100 + 25 * clouds / clouds.std(), 2)
+    assert "hardly apart" in said(image, classes, bias_correction=True)
+
+
 def test_a_close_second_is_named_and_offered(rng):
     """Of three even stripes in two classes, either outer one may stand alone."""
     stripes = X * 3 // 128

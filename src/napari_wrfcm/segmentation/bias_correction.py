@@ -2,8 +2,8 @@
 
 On a stained ground, a stain can be darker than a mark elsewhere, and would be fitted as that class.
 But a field without classes absorbs any wide object, which brings classes together or leaves a halo
-that widens them. So it must leave one ground, and its boundaries must follow the image's edges
-better by more than it costs. That test sees no model, so ``fit`` and ``adapt`` always agree on it.
+that widens them. So it must leave one tighter ground, and marks that account for the image's edges.
+That test sees no model, so ``fit`` and ``adapt`` always agree on it.
 """
 
 from typing import NamedTuple, Self
@@ -20,6 +20,7 @@ from napari_wrfcm.segmentation.search import Search
 from napari_wrfcm.stages.histogram import gaps
 
 GROUND = 0.9  # of the flat pixels: a class with fewer is no ground
+MARKS = 0.45  # the least correlation of their boundaries with the image's slope
 
 
 def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
@@ -38,14 +39,17 @@ def _has_one_ground(prepared: Prepared, classes: int) -> bool:
     single = _Split.of(flattened, classes, axes)
     if single.ground <= GROUND:
         return False
-    corrected = _by_classes(prepared, _best(prepared.roughly_corrected, classes).modes.values)
-    usual = _Split.of(corrected, classes, axes)
-    retained = min(1, single.gap / usual.gap, usual.scatter / single.scatter)
     # The halo of an absorbed object follows its edges too, but seldom in both of these splits.
     owners = single.owner, _best(flattened, classes).owner
     edges = min(_follows_edges(prepared, owner) for owner in owners)
+    if edges <= MARKS:
+        return False
+    corrected = _by_classes(prepared, _best(prepared.roughly_corrected, classes).modes.values)
+    usual = _Split.of(corrected, classes, axes)
+    if edges * single.gap / usual.gap <= MARKS or single.scatter >= usual.scatter:
+        return False
     # Not by k-means, which may find the marks while the ranking prefers what is left of a stain.
-    return bool(retained * edges > _follows_edges(prepared, _best(corrected, classes).owner))
+    return edges > _follows_edges(prepared, _best(corrected, classes).owner)
 
 
 def _best(prepared: Prepared, classes: int) -> Start:

@@ -160,7 +160,7 @@ class FlatPixels:
             return rest, float(scatter - (shift * (pull + rest)).sum())
 
         has_atlas = self.log_prior is not None
-        widths = max(self.cells.shape) * WIDTHS[: 1 if has_atlas else None]  # in cells
+        widths = max(self.cells.shape) * WIDTHS[: self._layers(len(modes))]  # in cells
         for width in (np.inf, *widths[is_fine & (widths > 0.55)]):
             rest, before = left(shift)
             if width == np.inf:
@@ -185,6 +185,15 @@ class FlatPixels:
         precision = np.maximum(_dot(counts, shift**2) - sizes * met**2, 0) + 1e-12
         slope = self._slope(channel, modes - mean, mean, _dot(varied, shift), precision)
         return shift, slope, mean, means - response * met
+
+    def _layers(self, classes: int) -> int:
+        """Count the layers. Between classes the finest would only follow the anatomy.
+
+        They would draw each patch to its class's mode, and so dig a valley between any two classes.
+        """
+        if self.log_prior is not None:
+            return 1
+        return 2 if classes > 1 else len(WIDTHS)
 
     def _slope(
         self, channel: int, depth: Array, mean: float, moved: Array, precision: Array
