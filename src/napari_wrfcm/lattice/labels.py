@@ -54,6 +54,19 @@ def regions(grid: Grid, is_chosen: Array) -> Array:
     return np.asarray(scipy.ndimage.label(chosen, touches)[0][chosen])
 
 
+def dilated(grid: Grid, masks: Array, steps: int) -> Array:
+    """Spread a boolean field to its nearest neighbours so many times, inside the grid's mask."""
+    is_inside, reach = grid.inside > 0, int(grid.ring.offsets.max())
+    reached = masks & is_inside
+    inner = reached[..., reach:-reach]
+    for _ in range(steps):
+        before = reached.copy()
+        for offset in grid.ring.offsets.tolist():
+            inner |= before[..., reach + offset :][..., : inner.shape[-1]]
+        reached &= is_inside
+    return np.asarray(reached)
+
+
 def agreement(grid: Grid, owner: Array) -> Array:
     """Return the share of each pixel's nearest neighbours that are of its own class."""
     is_inside = grid.inside > 0

@@ -126,9 +126,8 @@ def k_means_runs(
     runs = np.zeros((restarts, classes, points.shape[1]))
     runs[:, : len(fixed)] = fixed
     draws = np.random.default_rng(seed).random((restarts, classes - len(fixed)))
-    costs, sums = np.zeros(restarts), np.zeros((classes, runs.shape[2] + 1))
-    points, work = np.ascontiguousarray(points, float), np.zeros(len(weights))
-    _k_means(points, weights, draws, runs, costs, sums, work)
+    costs, work = np.zeros(restarts), np.zeros((3, len(weights)))
+    _k_means(np.ascontiguousarray(points.T, float), weights, draws, runs, costs, work)
     return np.asarray(runs[np.argsort(costs, kind="stable")])
 
 
@@ -140,11 +139,12 @@ def quantiles(
     They move smoothly with the weights. ``if_empty`` has a row for each class.
     """
     found, sizes = np.array([if_empty] * len(shares), float), np.bincount(owner)
-    present = np.flatnonzero(sizes)
+    present, owner = np.flatnonzero(sizes), owner.astype(np.uint8)
     last = sizes.cumsum()[present] - 1
     first = last + 1 - sizes[present]
     for column, x in enumerate(values.T):
-        order = np.lexsort((x, owner))
+        order = x.argsort()  # and then by class: in two steps it takes a fifth of lexsort's time
+        order = order[owner[order].argsort(kind="stable")]
         mass = weights[order]
         below = mass.cumsum(dtype=float)
         # Each item holds the middle half of its weight, so that a large one keeps its own value.
@@ -169,39 +169,46 @@ def gaps(prototypes: Array) -> Array:
 
 @kernel
 def _k_means(
-    points: Array, weights: Array, draws: Array, runs: Array, costs: Array, sums: Array, work: Array
+    x: Array, weights: Array, draws: Array, runs: Array, costs: Array, work: Array
 ) -> None:
-    """Draw each run's last prototypes as k-means++ does, and move them by Lloyd's iteration."""
-    restarts, classes, axes = runs.shape
-    fixed = classes - draws.shape[1]
+    """Draw each run's last prototypes as k-means++ does, and move them by Lloyd's iteration.
+
+    ``x`` is ``(axes, points)``, so that the inner loops vectorise.
+    """
+    (restarts, classes, axes), points = runs.shape, np.uint64(len(weights))
+    fixed, least, owner, spare = classes - draws.shape[1], 0, 1, 2
     for run in range(restarts):
         for step in range(fixed, classes + 100):
+            for p in range(points):
+                work[least, p], work[owner, p] = 1e30, 0
+            for i in range(min(step, classes)):
+                for axis in range(axes):
+                    value, earlier = runs[run, i, axis], np.float64(axis > 0)
+                    for p in range(points):
+                        work[spare, p] = earlier * work[spare, p] + (x[axis, p] - value) ** 2
+                for p in range(points):
+                    square, before = work[spare, p], work[least, p]
+                    work[owner, p] += (i - work[owner, p]) * (square < before)
+                    work[least, p] = square if square < before else before
             cost = 0.0
-            for i in range(classes):
-                for axis in range(axes + 1):
-                    sums[i, axis] = 0
-            for p in range(len(points)):
-                least, owner = 1e18, 0
-                for i in range(min(step, classes)):
-                    square = 0.0
-                    for axis in range(axes):
-                        square += (points[p, axis] - runs[run, i, axis]) ** 2
-                    if square < least or i == 0:
-                        least, owner = square, i
-                work[p] = cost = cost + weights[p] * least
-                sums[owner, axes] += weights[p]
-                for axis in range(axes):
-                    sums[owner, axis] += weights[p] * points[p, axis]
+            for p in range(points):
+                cost += weights[p] * work[least, p]
             if step < classes:
-                drawn = 0
-                while drawn < len(points) - 1 and work[drawn] <= draws[run, step - fixed] * cost:
+                drawn, left = 0, draws[run, step - fixed] * cost - weights[0] * work[least, 0]
+                while drawn < len(weights) - 1 and left >= 0:
                     drawn += 1
+                    left -= weights[drawn] * work[least, drawn]
                 for axis in range(axes):
-                    runs[run, step, axis] = points[drawn, axis]
+                    runs[run, step, axis] = x[axis, drawn]
                 continue
             if step > classes and cost > (1 - 1e-5) * costs[run]:
                 break
             costs[run] = cost
             for i in range(fixed, classes):
-                for axis in range(axes * (sums[i, axes] > 0)):
-                    runs[run, i, axis] = sums[i, axis] / sums[i, axes]
+                for axis in range(axes):
+                    mass = moment = 0.0
+                    for p in range(points):
+                        weight = weights[p] * (work[owner, p] == i)
+                        mass, moment = mass + weight, moment + weight * x[axis, p]
+                    if mass > 0:
+                        runs[run, i, axis] = moment / mass

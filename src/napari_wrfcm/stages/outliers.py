@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.labels import nearest
+from napari_wrfcm.lattice.labels import dilated, nearest
 from napari_wrfcm.stages.noise import Noise
 from napari_wrfcm.stages.units import MIN_SIGMA, WHITE
 
@@ -30,12 +30,11 @@ def repair_hot_pixels(grid: Grid, x: Array) -> Array:
 def remote_pixels(grid: Grid, x: Array) -> Array:
     """Find the few that lie over half its width outside the range of the rest, and their edges."""
     values, few = grid.pick(x), int(FEW * len(grid.index))
-    low, high = np.partition(values, [few, -1 - few])[:, [few, -1 - few]].T[..., None]
+    low, high = np.sort(values)[:, [few, -1 - few]].T[..., None]
     is_remote = (np.abs(values - (low + high) / 2) > high - low + 1).any(axis=0)
-    if is_remote.any():
-        near = grid.place(is_remote.astype(np.float32))[None]
-        is_remote |= grid.pick(grid.ring.sum(near + grid.ring.sum(near)))[0] > 0
-    return np.asarray(grid.index[is_remote])
+    if not is_remote.any():
+        return np.zeros(0, int)
+    return np.flatnonzero(dilated(grid, grid.place(is_remote) > 0, steps=2))
 
 
 def reject_outliers(grid: Grid, x: Array, prototypes: Array, threshold: float) -> Array:

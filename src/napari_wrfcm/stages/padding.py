@@ -56,8 +56,9 @@ def _filled_share(grid: Grid, image: Array, value: Array, remoteness: float) -> 
     if not blank.any():
         return 0
     low, high = robust_limits(values)
-    share, contact = float(blank.mean()), np.median(around[blank])
-    if remoteness > 2 and (contact > 0.2 or (remoteness > 30 and value[0] in (low[0], high[0]))):
+    share, contact = float(blank.mean()), around[blank]
+    is_extreme = remoteness > 30 and value[0] in (low[0], high[0])
+    if is_extreme or (remoteness > 2 and np.median(contact) > 0.2):
         return share  # They form lines, or are too many for hot pixels.
     enclosed, border = around > 0.999, ~blank & (around > 0.2)
     specks = np.count_nonzero(enclosed & ~blank) / max(enclosed.sum(), 1)
@@ -70,5 +71,5 @@ def _filled_share(grid: Grid, image: Array, value: Array, remoteness: float) -> 
     if is_region and np.median(step(values.compress(border, axis=1))) > MIN_STEP:
         return share
     # The zeros inside a wide mask enclose nothing, but no other value is like them.
-    is_shell = contact > 0.35 and specks < 0.01
+    is_shell = np.median(contact) > 0.35 and specks < 0.01
     return share * bool(is_shell and (step(values) < MIN_STEP / 2).mean() < 1.01 * share)

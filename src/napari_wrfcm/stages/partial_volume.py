@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.grid import Grid
-from napari_wrfcm.lattice.labels import agreement, nearest, one_hot, strongest
+from napari_wrfcm.lattice.labels import agreement, dilated, nearest, one_hot, strongest
 from napari_wrfcm.stages.histogram import Histogram, gaps
 
 REACH = 4  # pixels, from the middle of an edge to the pure classes on its sides
@@ -24,12 +24,12 @@ def thick_classes(grid: Grid, x: Array, prototypes: Array) -> Array:
     owner = nearest(x, prototypes)
     members, pure = one_hot(owner, len(prototypes)), _is_pure(grid, x, owner, prototypes)
     alike = agreement(grid, np.where(pure, owner, np.uint8(len(prototypes))))
-    nearby = np.array([_in_reach(grid, one) for one in members])
+    nearby = dilated(grid, members, REACH)
     for i in np.flatnonzero(thick).tolist():
         pixels = np.flatnonzero(members[i] & (grid.inside > 0))
         is_pure, is_between = pure[pixels], _is_between(prototypes, i, nearby[:, pixels])
         # Between its sides, a layer is often pure. The edges among spots are far from any that is.
-        is_far = ~_in_reach(grid, members[i] & pure)[pixels]
+        is_far = ~dilated(grid, members[i] & pure, REACH)[pixels]
         forms_spots = _mean(is_far[is_between]) > _mean(is_between[is_pure])
         forms_regions = _mean(alike[pixels[is_pure]]) > SOLID
         thick[i] = forms_regions or (forms_spots and _mean(is_pure) > FEW_PURE)
@@ -42,7 +42,7 @@ def unmix(grid: Grid, x: Array, u: Array, prototypes: Array, thick: Array) -> No
         return
     owner = strongest(u)
     mixed = thick.take(owner) & ~_is_pure(grid, x, owner, prototypes)
-    nearby = np.array([_in_reach(grid, one & ~mixed) for one in one_hot(owner, len(prototypes))])
+    nearby = dilated(grid, one_hot(owner, len(prototypes)) & ~mixed, REACH)
     for i in np.flatnonzero(thick).tolist():
         pixels = np.flatnonzero(mixed & (owner == i) & (grid.inside > 0) & ~nearby[i])
         pixels = pixels[_is_between(prototypes, i, nearby[:, pixels])]
@@ -71,14 +71,6 @@ def _opposite(prototypes: Array, i: int) -> Array:
 def _is_between(prototypes: Array, i: int, nearby: Array) -> Array:
     """Tell which pixels have two classes nearby that would mix to class i."""
     return np.asarray(((_opposite(prototypes, i) @ nearby) & nearby).any(axis=0))
-
-
-def _in_reach(grid: Grid, pixels: Array) -> Array:
-    """Dilate a mask. One class at a time needs less memory than all at once."""
-    reached = pixels[None] * grid.inside
-    for _ in range(REACH):
-        reached += grid.ring.sum(reached)
-    return np.asarray(reached[0] > 0)
 
 
 def _mean(values: Array) -> float:

@@ -44,10 +44,11 @@ def score(grid: Grid, along: Array, histogram: Histogram, owner: Array, prototyp
     slopes = np.linalg.solve(histogram.pooled(histogram.counts * members)[1], prototypes.T).T
     lines = slopes - slopes[:, None]
     lines /= np.linalg.norm(lines, axis=2, keepdims=True) + 1e-30
-    pairs, (across, inside) = np.zeros((classes, classes)), np.zeros((2, classes, classes))
-    _pool_steps(along, labels, grid.index, pair_steps(grid), lines, pairs, across, inside)
+    pairs, sums = np.zeros((classes, classes)), np.zeros((2, classes, classes))
+    pixels, steps = grid.index.view(np.uint64), pair_steps(grid).astype(np.uint64)
+    _pool_steps(along, labels, pixels, steps, lines, pairs, sums)
 
-    within = np.diag(pairs)[:, None]
+    (inside, across), within = sums, np.diag(pairs)[:, None]
     borders = (pairs + pairs.T) * (1 - np.eye(classes))
     step = (across + across.T + 1e-3) / (borders + 1)
     inner = (inside + step) / (within + 1) + 1e-2
@@ -82,8 +83,7 @@ def _pool_steps(
     steps: Array,
     lines: Array,
     pairs: Array,
-    across: Array,
-    inside: Array,
+    sums: Array,
 ) -> None:
     """Count the pairs by their labels, and sum their differences along the lines between classes.
 
@@ -91,13 +91,14 @@ def _pool_steps(
     """
     for step in steps:
         for j in pixels:
-            a, b = labels[j], labels[j + 2 * step]
+            far = j + step + step
+            a, b = labels[j], labels[far]
             if b == 255 or labels[j + step] == 255:
                 continue
             pairs[a, b] += 1
-            sums, first, last = (inside, 0, len(lines)) if a == b else (across, b, b + 1)
-            for other in range(first, last):
-                difference = 0.0
-                for axis in range(len(x)):
-                    difference += lines[a, other, axis] * (x[axis, j] - x[axis, j + 2 * step])
-                sums[a, other] += abs(difference)
+            for other in range(len(lines)):
+                if other != a and (b == a or b == other):
+                    difference = 0.0
+                    for axis in range(len(x)):
+                        difference += lines[a, other, axis] * (x[axis, j] - x[axis, far])
+                    sums[int(a != b), a, other] += abs(difference)
