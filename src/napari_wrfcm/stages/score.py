@@ -97,7 +97,7 @@ def _pool_steps(
                 continue
             pairs[a, b] += 1
             for other in range(len(lines)):
-                if other != a and (b == a or b == other):
+                if other != a and (a == b or other == b):
                     difference = 0.0
                     for axis in range(len(x)):
                         difference += lines[a, other, axis] * (x[axis, j] - x[axis, far])
