@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_wrfcm import add_noise, fit_together, load_model, segment
+from napari_wrfcm import add_noise, evaluate, fit_together, load_model, segment
 from napari_wrfcm.phantoms import colour_phantom
 
 Y, X = np.mgrid[:128, :128]
@@ -48,6 +48,26 @@ def test_bias_correction_makes_no_classes_out_of_a_continuum(rng, classes):
     clouds = ndimage.gaussian_filter(rng.normal(size=(400, 400)), 4)
     image = rng.normal(100 + 25 * clouds / clouds.std(), 2)
     assert "hardly apart" in said(image, classes, bias_correction=True)
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["spots in a glow", "ink among stains"])
+def test_marks_that_uneven_light_hides_are_named(rng, sign):
+    y, x = np.mgrid[:256, :256]
+    marks = np.hypot(x % 32 - 16, y % 32 - 16) < 3
+    light = 90 * ndimage.gaussian_filter(1.0 * (np.hypot(x - 90, y - 100) < 80), 6)
+    image = rng.normal(200 + sign * (ndimage.gaussian_filter(70.0 * marks, 1) + light), 3)
+    assert "turn bias correction on" in said(image, 2)
+    assert "turn bias correction on" in " ".join(fit_together([image], 2).warnings)
+    assert "correction on" not in said(image - sign * light, 2)
+    corrected = segment(image, 2, bias_correction=True)
+    assert "correction on" not in " ".join(corrected.warnings)
+    assert evaluate(corrected.labels, marks).class_sds.min() > 0.8
+
+
+def test_wide_objects_with_speckles_are_not_taken_for_uneven_light(rng):
+    speckle = ndimage.gaussian_filter(rng.normal(size=X.shape), 1.5)
+    objects = ndimage.gaussian_filter(1.0 * (np.hypot(X % 64 - 32, Y % 64 - 32) < 20), 3)
+    assert not said(rng.normal(objects * (100 + 20 * speckle / speckle.std()), 2), 2)
 
 
 def test_a_close_second_is_named_and_offered(rng):

@@ -18,15 +18,31 @@ from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.ranking import ranked
 from napari_wrfcm.segmentation.search import Search
 from napari_wrfcm.stages.histogram import gaps
+from napari_wrfcm.stages.partitions import overlap
 
 GROUND = 0.9  # of the flat pixels: a class with fewer is no ground
 MARKS = 0.45  # the least correlation of their boundaries with the image's slope
+CLEAR = 0.65  # and that from which correction is advised
 
 
 def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
     if prepared.once(("ground", len(modes)), lambda: _has_one_ground(prepared, len(modes))):
         return prepared.flattened
     return _by_classes(prepared, modes)
+
+
+def overlap_with_marks(start: Start) -> float:
+    """Compare an uncorrected start with the marks that correction would show. 1 if there are none.
+
+    A split of uneven light ignores the image's edges. So does a sound one of speckled objects.
+    """
+    prepared = start.prepared
+    if _follows_edges(prepared, start.owner) > CLEAR:
+        return 1
+    marks = _Split.of(prepared.flattened, len(start.prototypes), start.histogram.axes)
+    if marks.ground > GROUND and _follows_edges(prepared, marks.owner) > CLEAR:
+        return overlap(marks.owner, start.owner)
+    return 1
 
 
 def _by_classes(prepared: Prepared, modes: Array) -> Prepared:

@@ -106,6 +106,11 @@ def _about_score(
             f"Classes {'; '.join(named)} are hardly apart: no clear edge or gap in value divides "
             f"them. If their boundary is wrong, {', or '.join(remedies)}."
         )
+    elif best.bias_overlap < DISAGREES and not best.model.bias_correction:
+        yield (
+            "The classes follow wide patches, and ignore small marks with clearer edges. If the "
+            "patches are stains or uneven light, turn bias correction on."
+        )
     elif any(best.score - one.score < CLOSE and one.overlap < DISAGREES for one in others):
         yield (
             "Another split of the image fits about as well as this one. If these classes are not "

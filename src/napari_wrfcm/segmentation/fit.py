@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_wrfcm.segmentation.bias_correction import bias_corrected
+from napari_wrfcm.segmentation.bias_correction import bias_corrected, overlap_with_marks
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -33,7 +33,7 @@ class Candidate(NamedTuple):
     overruled: Pairs = ()  # a painted label, and that of the class which it looks like
     confused: Pairs = ()  # whose strokes not even their texture tells apart
     is_partly_painted: bool = False
-    uncorrected_overlap: float = 1  # with the best split before bias correction, if that is sharper
+    bias_overlap: float = 1  # with the split under the opposite bias_correction, if that is clearer
     specks: Sequence[int] = ()  # the labels of tiny classes, if the rest could use them too
     outlier_fraction: float = 0
     needs_texture: bool = False  # and so has no score, which is about values
@@ -68,7 +68,9 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     )
     is_unaided = not len(search.known.numbers) and search.init is None
     if is_unaided and uncorrected and uncorrected.score.contrast.min() > best.score.contrast.min():
-        first = first._replace(uncorrected_overlap=overlap(best.owner, uncorrected.owner))
+        first = first._replace(bias_overlap=overlap(best.owner, uncorrected.owner))
+    elif is_unaided and not uncorrected and not first.weak_pairs:  # Those advise correction anyway.
+        first = first._replace(bias_overlap=overlap_with_marks(best))
     rivals = [one for one, _ in others if not one.is_tiny.any()]
     if rivals and rivals[0].score.contrast.min() > NOISE_CONTRAST:
         first = first._replace(specks=sorted(labels[best.is_tiny]))

@@ -60,7 +60,7 @@ def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
     if segmenter.ranking:
         if is_corrected and (is_unlike or has_gain):
             yield "The bias field is uncertain. Look at it, and compare a run without correction."
-        elif segmenter.ranking[0].uncorrected_overlap < DISAGREES:
+        elif is_corrected and segmenter.ranking[0].bias_overlap < DISAGREES:
             yield (
                 "Bias correction has removed patches with clear edges, and so changed the classes. "
                 "If those are objects, and not stains or uneven light, turn it off."
