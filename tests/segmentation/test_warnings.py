@@ -64,6 +64,16 @@ def test_marks_that_uneven_light_hides_are_named(rng, sign):
     assert evaluate(corrected.labels, marks).class_sds.min() > 0.8
 
 
+def test_a_split_along_the_light_is_named(rng):
+    y, x = np.mgrid[:256, :256]
+    discs = np.hypot(x % 64 - 32, y % 64 - 32) < 24
+    clean = ndimage.gaussian_filter(100 + 35.0 * discs, 1)
+    image = rng.normal(clean * np.linspace(0.7, 1.3, 256), 2)
+    assert "turn bias correction on" in said(image, 2)
+    assert not said(rng.normal(clean * np.linspace(0.95, 1.05, 256), 2), 2)
+    assert evaluate(segment(image, 2, bias_correction=True).labels, discs).sa > 0.98
+
+
 def test_wide_objects_with_speckles_are_not_taken_for_uneven_light(rng):
     speckle = ndimage.gaussian_filter(rng.normal(size=X.shape), 1.5)
     objects = ndimage.gaussian_filter(1.0 * (np.hypot(X % 64 - 32, Y % 64 - 32) < 20), 3)

@@ -22,7 +22,7 @@ from napari_wrfcm.stages.partitions import overlap
 
 GROUND = 0.9  # of the flat pixels: a class with fewer is no ground
 MARKS = 0.45  # the least correlation of their boundaries with the image's slope
-CLEAR = 0.65  # and that from which correction is advised
+CLEAR = 0.65  # and that from which a split is trusted
 
 
 def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
@@ -31,18 +31,21 @@ def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
     return _by_classes(prepared, modes)
 
 
-def overlap_with_marks(start: Start) -> float:
-    """Compare an uncorrected start with the marks that correction would show. 1 if there are none.
+def overlap_if_corrected(start: Start) -> float:
+    """Compare an uncorrected start with a split that follows the edges better once it is corrected.
 
-    A split of uneven light ignores the image's edges. So does a sound one of speckled objects.
+    Returns 1 if there is none. Following them poorly proves nothing: objects may be speckled.
     """
-    prepared = start.prepared
-    if _follows_edges(prepared, start.owner) > CLEAR:
+    prepared, classes = start.prepared, len(start.prototypes)
+    if (edges := _follows_edges(prepared, start.owner)) > CLEAR:
         return 1
-    marks = _Split.of(prepared.flattened, len(start.prototypes), start.histogram.axes)
+    marks = _Split.of(prepared.flattened, classes, start.histogram.axes)
     if marks.ground > GROUND and _follows_edges(prepared, marks.owner) > CLEAR:
         return overlap(marks.owner, start.owner)
-    return 1
+    if prepared.rough_bias.is_zero:
+        return 1
+    rival = _best(prepared.roughly_corrected, classes).owner
+    return overlap(rival, start.owner) if _follows_edges(prepared, rival) > edges else 1
 
 
 def _by_classes(prepared: Prepared, modes: Array) -> Prepared:

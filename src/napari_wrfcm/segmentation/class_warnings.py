@@ -108,8 +108,8 @@ def _about_score(
         )
     elif best.bias_overlap < DISAGREES and not best.model.bias_correction:
         yield (
-            "The classes follow wide patches, and ignore small marks with clearer edges. If the "
-            "patches are stains or uneven light, turn bias correction on."
+            "The classes follow wide patches, and ignore clearer edges. If the patches are uneven "
+            "light or stains, turn bias correction on."
         )
     elif any(best.score - one.score < CLOSE and one.overlap < DISAGREES for one in others):
         yield (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_wrfcm.segmentation.bias_correction import bias_corrected, overlap_with_marks
+from napari_wrfcm.segmentation.bias_correction import bias_corrected, overlap_if_corrected
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -70,7 +70,7 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     if is_unaided and uncorrected and uncorrected.score.contrast.min() > best.score.contrast.min():
         first = first._replace(bias_overlap=overlap(best.owner, uncorrected.owner))
     elif is_unaided and not uncorrected and not first.weak_pairs:  # Those advise correction anyway.
-        first = first._replace(bias_overlap=overlap_with_marks(best))
+        first = first._replace(bias_overlap=overlap_if_corrected(best))
     rivals = [one for one, _ in others if not one.is_tiny.any()]
     if rivals and rivals[0].score.contrast.min() > NOISE_CONTRAST:
         first = first._replace(specks=sorted(labels[best.is_tiny]))
