@@ -3,6 +3,7 @@
 On its edges a class is mixed with its neighbours, and a fit there would absorb anatomy.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -170,7 +171,7 @@ class FlatPixels:
                 normal += 1e-5 * strength.sum() * np.eye(len(met)) - (met * strength) @ met.T
                 layer = _dot(self.terms.T, np.linalg.solve(normal, _dot(self.terms, rest)))
             else:
-                layer = local_mean(self.cells, rest, weight, width)
+                layer = local_mean(self.cells, weight, width)(rest)
             after = max(left(shift + layer)[1], 0) + 1e-3 * sizes.sum()
             chance = QUADRATIC_CHANCE * is_fine
             if width < np.inf:  # A layer of a few pixels follows the noise too.
@@ -215,11 +216,15 @@ class FlatPixels:
         return np.asarray(1 / (np.maximum(mean - self.low, 0) + (self.high - self.low) / 4))
 
 
-def local_mean(cells: Cells, sums: Array, weight: Array, width: float) -> Array:
-    """Average each cell's weighted ``sums`` with those about ``width`` cells around it."""
-    maps, sigma = np.reshape([sums, weight], (2, *cells.shape)), (0, *[width] * len(cells.shape))
-    sums, near = scipy.ndimage.gaussian_filter(maps, sigma, mode="constant")
-    return np.asarray(sums / (near + 1e-2 * weight.mean())).ravel()
+def local_mean(cells: Cells, weight: Array, width: float) -> Callable[[Array], Array]:
+    """Return what averages each cell's weighted sum with those about ``width`` cells around it."""
+
+    def blurred(values: Array) -> Array:
+        lattice = values.reshape(cells.shape)
+        return np.ravel(scipy.ndimage.gaussian_filter(lattice, width, mode="constant"))
+
+    near = blurred(weight) + 1e-2 * weight.mean()
+    return lambda sums: blurred(sums) / near
 
 
 def shrinkage(explained: float, left: float, chance: float) -> float:

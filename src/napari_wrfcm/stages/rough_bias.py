@@ -39,13 +39,14 @@ def rough_bias(flat: FlatPixels, x: Array, cell: Array, region: Array) -> BiasFi
         normal += 1e-4 * len(row) * np.eye(len(terms))  # It settles what the regions leave open.
         pull = np.einsum("tg,g->t", design, counts * target)
         shift = np.einsum("t,tc->c", np.linalg.solve(normal, pull), terms)
+        average = local_mean(cells, weight, width)
         for _ in range(ROUNDS):
             pull = counts * response * (target - response * centred(shift[at]))
-            shift += local_mean(cells, np.bincount(at, pull, size), weight, width)
+            shift += average(np.bincount(at, pull, size))
         rest = target - response * centred(shift[at])
         explained += (counts * (target**2 - rest**2)).sum()
         left += np.square(row - (values - rest)[group]).sum()
         shifts.append((shift - np.average(shift[at], weights=counts)).reshape(cells.shape))
     # All channels keep the same share, or the field would change the hue.
-    kept = np.multiply(shifts, shrinkage(explained, left, CHANCE))
-    return BiasField(cells, *(np.array(one, np.float32) for one in (kept, slope, mean)))
+    shrunk = np.multiply(shifts, shrinkage(explained, left, CHANCE))
+    return BiasField(cells, *(np.array(one, np.float32) for one in (shrunk, slope, mean)))
