@@ -80,6 +80,24 @@ def test_wide_objects_with_speckles_are_not_taken_for_uneven_light(rng):
     assert not said(rng.normal(objects * (100 + 20 * speckle / speckle.std()), 2), 2)
 
 
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("value", [0, 255])
+def test_a_scale_bar_that_takes_a_class_is_named(rng, channels, value):
+    clouds = ndimage.gaussian_filter(rng.normal(size=X.shape), 3)
+    image = rng.normal(128 + 15 * clouds / clouds.std(), 3, (channels, *X.shape))
+    image[:, 110:116, 10:60] = value
+    label = 2 if value else 1
+    assert f"Class {label} is of one exact value" in said(image, 2, channel_axis=0)
+    assert "scale bar" not in said(image, 2, channel_axis=0, mask=Y < 105)
+
+
+def test_saturated_spots_and_clean_drawings_are_no_scale_bar(rng):
+    spots = np.hypot(X % 64 - 32, Y % 64 - 32) < 4
+    saturated = rng.normal(ndimage.gaussian_filter(500.0 * spots, 1.5) + 20, 3).clip(0, 255)
+    assert not said(saturated, 2)
+    assert not said(255 * spots, 2)
+
+
 def test_a_close_second_is_named_and_offered(rng):
     """Of three even stripes in two classes, either outer one may stand alone."""
     stripes = X * 3 // 128

@@ -83,10 +83,16 @@ def _about_outliers(best: Candidate, offers_alternatives: bool) -> Iterator[str]
             f"{percent(best.outlier_fraction)} of the pixels are outliers, far from every "
             "class. If they are a class, ask for one more, or paint seeds."
         )
-    if best.specks:
+    remedy = f"{'try another split, or ' * offers_alternatives}mask those pixels."
+    if best.drawn:
+        yield (
+            f"{_classes_are(best.drawn)} of one exact value, and may be only a scale bar or a "
+            f"caption. If so, {remedy}"
+        )
+    elif best.specks:
         yield (
             f"{_classes_are(best.specks)} very small, and may be only dust or other outliers. If "
-            f"so, {'try another split, or ' * offers_alternatives}leave them out with a mask."
+            f"so, {remedy}"
         )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_wrfcm._arrays import masked_pixels
 from napari_wrfcm.segmentation.bias_correction import bias_corrected, overlap_if_corrected
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
@@ -14,6 +15,7 @@ from napari_wrfcm.segmentation.ranking import ranked
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.search import Search
 from napari_wrfcm.stages.histogram import gaps
+from napari_wrfcm.stages.padding import MIN_SHARE
 from napari_wrfcm.stages.partial_volume import hold_only_edges
 from napari_wrfcm.stages.partitions import overlap
 
@@ -21,6 +23,7 @@ SAME = 0.9  # the Dice of every class from which two partitions are one
 WEAK = 2.2  # A class's own score, under which it needs a valley to be sound
 SMOOTH = 0.75  # and its contrast alone: a smooth change is coherent, but has no edge
 NOISE_CONTRAST = 0.9  # the most that splitting noise or texture gives
+DRAWN = 0.9  # of a class's pixels have one value. A saturated object has more that are mixed.
 
 Pairs = Sequence[tuple[int, int]]  # of labels
 
@@ -35,6 +38,7 @@ class Candidate(NamedTuple):
     is_partly_painted: bool = False
     bias_overlap: float = 1  # with the split under the opposite bias_correction, if that is clearer
     specks: Sequence[int] = ()  # the labels of tiny classes, if the rest could use them too
+    drawn: Sequence[int] = ()  # the labels of small classes of one value, in a noisy image
     outlier_fraction: float = 0
     needs_texture: bool = False  # and so has no score, which is about values
 
@@ -64,6 +68,7 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         weak_pairs=sorted(tuple(sorted(labels[[*pair]])) for pair in _weak_pairs(best)),
         overruled=search.strokes.overruled(best.prototypes, histogram.axes, labels),
         is_partly_painted=search.is_partly_painted,
+        drawn=sorted(labels[_drawn(best)]),
         outlier_fraction=best.modes.outlier_fraction(histogram) * options.outliers,
     )
     is_unaided = not len(search.known.numbers) and search.init is None
@@ -94,3 +99,18 @@ def _weak_pairs(start: Start) -> list[tuple[int, int]]:
     is_weak |= hold_only_edges(start.histogram, start.partition.prototypes)
     pairs = start.without_valley if is_weak.any() else ()
     return [(a, b) for a, b in pairs if is_weak[a] or is_weak[b]]
+
+
+def _drawn(start: Start) -> list[int]:
+    """Find the classes like a scale bar, which is too small to be taken for padding."""
+    prepared, sizes = start.prepared, np.bincount(start.partition.owner, start.histogram.counts)
+    small = np.flatnonzero((sizes > 0) & (sizes < MIN_SHARE * sizes.sum()))
+    if not small.size or not prepared.preparation.noise.sigma.any():
+        return []
+    values = masked_pixels(prepared.sample.scene.channels, prepared.grid.mask)
+
+    def alike(i: int) -> float:
+        own = values.compress(start.owner == i, axis=1)
+        return float((own == np.median(own, axis=1, keepdims=True)).all(axis=0).mean())
+
+    return [i for i in small.tolist() if i >= len(start.numbers) and alike(i) > DRAWN]
