@@ -143,7 +143,7 @@ def quantiles(
     last = sizes.cumsum()[present] - 1
     first = last + 1 - sizes[present]
     for column, x in enumerate(values.T):
-        order = x.argsort()  # and then by class: in two steps it takes a fifth of lexsort's time
+        order = x.argsort()  # and then by class: these two steps are quicker than lexsort
         order = order[owner[order].argsort(kind="stable")]
         mass = weights[order]
         below = mass.cumsum(dtype=float)
