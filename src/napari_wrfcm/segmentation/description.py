@@ -38,11 +38,17 @@ class Start:
         return np.asarray(self.partition.owner.astype(np.uint8).take(self.histogram.index))
 
     @property
+    def sizes(self) -> Array:
+        """Of each class, in pixels."""
+        prototypes, _, owner = self.partition
+        return np.bincount(owner, self.histogram.counts, len(prototypes))
+
+    @property
     def is_tiny(self) -> Array:
         """Of each class: whether it may be only outliers. One that the user named is not."""
-        counts, classes = self.histogram.counts, np.arange(len(self.partition.prototypes))
-        sizes = np.bincount(self.partition.owner, counts, len(classes))
-        return np.asarray((sizes <= FEW * counts.sum()) & (classes >= len(self.numbers)))
+        sizes = self.sizes
+        is_unnamed = np.arange(len(sizes)) >= len(self.numbers)
+        return np.asarray((sizes <= FEW * sizes.sum()) & is_unnamed)
 
     @cached_property
     def without_valley(self) -> list[tuple[int, int]]:

@@ -103,7 +103,7 @@ def _weak_pairs(start: Start) -> list[tuple[int, int]]:
 
 def _drawn(start: Start) -> list[int]:
     """Find the classes like a scale bar, which is too small to be taken for padding."""
-    prepared, sizes = start.prepared, np.bincount(start.partition.owner, start.histogram.counts)
+    prepared, sizes = start.prepared, start.sizes
     small = np.flatnonzero((sizes > 0) & (sizes < MIN_SHARE * sizes.sum()))
     if not small.size or not prepared.preparation.noise.sigma.any():
         return []
