@@ -99,13 +99,12 @@ def ranked(values: Array) -> Array:
 
 def count_distinct(values: Array, most: int) -> int:
     """Count the distinct columns of ``(channels, pixels)``, but no further than ``most``."""
-    for unseen in (values[:, :: 1 + values.shape[1] // 1000], values):  # A few usually settle it.
-        count = 0
-        while unseen.size and count < most:
-            unseen = unseen.compress((unseen != unseen[:, :1]).any(axis=0), axis=1)
-            count += 1
-        if count == most:
-            break
+    if len(set(values[0, :: 1 + values.shape[1] // 200].tolist())) >= most:
+        return most  # A few usually settle it.
+    count = 0
+    while values.size and count < most:
+        values = values.compress((values != values[:, :1]).any(axis=0), axis=1)
+        count += 1
     return count
 
 

@@ -66,3 +66,15 @@ def test_the_sample_is_freed_without_the_garbage_collector(rng, bias_correction)
         assert samples() == before
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("options", [{}, {"bias_correction": True}, {"refine": False}])
+def test_a_small_image_is_clustered_once_and_as_a_tile_would_be(brain, options):
+    image, stages = brain[0][20], []
+    whole = segment(image, 4, progress=lambda stage, _: stages.append(stage), **options)
+    assert stages.count("Clustering") == whole.n_iter
+
+    # With a masked margin the sample is no longer the whole image.
+    mask = np.pad(np.ones(image.shape, bool), 3)
+    framed = segment(np.pad(image, 3), 4, mask=mask, **options)
+    np.testing.assert_allclose(framed.memberships[:, 3:-3, 3:-3], whole.memberships, atol=1e-4)

@@ -1,12 +1,13 @@
 """Measure what belongs to one image under a model: its bias field, its gain and its parameters."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.lattice.labels import nearest, strongest
+from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.bias_correction import bias_corrected
@@ -73,6 +74,14 @@ class Diagnostics(NamedTuple):
     lost_seeds: float  # the share of the painted pixels that lie outside the mask
 
 
+class Clustered(NamedTuple):
+    """What WRFCM makes of the sample, or of a tile."""
+
+    problem: Problem
+    memberships: Array
+    estimate: Array  # x - r
+
+
 @dataclass(frozen=True, kw_only=True)
 class Adapted:
     preparation: Preparation
@@ -100,7 +109,7 @@ def adapt(
     progress: Progress,
     *,
     bias_correction: bool,
-) -> Adapted:
+) -> tuple[Adapted, Clustered]:
     calibration, padding = prepared.preparation.calibration, prepared.preparation.padding
     labels, padding_label = np.arange(1, len(model.classes) + 1, dtype=np.uint8), 0
     if padding:
@@ -141,7 +150,7 @@ def adapt(
         potts = Potts.fit(problem, step.memberships, noise, options.smoothness, fixed=True)
         if not options.edges and has_mixed_edges(grid, prepared.x, owner, prototypes):
             potts = None  # This image is more blurred than the model's.
-    chosen: dict[str, Any] = asdict(method)
+    chosen = dict(vars(method))
     chosen |= {"sigma": plain(noise.sigma * calibration.step), "impulse_rate": plain(noise.rate)}
     halo, scatter = 3 * method.reach, None  # Each filter adds its reach.
     if potts:
@@ -166,7 +175,7 @@ def adapt(
     weights = histogram.counts / histogram.counts.sum()
     shares = np.bincount(nearest(histogram.values.T, classes.prototypes), weights, len(labels))
     unlike, lost = classes.modes.unlike_share(histogram), prepared.sample.lost_seeds
-    return Adapted(
+    adapted = Adapted(
         preparation=prepared.preparation,
         classes=classes,
         prototypes=prototypes,
@@ -180,6 +189,7 @@ def adapt(
         diagnostics=Diagnostics(objective, change, bool(converged), shares, unlike, lost),
         halo=halo,
     )
+    return adapted, Clustered(problem, step.memberships, x - step.residual)
 
 
 def _at_exposure(

@@ -102,5 +102,6 @@ def _follows_edges(prepared: Prepared, owner: Array) -> float:
     """Return the correlation of a partition's boundaries with the image's slope."""
     grid, slope = prepared.grid, prepared.slope.sum(axis=0)
     on_edge = grid.pick(agreement(grid, grid.place(owner))) < 1
-    covariance = ((slope - slope.mean()) * on_edge).mean(dtype=float)
-    return float(covariance / (slope.std() * on_edge.std() + 1e-30))
+    share, slope = np.count_nonzero(on_edge) / len(slope), slope - slope.mean()
+    covariance = slope.compress(on_edge).sum(dtype=float) / len(slope)
+    return float(covariance / (np.sqrt(np.square(slope).mean() * share * (1 - share)) + 1e-30))

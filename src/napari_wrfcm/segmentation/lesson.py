@@ -10,7 +10,7 @@ from napari_wrfcm._threads import on_threads
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.features.texture import reach
 from napari_wrfcm.lattice.boxes import Box, relative_to, size_of, with_margins
-from napari_wrfcm.segmentation.adapt import Adapted, adapt
+from napari_wrfcm.segmentation.adapt import Adapted, Clustered, adapt
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -32,6 +32,7 @@ class Lesson:
     scene: Scene
     prepared: Prepared
     adapted: Adapted
+    clustered: Clustered  # the sample
     cache: Cache
     _samples: dict[FeatureSpace, tuple[Array, Array]] = field(default_factory=dict)
 
@@ -44,8 +45,8 @@ class Lesson:
         options: DefaultOptions,
         progress: Progress,
     ) -> Self:
-        adapted = adapt(model, prepared, options, progress, bias_correction=request.bias_correction)
-        return cls(request.scene, prepared, adapted, request.cache)
+        found = adapt(model, prepared, options, progress, bias_correction=request.bias_correction)
+        return cls(request.scene, prepared, *found, request.cache)
 
     def adapted_to(self, texture: TextureModel) -> Adapted:
         """Measure how common each class is here, and how much of the image is unlike them all."""

@@ -12,7 +12,7 @@ from napari_wrfcm.lattice.boxes import Box, with_margins
 from napari_wrfcm.lattice.grid import Grid
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods.base import Problem
-from napari_wrfcm.segmentation.adapt import Adapted
+from napari_wrfcm.segmentation.adapt import Adapted, Clustered
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.scene import Scene
@@ -46,11 +46,10 @@ class Described(NamedTuple):
 
 
 def predict(
-    model: ClassModel, adapted: Adapted, tile: Scene, prior_weight: float, progress: Progress
+    model: ClassModel, adapted: Adapted, tile: Scene, clustered: Clustered, prior_weight: float
 ) -> Prediction:
     """Label pixels by their values. ``tile`` has been read, with its halo."""
-    classes, options = adapted.classes, adapted.options
-    problem, u, estimate = _solved(adapted, tile, adapted.method.reach, progress)
+    classes, options, (problem, u, estimate) = adapted.classes, adapted.options, clustered
     grid, prior = problem.grid, prior_of(problem.grid, tile, classes.labels, prior_weight)
     if not options.refine:
         return Prediction(grid, weighted_by_prior(u, prior), estimate)
@@ -93,7 +92,7 @@ def described(
         inputs = image, settings, adapted.classes.gain
         return cache.get(inputs, lambda: described(space, adapted, tile, core), tile.channels.size)
     reach = np.maximum(dilations(tile.spacing, space.levels - 1), adapted.method.reach)
-    problem, _, estimate = _solved(adapted, tile, reach, silent)
+    problem, _, estimate = cluster(adapted, tile, reach, silent)
     grid, denoised = problem.grid, _denoised(adapted, problem, estimate)
     core = with_margins(core, tile.halos(PASSES), tile.shape)
     is_described = np.zeros((1, grid.size), bool)
@@ -108,15 +107,12 @@ def prior_of(grid: Grid, tile: Scene, labels: Array, weight: float) -> Array | N
     return None if tile.priors is None else log_prior(grid.pack(tile.priors[labels - 1]), weight)
 
 
-def _solved(
-    adapted: Adapted, tile: Scene, reach: int | Array, progress: Progress
-) -> tuple[Problem, Array, Array]:
-    """Run WRFCM. Returns its problem, its memberships and its estimate x - r."""
+def cluster(adapted: Adapted, tile: Scene, reach: int | Array, progress: Progress) -> Clustered:
     grid, x = adapted.preparation.apply(tile, reach)
     x = reject_outliers(grid, x, adapted.prototypes, adapted.outlier_threshold)
     problem = adapted.preparation.problem(grid, x, adapted.prototypes)
     u, _, residual, *_ = adapted.method.solve(problem, progress).last
-    return problem, u, x - residual
+    return Clustered(problem, u, x - residual)
 
 
 def _denoised(adapted: Adapted, problem: Problem, estimate: Array) -> Array:

@@ -47,6 +47,6 @@ METHODS: Mapping[str, type[Options]] = _Registry()
 
 def configure(method: str, options: dict[str, Any]) -> Options:
     """Check a method's name and its options, and fill in their defaults."""
-    if not isinstance(method, str) or method not in METHODS:
+    if not isinstance(method, str) or method not in _CLASSES:
         raise ValueError(unknown("method", method, list(METHODS)))
     return METHODS[method].configure(options)

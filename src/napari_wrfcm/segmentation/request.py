@@ -1,6 +1,6 @@
 """The arguments of a call to ``segment``, checked."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -94,7 +94,7 @@ class Request:
             "init": None if self.init is None else self.init.tolist(),
             "rng": self.seed,
             **model,
-            **{name: np.asarray(value).tolist() for name, value in asdict(options).items()},
+            **{name: list(v) if isinstance(v, tuple) else v for name, v in vars(options).items()},
         }
 
     def classes_given(self, seeded: Array) -> int | None:

@@ -50,13 +50,15 @@ class Search:
             classes = max(2, count_modes(histogram, seed) + is_large)
 
         strokes, init, label = Strokes.of(prepared), request.init, None
-        known = strokes.joined(_prior_classes(prepared))
-        free = np.setdiff1d(np.arange(classes), known.numbers - 1)
+        known = strokes.classes
+        if prepared.sample.scene.priors is not None:
+            known = strokes.joined(_prior_classes(prepared))
+        free = np.delete(np.arange(classes), known.numbers - 1)
         init = None if init is None else calibration.from_image(init[free].T).T.astype(float)
         if padding:
             given = np.vstack([known.prototypes, *([] if init is None else [init])])
             value = calibration.from_image(padding.value)
-            named = np.isclose(given, value, 1e-6, 1e-4).all(axis=1)
+            named = (np.abs(given - value) <= 1e-4 + 1e-6 * np.abs(value)).all(axis=1)
             if named[: len(known.numbers)].any():
                 label = int(known.numbers[named.argmax()])
                 known = known.part(known.numbers != label)
@@ -95,7 +97,7 @@ class Search:
         """Let the strokes number and move an unaided start's classes. Also returns its misfit."""
         strokes, prototypes, axes = self.strokes, start.prototypes, start.histogram.axes
         rows = strokes.matched(prototypes, axes, self._usual_labels(prototypes))
-        order = np.append(rows, np.setdiff1d(np.arange(len(prototypes)), rows))
+        order = np.append(rows, np.delete(np.arange(len(prototypes)), rows))
         points, spreads = start.partition.prototypes[order], start.partition.spreads[order]
         points[: len(rows)] += strokes.shifts(prototypes[rows]) @ axes.T
         owner = Boundaries.between(points, spreads).owners(start.histogram.points)
@@ -139,8 +141,6 @@ class Search:
 
 def _prior_classes(prepared: Prepared) -> KnownClasses:
     scene, preparation = prepared.sample.scene, prepared.preparation
-    if scene.priors is None:
-        return KnownClasses.none(len(scene.channels))
     grid, flatness = prepared.grid, prepared.flatness
     values, priors = grid.pick(prepared.smoothed), masked_pixels(scene.priors, grid.mask)
     if padding := preparation.padding:  # A map may name it.

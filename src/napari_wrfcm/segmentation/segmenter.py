@@ -11,14 +11,20 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.lattice.boxes import Box
-from napari_wrfcm.segmentation.adapt import Adapted
+from napari_wrfcm.segmentation.adapt import Adapted, Clustered
 from napari_wrfcm.segmentation.cache import Cache
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.class_warnings import Guidance
 from napari_wrfcm.segmentation.fit import Candidate, fit
 from napari_wrfcm.segmentation.lesson import Lesson
 from napari_wrfcm.segmentation.options import DefaultOptions
-from napari_wrfcm.segmentation.predict import Prediction, described, predict, predict_by_texture
+from napari_wrfcm.segmentation.predict import (
+    Prediction,
+    cluster,
+    described,
+    predict,
+    predict_by_texture,
+)
 from napari_wrfcm.segmentation.prepared import prepare
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.sampling import Sample, draw_sample
@@ -37,6 +43,7 @@ class Segmenter:
     box: Box  # holds the mask
     parameters: dict[str, Any]  # the arguments of ``segment`` that repeat this
     guidance: Guidance
+    clustered: Clustered | None = None  # by ``adapt``, if the sample was the whole image
 
     @classmethod
     def of(
@@ -63,7 +70,9 @@ class Segmenter:
         if options.features == "texture" and model.texture:
             adapted = lesson.adapted_to(model.texture)
         parameters = request.parameters(len(model.classes), adapted.options)
-        return cls(model, adapted, ranking, sample.box, parameters, Guidance.of([sample]))
+        is_whole = sample.is_whole and sample.scene.shape == request.scene.shape
+        guidance, clustered = Guidance.of([sample]), lesson.clustered if is_whole else None
+        return cls(model, adapted, ranking, sample.box, parameters, guidance, clustered)
 
     @property
     def texture(self) -> TextureModel | None:
@@ -71,12 +80,18 @@ class Segmenter:
         return self.model.texture if self.adapted.options.features == "texture" else None
 
     def predict(
-        self, tile: Scene, core: Box, progress: Progress = silent, cache: Cache | None = None
+        self,
+        tile: Scene,
+        core: Box,
+        progress: Progress = silent,
+        cache: Cache | None = None,
+        clustered: Clustered | None = None,
     ) -> Prediction:
         """``tile`` has been read, with its halo. The memberships hold in its ``core``."""
         adapted, prior_weight = self.adapted, self.parameters["prior_weight"]
         if self.texture is None:
-            return predict(self.model, adapted, tile, prior_weight, progress)
+            clustered = clustered or cluster(adapted, tile, adapted.method.reach, progress)
+            return predict(self.model, adapted, tile, clustered, prior_weight)
         progress("Labelling", 0)
         seen = described(self.texture.space, adapted, tile, core, cache)
         return predict_by_texture(self.texture, adapted, tile, seen, prior_weight)

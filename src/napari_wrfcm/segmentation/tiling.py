@@ -21,7 +21,8 @@ def apply_in_tiles(
     """Memberships are most of a large result, and few ask for them: it solves them on request."""
     if scene.is_one_tile:
         whole = scene.crop(scene.box)
-        prediction = segmenter.predict(whole, scene.box, progress, cache)
+        prediction = segmenter.predict(whole, scene.box, progress, cache, segmenter.clustered)
+        segmenter = replace(segmenter, clustered=None)  # or the result would hold its fields
         return whole_result(Solved(segmenter, whole, scene.box, prediction))
 
     labels = np.zeros((1, *scene.shape), np.uint8)

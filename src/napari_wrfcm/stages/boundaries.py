@@ -40,7 +40,7 @@ class Boundaries(NamedTuple):
     def owners(self, points: Array) -> Array:
         """Return the class of each of a few ``(points, axes)``."""
         along = self.normals @ points.T - (self.normals * self.origins).sum(axis=1)[:, None]
-        first = np.flatnonzero(np.diff(self.own, prepend=-1))
+        first = self.own.searchsorted(np.arange(self.own[-1] + 1))
         return np.asarray(np.maximum.reduceat(along, first).argmin(axis=0))
 
     def memberships(self, grid: Grid, x: Array, m: float) -> Array:

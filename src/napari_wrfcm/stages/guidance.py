@@ -67,7 +67,7 @@ def prior_classes(values: Array, flatness: Array, priors: Array) -> KnownClasses
 
 def number_classes(brightness: Array, known: Array) -> Array:
     """Number the classes: known ones come first and keep theirs, the rest go dark to bright."""
-    spare = np.setdiff1d(np.arange(1, len(brightness) + 1), known)
+    spare = np.delete(np.arange(1, len(brightness) + 1), known - 1)
     rank = np.argsort(np.argsort(brightness[len(known) :], kind="stable"))
     return np.concatenate([known, spare[rank]]).astype(np.uint8)
 

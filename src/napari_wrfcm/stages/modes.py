@@ -37,11 +37,12 @@ class Modes(NamedTuple):
 
     def distances(self, histogram: Histogram) -> Array:
         """Return how far each bin is from each mode."""
-        return np.array([np.linalg.norm(histogram.values - one, axis=1) for one in self.values])
+        offsets = (histogram.values - one for one in self.values)
+        return np.sqrt([np.einsum("bl,bl->b", offset, offset) for offset in offsets])
 
     def outlier_fraction(self, histogram: Histogram) -> float:
         is_outlier = self.distances(histogram).min(axis=0) > self.outlier_threshold
-        return float(np.average(is_outlier, weights=histogram.counts))
+        return float(histogram.counts[is_outlier].sum() / histogram.counts.sum())
 
     def unlike_share(self, histogram: Histogram) -> float:
         """Return the share of an image's flat pixels that is unlike every class.
@@ -80,10 +81,10 @@ def without_valley(histogram: Histogram, prototypes: Array) -> Iterator[tuple[in
     the flatness, so either counts.
     """
     owner, weights = histogram.owners(prototypes), histogram.flattest
-    for a, b in zip(*np.nonzero(np.triu(adjacent(prototypes))), strict=True):
+    for a, b in np.argwhere(np.triu(adjacent(prototypes))).tolist():
         line, pair = prototypes[b] - prototypes[a], (owner == a) | (owner == b)
         along = (histogram.points[pair] - prototypes[a]) @ line / (line @ line + 1e-12)
-        nearness = np.exp(-0.5 * ((along - np.linspace(0, 1, 9)[:, None]) / 0.12) ** 2)
+        nearness = np.exp(-0.5 * ((along - np.arange(9)[:, None] / 8) / 0.12) ** 2)
         density = nearness @ weights[pair] + 1e-30
         profiles = density, density / (nearness @ histogram.counts[pair] + 1e-20)
         depth = min(p[2:-2].min() / min(p[:3].max(), p[-3:].max()) for p in profiles)

@@ -34,8 +34,8 @@ def find_padding(image: Array, mask: Array, spacing: Spacing) -> Padding | None:
             continue  # A clean image has no noise to measure, and nothing to smooth.
         remoteness = np.abs(others - float(distinct[index])).min() / np.ptp(others)
         if remoteness > 2 or counts[index] > MIN_SHARE * len(first):
-            value = ranked(values.compress(values[0] == distinct[index], axis=1))
-            value = value[:, value.shape[1] // 2]
+            rest = ranked(values[1:].compress(values[0] == distinct[index], axis=1))
+            value = np.append(distinct[index], rest[:, counts[index] // 2])
             if share := _filled_share(Grid(mask, spacing), image, value, remoteness):
                 return Padding(value, share)
     return None

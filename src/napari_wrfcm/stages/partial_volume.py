@@ -27,7 +27,7 @@ def thick_classes(grid: Grid, x: Array, prototypes: Array) -> Array:
     nearby = dilated(grid, members, REACH)
     for i in np.flatnonzero(thick).tolist():
         pixels = np.flatnonzero(members[i] & (grid.inside > 0))
-        is_pure, is_between = pure[pixels], _is_between(prototypes, i, nearby[:, pixels])
+        is_pure, is_between = pure[pixels], _is_between(prototypes, i, nearby.take(pixels, axis=1))
         # Between its sides, a layer is often pure. The edges among spots are far from any that is.
         is_far = ~dilated(grid, members[i] & pure, REACH)[pixels]
         forms_spots = _mean(is_far[is_between]) > _mean(is_between[is_pure])
@@ -78,5 +78,5 @@ def _mean(values: Array) -> float:
 
 
 def _is_pure(grid: Grid, x: Array, owner: Array, prototypes: Array) -> Array:
-    slope = np.linalg.norm(grid.ring.range(x), axis=0)
+    slope = np.sqrt(np.square(grid.ring.range(x)).sum(axis=0))
     return np.asarray(slope < np.float32(PURE * gaps(prototypes)).take(owner))

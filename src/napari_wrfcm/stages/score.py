@@ -30,7 +30,7 @@ class Score(NamedTuple):
         # A soft minimum: where two starts share their weakest boundary, the others decide.
         contrast = -np.log(np.exp(-4 * self.contrast).mean()) / 4
         # A small class is mostly boundary, so its coherence counts for less.
-        coherence = np.average(self.coherence, weights=self.sizes**0.5)
+        coherence = self.coherence @ self.sizes**0.5 / (self.sizes**0.5).sum()
         return float(contrast + 2 * coherence + self.compactness)
 
 
@@ -89,6 +89,7 @@ def _pool_steps(
 
     A pair inside one class counts for the line to each other class. The label 255 is outside.
     """
+    classes, axes = np.uint64(len(lines)), np.uint64(len(x))
     for step in steps:
         for j in pixels:
             far = j + step + step
@@ -96,9 +97,10 @@ def _pool_steps(
             if b == 255 or labels[j + step] == 255:
                 continue
             pairs[a, b] += 1
-            for other in range(len(lines)):
-                if other != a and (a == b or other == b):
-                    difference = 0.0
-                    for axis in range(len(x)):
+            crosses = np.uint64(a != b)
+            for other in range(crosses * b, b + np.uint64(1) if crosses else classes):
+                if other != a:
+                    difference = lines[a, other, 0] * (x[0, j] - x[0, far])
+                    for axis in range(np.uint64(1), axes):
                         difference += lines[a, other, axis] * (x[axis, j] - x[axis, far])
-                    sums[int(a != b), a, other] += abs(difference)
+                    sums[crosses, a, other] += abs(difference)
