@@ -75,19 +75,14 @@ def has_modes(histogram: Histogram, classes: int, seed: int) -> bool:
 
 
 def without_valley(histogram: Histogram, prototypes: Array) -> Iterator[tuple[int, int]]:
-    """Yield the neighbouring classes that have no valley between them.
-
-    A small class beside a huge one is no mode of the density. But its edge shows as a valley in
-    the flatness, so either counts.
-    """
+    """Yield the neighbouring classes with no valley between them in the flat pixels' density."""
     owner, weights = histogram.owners(prototypes), histogram.flattest
     for a, b in np.argwhere(np.triu(adjacent(prototypes))).tolist():
         line, pair = prototypes[b] - prototypes[a], (owner == a) | (owner == b)
         along = (histogram.points[pair] - prototypes[a]) @ line / (line @ line + 1e-12)
         nearness = np.exp(-0.5 * ((along - np.arange(9)[:, None] / 8) / 0.12) ** 2)
         density = nearness @ weights[pair] + 1e-30
-        profiles = density, density / (nearness @ histogram.counts[pair] + 1e-20)
-        depth = min(p[2:-2].min() / min(p[:3].max(), p[-3:].max()) for p in profiles)
+        depth = density[2:-2].min() / min(density[:3].max(), density[-3:].max())
         if depth > VALLEY or line @ line < 0.5:
             yield a, b
 

@@ -37,18 +37,13 @@ def partitions(
     if not rare_classes:
         return
     damping = counts / (counts + 1e-5 * counts.sum())  # Or a few pixels would weigh as a class.
-    prototypes = start = histogram.k_means(flat**RARE * damping ** (1 - RARE), classes, seed, given)
+    start = histogram.k_means(flat**RARE * damping ** (1 - RARE), classes, seed, given)
     # A thin class is mostly mixed pixels, whose median would drag it towards its neighbour.
     # So here a prototype leaves its start only as far as its class has flat pixels.
-    owner = np.zeros(0)
-    for _ in range(6):
-        before, owner = owner, histogram.owners(prototypes)
-        if np.array_equal(before, owner):
-            break
-        odds = np.square(np.bincount(owner, flat, classes)[:, None] / flat.sum() / FEW_FLAT)
-        medians = _medians(histogram, owner, flat, start, fixed)
-        prototypes = start + odds / (1 + odds) * (medians - start)
-    yield _with_spreads(histogram, owner, prototypes, known)
+    owner = histogram.owners(start)
+    odds = np.square(np.bincount(owner, flat, classes)[:, None] / flat.sum() / FEW_FLAT)
+    way = _medians(histogram, owner, flat, start, fixed) - start
+    yield _with_spreads(histogram, owner, start + odds / (1 + odds) * way, known)
     is_tiny = np.bincount(owner, counts, classes) <= FEW * counts.sum()
     if is_tiny[fixed:].sum() > 1 and (specks := counts * is_tiny[owner]).any():
         # Specks of unequal brightness may be one class.
