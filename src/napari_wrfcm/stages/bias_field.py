@@ -116,18 +116,17 @@ class FlatPixels:
     def _pooled(self, field: BiasField, modes: Array, axes: Array) -> tuple[Array, Array, Array]:
         """Return each class's weight and summed values in each cell, and the summed squares."""
         shift = field.shifts.reshape(len(self.x), -1).take(self.cell, axis=1)
-        corrected, modes = weighted_rows(axes, field.remove(self.x, shift)), modes @ axes.T
-        squares = [
-            np.square(corrected - mode[:, None]).sum(axis=0) for mode in modes.astype(np.float32)
-        ]
-        least = np.minimum.reduce(squares)
-        scores, weight = -np.array(squares), self.weight
+        corrected, weight = field.remove(self.x, shift), self.weight
+        along, points = weighted_rows(axes, corrected), (modes @ axes.T).astype(np.float32)
+        scores = -np.array([np.square(along - point[:, None]).sum(axis=0) for point in points])
         if self.log_prior is not None:  # It decides until the field is known.
-            scores += 2 * np.median(least) * self.log_prior
+            scores -= 2 * np.median(scores.max(axis=0)) * self.log_prior
         owner = strongest(scores)
-        if len(modes) > 1:  # Outliers have no say.
-            limit = max(0.7 * distances(modes).max(), 5 * float(np.sqrt(least).mean()), 1)
-            weight = weight * (least < limit**2)
+        if len(modes) > 1:
+            # Outliers have no say. A pixel may be near a mode along the axes, yet far in shade.
+            misfit = np.square(corrected - np.float32(modes.T).take(owner, axis=1)).sum(axis=0)
+            limit = max(0.7 * distances(modes).max(), 5 * np.sqrt(np.median(misfit)), 1)
+            weight = weight * (misfit < limit**2)
         shape = len(modes), self.terms.shape[1]
         index = owner * np.intp(shape[1]) + self.cell
         counts, *sums = (
