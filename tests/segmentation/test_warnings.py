@@ -74,6 +74,26 @@ def test_a_split_along_the_light_is_named(rng):
     assert evaluate(segment(image, 2, bias_correction=True).labels, discs).sa > 0.98
 
 
+def test_a_shaded_page_is_told_to_correct_the_bias_and_never_to_stop(rng):
+    y, x = np.mgrid[:200, :380]
+    ink = (x % 7 < 2) & (y % 18 < 9) & (y < 130)
+    light = 230 - 150 * np.exp(-x / 110)
+    image = rng.normal(ndimage.gaussian_filter(np.where(ink, 0.3, 1), 0.6) * light, 1)
+    assert "turn bias correction on" in said(image, 2)
+    corrected = segment(image, 2, bias_correction=True)
+    assert evaluate(corrected.labels, ~ink).class_sds.min() > 0.95
+    assert not corrected.warnings
+
+
+def test_a_corner_of_the_ground_that_is_as_bright_as_the_objects_is_named(rng):
+    y, x = np.mgrid[:256, :256]
+    discs = np.hypot(x % 64 - 32, y % 64 - 32) < 22
+    light = 90 * (1 - (x + y) / 400)
+    image = rng.normal(ndimage.gaussian_filter(40 + 70.0 * discs, 1) + light, 2)
+    assert "turn bias correction on" in said(image, 2)
+    assert evaluate(segment(image, 2, bias_correction=True).labels, discs).sa > 0.98
+
+
 def test_wide_objects_with_speckles_are_not_taken_for_uneven_light(rng):
     speckle = ndimage.gaussian_filter(rng.normal(size=X.shape), 1.5)
     objects = ndimage.gaussian_filter(1.0 * (np.hypot(X % 64 - 32, Y % 64 - 32) < 20), 3)

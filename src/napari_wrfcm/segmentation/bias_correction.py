@@ -37,15 +37,26 @@ def overlap_if_corrected(start: Start) -> float:
     Returns 1 if there is none. Following them poorly proves nothing: objects may be speckled.
     """
     prepared, classes = start.prepared, len(start.prototypes)
-    if (edges := _follows_edges(prepared, start.owner)) > CLEAR:
+    # Without a valley, a boundary can follow most edges and still cross a smooth shade.
+    if (edges := _follows_edges(prepared, start.owner)) > CLEAR and not start.without_valley:
         return 1
     marks = _Split.of(prepared.flattened, classes, start.histogram.axes)
-    if marks.ground > GROUND and _follows_edges(prepared, marks.owner) > CLEAR:
+    if marks.ground > GROUND and _follows_edges(prepared, marks.owner) > max(edges, CLEAR):
         return overlap(marks.owner, start.owner)
     if prepared.rough_bias.is_zero:
         return 1
     rival = _best(prepared.roughly_corrected, classes).owner
     return overlap(rival, start.owner) if _follows_edges(prepared, rival) > edges else 1
+
+
+def overlap_if_uncorrected(start: Start, rival: Start) -> float:
+    """Compare a corrected start with the uncorrected one, if that shows patches with clear edges.
+
+    Smooth shade has a high contrast too, since it is flat, but it leaves no valley.
+    """
+    if rival.score.contrast.min() <= start.score.contrast.min() or rival.without_valley:
+        return 1
+    return overlap(start.owner, rival.owner)
 
 
 def _by_classes(prepared: Prepared, modes: Array) -> Prepared:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from napari_wrfcm.segmentation.fit import Candidate
+from napari_wrfcm.segmentation.fit import SAME, Candidate
 from napari_wrfcm.segmentation.sampling import Sample
 
 CLOSE = 0.1  # A runner-up whose score is this near the best might be the right one,
@@ -112,7 +112,7 @@ def _about_score(
             f"Classes {'; '.join(named)} are hardly apart: no clear edge or gap in value divides "
             f"them. If their boundary is wrong, {', or '.join(remedies)}."
         )
-    elif best.bias_overlap < DISAGREES and not best.model.bias_correction:
+    elif best.bias_overlap < SAME and not best.model.bias_correction:
         yield (
             "The classes follow wide patches, and ignore clearer edges. If the patches are uneven "
             "light or stains, turn bias correction on."

@@ -6,7 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wrfcm._arrays import masked_pixels
-from napari_wrfcm.segmentation.bias_correction import bias_corrected, overlap_if_corrected
+from napari_wrfcm.segmentation.bias_correction import (
+    bias_corrected,
+    overlap_if_corrected,
+    overlap_if_uncorrected,
+)
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -72,9 +76,9 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         outlier_fraction=best.modes.outlier_fraction(histogram) * options.outliers,
     )
     is_unaided = not len(search.known.numbers) and search.init is None
-    if is_unaided and uncorrected and uncorrected.score.contrast.min() > best.score.contrast.min():
-        first = first._replace(bias_overlap=overlap(best.owner, uncorrected.owner))
-    elif is_unaided and not uncorrected and not first.weak_pairs:  # Those advise correction anyway.
+    if is_unaided and uncorrected:
+        first = first._replace(bias_overlap=overlap_if_uncorrected(best, uncorrected))
+    elif is_unaided and not first.weak_pairs:  # Those advise correction anyway.
         first = first._replace(bias_overlap=overlap_if_corrected(best))
     rivals = [one for one, _ in others if not one.is_tiny.any()]
     if rivals and rivals[0].score.contrast.min() > NOISE_CONTRAST:
