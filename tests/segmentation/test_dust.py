@@ -62,3 +62,13 @@ def test_sparse_spots_on_a_cloudy_ground_are_a_class_and_are_named(rng):
     result = segment(rng.normal(100 + 20 * ground / ground.std() + 400 * spots, 4), 2)
     np.testing.assert_array_equal(result.labels == 2, spots)
     assert "Class 2 is very small, and may be only dust" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_spots_on_a_mottled_ground_are_a_class(seed):
+    rng = np.random.default_rng(seed)
+    y, x = np.mgrid[:300, :300]
+    spots = np.hypot(x % 150 - 75, y % 150 - 75) < 2.5
+    ground = ndimage.gaussian_filter(rng.normal(size=spots.shape), 1.5)
+    clean = 100 + 10 * ground / ground.std() + ndimage.gaussian_filter(150.0 * spots, 0.8)
+    assert evaluate(segment(rng.normal(clean, 4), 2).labels, spots).class_sds.min() > 0.9

@@ -35,3 +35,9 @@ def test_equal_spreads_give_the_nearest_colour(rng):
 def test_a_remote_class_has_a_boundary_with_the_nearest():
     prototypes = np.c_[[0.0, 5, 10, 1e4]]
     assert labels_of(prototypes.T, prototypes, 0 * prototypes).tolist() == [0, 1, 2, 3]
+
+
+def test_a_class_with_a_near_twin_still_ends_halfway_to_the_next():
+    prototypes = np.array([[0.0], [0.01], [10]])
+    owners = Boundaries.between(prototypes, 0 * prototypes).owners(np.array([[4.0], [6], [9]]))
+    assert (owners == 2).tolist() == [False, True, True]
