@@ -125,7 +125,8 @@ class FlatPixels:
         if len(modes) > 1:
             # Outliers have no say. A pixel may be near a mode along the axes, yet far in shade.
             misfit = np.square(corrected - np.float32(modes.T).take(owner, axis=1)).sum(axis=0)
-            limit = max(0.7 * distances(modes).max(), 5 * np.sqrt(np.median(misfit)), 1)
+            median = np.partition(misfit, len(misfit) // 2)[len(misfit) // 2]
+            limit = max(0.7 * distances(modes).max(), 5 * np.sqrt(median), 1)
             weight = weight * (misfit < limit**2)
         shape = len(modes), self.terms.shape[1]
         index = owner * np.intp(shape[1]) + self.cell
