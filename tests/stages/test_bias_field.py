@@ -45,3 +45,12 @@ def test_restoring_undoes_removing(rng):
     image = rng.normal(SQUARES * (0.9 + Y / 640), 0.3)
     bias, even = corrected(image, [60, 100])
     np.testing.assert_allclose(bias.restore(even[None], bias.on_lattice(POSITIONS))[0], image, 1e-5)
+
+
+def test_a_patch_that_only_the_axes_take_for_another_class_bends_no_field(rng):
+    modes, axes = np.array([[0.0, 8], [100, 0]]), np.diag([0.05, 1])
+    image = modes.T[:, (X >= 40).astype(int)]
+    image[:, np.hypot(Y - 64, X - 88) < 16] = [[90], [8]]
+    x = np.float32(rng.normal(image, 0.3)).reshape(2, -1)
+    flat = FlatPixels.of(x, np.ones_like(x[0]), CELLS, CELLS.index(POSITIONS).ravel())
+    assert np.abs(flat.fit(modes, axes).shifts).max() < 1

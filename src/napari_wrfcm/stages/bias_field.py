@@ -12,7 +12,7 @@ import scipy  # Its submodules load on first use.
 
 from napari_wrfcm._types import Array
 from napari_wrfcm.lattice.cells import Cells
-from napari_wrfcm.lattice.labels import strongest, weighted_rows
+from napari_wrfcm.lattice.labels import from_nearest, strongest, weighted_rows
 from napari_wrfcm.stages.histogram import distances
 from napari_wrfcm.stages.units import column
 
@@ -119,15 +119,15 @@ class FlatPixels:
         corrected, weight = field.remove(self.x, shift), self.weight
         along, points = weighted_rows(axes, corrected), (modes @ axes.T).astype(np.float32)
         scores = -np.array([np.square(along - point[:, None]).sum(axis=0) for point in points])
-        if self.log_prior is not None:  # It decides until the field is known.
-            scores -= 2 * np.median(scores.max(axis=0)) * self.log_prior
         owner = strongest(scores)
         if len(modes) > 1:
             # Outliers have no say. A pixel may be near a mode along the axes, yet far in shade.
-            misfit = np.square(corrected - np.float32(modes.T).take(owner, axis=1)).sum(axis=0)
-            median = np.partition(misfit, len(misfit) // 2)[len(misfit) // 2]
-            limit = max(0.7 * distances(modes).max(), 5 * np.sqrt(median), 1)
-            weight = weight * (misfit < limit**2)
+            modes = modes.astype(np.float32)
+            usual = np.linalg.norm(from_nearest(corrected, modes), axis=0).mean()
+            misfit = np.linalg.norm(corrected - modes.T.take(owner, axis=1), axis=0)
+            weight = weight * (misfit < max(0.7 * distances(modes).max(), 5 * usual, 1))
+        if self.log_prior is not None:  # It decides until the field is known.
+            owner = strongest(scores - 2 * np.median(scores.max(axis=0)) * self.log_prior)
         shape = len(modes), self.terms.shape[1]
         index = owner * np.intp(shape[1]) + self.cell
         counts, *sums = (
