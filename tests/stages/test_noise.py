@@ -18,3 +18,22 @@ def test_noise_below_one_grey_level(rng, grid, halves, sigma):
     image = np.rint(rng.normal(60 + 120 * halves, sigma))
     measured = measure_noise(grid, grid.pack(image[None])).sigma
     assert measured == pytest.approx([image[halves == 0].std()], rel=0.2)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("depth", [1, 2, 3])
+def test_a_clipped_ground_does_not_hide_the_noise(rng, grid, depth, sign):
+    image = np.full((1, 64, 64), -10.0 * depth)
+    image[0, 20:44, 20:44] = 100
+    noise = measure_noise(grid, grid.pack(sign * rng.normal(image, 10).clip(0).round()))
+    assert noise.sigma == pytest.approx([10], rel=0.25)
+
+
+@pytest.mark.parametrize("rate", [0.3, 0.4])
+@pytest.mark.parametrize("ground", [20, 235])
+def test_many_impulses_on_a_dark_or_bright_ground_are_no_gaussian(rng, grid, ground, rate):
+    image = rng.normal(ground, 5, (1, 64, 64))
+    image = np.where(rng.random(image.shape) < rate, rng.uniform(0, 255, image.shape), image)
+    noise = measure_noise(grid, grid.pack(image))
+    assert noise.sigma == pytest.approx([5], rel=0.5)  # The neighbours' median suffers too.
+    assert noise.rate == pytest.approx([rate], abs=0.05)

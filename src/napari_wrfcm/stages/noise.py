@@ -13,6 +13,7 @@ from napari_wrfcm.stages.units import robust_limits
 FEW_VALUES = 8  # An image with no more is a drawing, unless it has specks.
 MOST_SPECKS = 0.005  # of the flat pixels of a clean image
 MIN_RATE = 0.001  # Fewer impulses than this are taken for detail.
+CLIPPED = 0.01  # of the range: a pixel whose neighbours lie so near an end shows too little noise
 MEDIAN_VARIANCE = 1.35  # of the median of n Gaussian values, times n
 
 
@@ -60,7 +61,8 @@ def _measure(
     upward = median < (low + high) / 2 + 1e-4 * span
     deviation = (x - median) * (np.float32(2) * upward - 1)
     room = upward * (high - median) + ~upward * (median - low)
-    ranked = _dequantized(np.sort(deviation), np.sort(x), span)
+    unclipped = deviation.compress(room < (1 - CLIPPED) * span)
+    ranked = _dequantized(np.sort(unclipped if len(unclipped) > 200 else deviation), x, span)
     # An impulse strikes whatever its neighbours are, but detail is absent where they agree.
     flat = spread <= np.partition(spread, len(x) // 4)[len(x) // 4] + 1e-5 * span
     flat_deviation, flat_room = deviation.compress(flat), room.compress(flat)
@@ -68,15 +70,16 @@ def _measure(
     extreme = flat_deviation >= flat_room - 1e-4 * span
 
     width = uniform_rate = extreme_rate = 0.0
-    for _ in range(4):
+    # Begin narrow: on a dark ground, many impulses would pass for one wide Gaussian.
+    for widest in (span / 5, *[np.inf] * 4):
         gaussian = 1 - uniform_rate - extreme_rate
         # The distance between two quantiles, since impulses shift the median towards the middle.
         quantiles = []
         for deviations in (0, 1):
             beyond = gaussian * _tail(deviations) + extreme_rate / 2
             beyond += uniform_rate * np.maximum(typical_room - deviations * width, 0).mean() / span
-            quantiles.append(float(ranked[int((1 - beyond) * (len(x) - 1))]))
-        width = quantiles[1] - quantiles[0]
+            quantiles.append(float(ranked[int((1 - beyond) * (len(ranked) - 1))]))
+        width = min(quantiles[1] - quantiles[0], widest)
 
         threshold = float(np.clip(3.5 * width, 0.1001 * span, 0.5501 * span))
         at_end = np.array([_tail(z) for z in (typical_room / max(width, 1e-9)).tolist()])
@@ -85,21 +88,18 @@ def _measure(
         struck = (flat_deviation > threshold) & ~extreme
         uniform_rate = min(_excess(struck, gaussian * past.mean()) / reachable, 0.6)
         extreme_rate = min(2 * _excess(extreme, gaussian * at_end.mean()), 0.7 - uniform_rate)
-        if uniform_rate + extreme_rate < MIN_RATE:
+        if uniform_rate + extreme_rate < MIN_RATE and width < widest:
             return width, 0, 0
     return width, uniform_rate + extreme_rate, extreme_rate
 
 
 def _dequantized(deviations: Array, values: Array, span: float) -> Array:
-    """Spread equal deviations over one grey level, or noise below that would measure 0 or 1.
-
-    Both arrays are sorted.
-    """
-    steps = np.diff(values)
+    """Spread sorted deviations over one grey level, or noise below that would measure 0 or 1."""
+    steps = np.diff(np.sort(values))
     grey_level = steps.min(where=steps > 0, initial=span)
     if not 1e-4 * span < grey_level < span / FEW_VALUES:
         return deviations
-    sawtooth = np.resize(np.linspace(-0.5, 0.5, 101, dtype=np.float32), len(values))
+    sawtooth = np.resize(np.linspace(-0.5, 0.5, 101, dtype=np.float32), len(deviations))
     return np.sort(deviations + grey_level * sawtooth)
 
 
