@@ -1,4 +1,4 @@
-"""How likely each value is under each flat class: a clipped Gaussian, plus impulses."""
+"""How likely each value is under a flat class: a clipped Gaussian, reshaped, plus impulses."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -102,4 +102,9 @@ def _fit(
             mean = (mean + (genuine * deviation).sum(axis=1)[:, None] / size).clip(0, BINS - 1)
         pooled = scatter.sum() / size.sum()
         width = np.sqrt((scatter + PRIOR_PIXELS * pooled) / (size + PRIOR_PIXELS)).clip(0.25)
-    return gaussian + impulses, mean[:, 0]
+    # Speckle and photon counts are skewed, and their tails would pass for specks of another class.
+    seen, expected = (
+        scipy.ndimage.gaussian_filter1d(one, 0.3 * width.min(), mode="constant") + 0.2
+        for one in (genuine, gaussian * cumulative[:, -1:])
+    )
+    return gaussian * seen / expected + impulses, mean[:, 0]
