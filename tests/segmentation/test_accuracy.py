@@ -86,7 +86,13 @@ def test_rare_class(levels):
 
 @pytest.mark.parametrize(
     ("width", "noise", "least"),
-    [(1, {"gaussian": 15}, 0.99), (2, {"gaussian": 30}, 0.98), (2, MIXED, 0.85), (3, MIXED, 0.93)],
+    [
+        (1, {"gaussian": 15}, 0.99),
+        (1, {"gaussian": 10, "impulse": 0.05}, 0.8),
+        (2, {"gaussian": 30}, 0.98),
+        (2, MIXED, 0.85),
+        (3, MIXED, 0.93),
+    ],
 )
 def test_thin_lines(width, noise, least):
     assert worst_dice(add_noise(paint(lines(width), 60, 190), **noise), lines(width)) > least

@@ -34,6 +34,14 @@ def test_an_impulse_goes_and_the_noise_stays(rng, grid, noise_of):
     assert np.median(np.abs(repaired - image)) < 0.02
 
 
+def test_a_line_one_pixel_wide_is_no_impulse(rng, grid, noise_of):
+    lines = np.eye(64, dtype=bool)
+    lines[40], lines[[0, -1]], lines[:, [0, -1]] = True, False, False
+    image = rng.normal(20 * lines)[None]
+    repaired = grid.unpack(remove_impulses(grid, grid.pack(image), noise_of(rate=0.02)))
+    assert np.mean(repaired[0, lines] > 15) > 0.9
+
+
 def test_remote_pixels_are_few_and_come_with_their_rims(rng, grid):
     image = rng.normal(size=(2, 64, 64))
     assert not remote_pixels(grid, grid.pack(image)).size

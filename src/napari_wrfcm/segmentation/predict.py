@@ -119,7 +119,8 @@ def _denoised(adapted: Adapted, problem: Problem, estimate: Array) -> Array:
     """Average the pixels that the estimate shows to be alike."""
     grid, options = problem.grid, adapted.options
     repaired = remove_impulses(grid, problem.x, adapted.preparation.noise)
-    denoised = smooth(grid, repaired, estimate, options.passes or 0)
+    guide = estimate.clip(repaired - 2, repaired + 2)  # WRFCM rejects thin lines with the impulses.
+    denoised = smooth(grid, repaired, guide, options.passes or 0)
     if options.blend is not None and options.blend < 1:
         denoised = denoised - np.float32(1 - options.blend) * (denoised - repaired)
     return denoised

@@ -16,6 +16,7 @@ from napari_wrfcm.stages.noise import Noise
 from napari_wrfcm.stages.units import MIN_SIGMA, WHITE
 
 FEW = 0.0025  # of the pixels: so many may be only dust
+LINE = 0.03  # the prior odds that a pixel lies on a thin line
 
 
 def repair_hot_pixels(grid: Grid, x: Array) -> Array:
@@ -61,10 +62,29 @@ def remove_impulses(grid: Grid, x: Array, noise: Noise) -> Array:
     sigma = np.maximum(sigma, MIN_SIGMA * span)
     extreme = np.abs(x - (low + high) / 2) >= 0.4999 * span
     impulse = rate * sigma / span + extreme * extreme_rate / 2
-    repaired = x
-    for width in (1.5, 1.25):  # The second round judges by neighbours that are repaired already.
-        median = grid.ring.median(repaired)
+    median = grid.ring.median(x)
+    # A line may have any value. Two neighbours share it, which impulses do only by chance.
+    odds = (1 - rate) / (2 * math.sqrt(math.pi) * impulse + 1e-9)
+    pairs = _like_pairs(grid, x / sigma, where=np.abs(x - median) > 3 * sigma)
+    on_line = LINE * sigma / span * odds**2 * pairs
+
+    def repaired(median: Array, width: float) -> Array:
         square = np.minimum(np.square((x - median) / (width * sigma)), 100)
-        genuine = (1 - rate) / (width * math.sqrt(2 * math.pi)) * np.exp(-square / 2)
-        repaired = median + (x - median) * (genuine / (genuine + impulse))
-    return repaired
+        genuine = (1 - rate) * (np.exp(-square / 2) / (width * math.sqrt(2 * math.pi)) + on_line)
+        return np.asarray(median + (x - median) * (genuine / (genuine + impulse)))
+
+    # The second round judges by neighbours that are repaired already.
+    return repaired(grid.ring.median(repaired(median, 1.5)), 1.25)
+
+
+def _like_pairs(grid: Grid, x: Array, where: Array) -> Array:
+    """Return the share of the pairs of neighbours that have a pixel's value, within the noise."""
+    (rows, pixels), offsets = np.nonzero(where), grid.ring.offsets
+    singles, pairs = np.zeros((2, len(pixels)), np.float32)
+    for there in (pixels + offset for offset in offsets):
+        square = np.minimum(np.square(x[rows, there] - x[rows, pixels]), 100)
+        alike = grid.inside[there] * np.exp(-square / 4)
+        singles, pairs = singles + alike, pairs + alike * singles
+    shares = np.zeros_like(x)
+    shares[rows, pixels] = pairs / max(math.comb(len(offsets), 2), 1)
+    return shares

@@ -1,0 +1,36 @@
+"""Noise that is not the same Gaussian everywhere."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_wrfcm import add_noise, evaluate, segment
+
+
+def smooth_field(rng, width):
+    field = ndimage.gaussian_filter(rng.normal(size=(256, 256)), width)
+    return (field - field.mean()) / field.std()
+
+
+def worst_dice(image, truth, **options):
+    return evaluate(segment(image, truth.max(), **options).labels, truth).class_sds.min()
+
+
+def test_fibres_in_speckle(rng):
+    truth = 1 + (np.abs(smooth_field(rng, 8)) > 0.2)
+    image = np.array([0, 1, 3.5])[truth] * rng.gamma(2, 0.5, truth.shape)
+    assert worst_dice(image, truth) > 0.65
+
+
+def test_a_channel_of_few_photons_does_not_outweigh_the_others(rng):
+    truth = 1 + np.argmax([smooth_field(rng, 9) for _ in range(3)], axis=0)
+    rates = np.array([[0.1, 0.1, 0.03], [1.5, 0.8, 0], [2, 2.3, 0.4]])
+    assert worst_dice(rng.poisson(rates[truth - 1]), truth, channel_axis=-1) > 0.93
+
+
+@pytest.mark.parametrize(("sigma", "impulse"), [(25, 0.02), (8, 0.1), (25, 0.1)])
+def test_fine_writing_outlasts_impulses(rng, sigma, impulse):
+    rows = np.sin(np.arange(256) / 5)[:, None] > 0
+    truth = 2 - ((np.abs(smooth_field(rng, 4)) < 0.2) & rows)
+    image = add_noise(np.uint8([0, 50, 200])[truth], gaussian=sigma, impulse=impulse)
+    assert worst_dice(image, truth) > 0.85
