@@ -13,11 +13,18 @@ def test_edges_do_not_count_as_noise(rng, grid, halves, rate):
     assert noise.rate == pytest.approx([rate], abs=0.04)
 
 
+@pytest.mark.parametrize("step", [3, 120])
 @pytest.mark.parametrize("sigma", [0.3, 0.4, 0.7, 1.2])
-def test_noise_below_one_grey_level(rng, grid, halves, sigma):
-    image = np.rint(rng.normal(60 + 120 * halves, sigma))
+def test_noise_below_one_grey_level(rng, grid, halves, sigma, step):
+    image = np.rint(rng.normal(60 + step * halves, sigma))
     measured = measure_noise(grid, grid.pack(image[None])).sigma
     assert measured == pytest.approx([image[halves == 0].std()], rel=0.2)
+
+
+def test_salt_and_pepper_on_a_drawing_are_not_rounded_noise(rng, grid):
+    image = np.tile(85.0 * (np.arange(64) // 16), (1, 64, 1))
+    image = np.where(rng.random(image.shape) < 0.1, rng.choice([0, 255], image.shape), image)
+    assert measure_noise(grid, grid.pack(image)).sigma == [0]
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -97,7 +97,10 @@ def _dequantized(deviations: Array, values: Array, span: float) -> Array:
     """Spread sorted deviations over one grey level, or noise below that would measure 0 or 1."""
     steps = np.diff(np.sort(values))
     grey_level = steps.min(where=steps > 0, initial=span)
-    if not 1e-4 * span < grey_level < span / FEW_VALUES:
+    # Among few values, noise leads to the next one, and an impulse to any.
+    jumps = np.count_nonzero(np.abs(deviations) > 1.01 * grey_level)
+    coarsest = 0.9 * span if 5 * jumps < np.count_nonzero(deviations) else span / FEW_VALUES
+    if not 1e-4 * span < grey_level < coarsest:
         return deviations
     sawtooth = np.resize(np.linspace(-0.5, 0.5, 101, dtype=np.float32), len(deviations))
     return np.sort(deviations + grey_level * sawtooth)
