@@ -34,3 +34,25 @@ def test_fine_writing_outlasts_impulses(rng, sigma, impulse):
     truth = 2 - ((np.abs(smooth_field(rng, 4)) < 0.2) & rows)
     image = add_noise(np.uint8([0, 50, 200])[truth], gaussian=sigma, impulse=impulse)
     assert worst_dice(image, truth) > 0.85
+
+
+def three_regions(rng, width):
+    truth = 1 + np.argmax([smooth_field(rng, width) for _ in range(3)], axis=0)
+    return ndimage.gaussian_filter(60.0 * truth, 1), truth
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_noise_of_a_dark_class_is_no_writing_on_a_stain(seed):
+    rng = np.random.default_rng(seed)
+    clean, truth = three_regions(rng, 8)
+    image = np.log(rng.normal(clean - 30, 15).clip(1))
+    assert worst_dice(image, truth, bias_correction=True) > 0.9
+    assert not any("bias" in warning for warning in segment(image, 3).warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_regions_of_an_enlarged_noisy_image_are_no_bias_field(seed):
+    rng = np.random.default_rng(seed)
+    clean, truth = (one[:130, :130] for one in three_regions(rng, 14))
+    image, truth = ndimage.zoom(rng.normal(clean, 9), 3), ndimage.zoom(truth, 3, order=0)
+    assert worst_dice(image, truth, bias_correction=True) > 0.9

@@ -10,7 +10,7 @@ from napari_wrfcm.lattice.labels import nearest, strongest
 from napari_wrfcm.methods.base import Problem
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
-from napari_wrfcm.segmentation.bias_correction import bias_corrected
+from napari_wrfcm.segmentation.bias_correction import bias_corrected, roughly_corrected
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.preparation import Preparation
@@ -121,7 +121,7 @@ def adapt(
     axes = classes.axes
     if bias_correction:
         progress("Fitting the bias field", 0)
-        rough = prepared.roughly_corrected.histogram(axes)
+        rough = roughly_corrected(prepared, len(labels)).histogram(axes)
         modes = _at_exposure(model, classes, rough, calibration).modes
         prepared = bias_corrected(prepared, modes.values)
         classes = _at_exposure(model, classes, prepared.histogram(axes), calibration)

@@ -22,6 +22,7 @@ from napari_wrfcm.stages.partitions import overlap
 
 GROUND = 0.9  # of the flat pixels: a class with fewer is no ground
 MARKS = 0.45  # the least correlation of their boundaries with the image's slope
+SPECKS = 0.3  # the most coherence of marks that are only the noise of an absorbed class
 CLEAR = 0.65  # and that from which a split is trusted
 
 
@@ -29,6 +30,18 @@ def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
     if prepared.once(("ground", len(modes)), lambda: _has_one_ground(prepared, len(modes))):
         return prepared.flattened
     return _by_classes(prepared, modes)
+
+
+def roughly_corrected(prepared: Prepared, classes: int) -> Prepared:
+    """Remove the rough field, unless it absorbs objects, as where noise hides their edges."""
+
+    def absorbs() -> bool:
+        before, after = _best(prepared, classes), _best(prepared.without_rough_bias, classes)
+        return len(after.without_valley) > len(before.without_valley) or _is_clearer(before, after)
+
+    if prepared.rough_bias.is_zero or prepared.once(("absorbs", classes), absorbs):
+        return prepared
+    return prepared.without_rough_bias
 
 
 def overlap_if_corrected(start: Start) -> float:
@@ -41,27 +54,29 @@ def overlap_if_corrected(start: Start) -> float:
     if (edges := _follows_edges(prepared, start.owner)) > CLEAR and not start.without_valley:
         return 1
     marks = _Split.of(prepared.flattened, classes, start.histogram.axes)
-    if marks.ground > GROUND and _follows_edges(prepared, marks.owner) > max(edges, CLEAR):
+    are_clear = marks.ground > GROUND and _follows_edges(prepared, marks.owner) > max(edges, CLEAR)
+    if are_clear and _has_one_ground(prepared, classes):
         return overlap(marks.owner, start.owner)
-    if prepared.rough_bias.is_zero:
+    if (rough := roughly_corrected(prepared, classes)) is prepared:
         return 1
-    rival = _best(prepared.roughly_corrected, classes).owner
+    rival = _best(rough, classes).owner
     return overlap(rival, start.owner) if _follows_edges(prepared, rival) > edges else 1
 
 
 def overlap_if_uncorrected(start: Start, rival: Start) -> float:
-    """Compare a corrected start with the uncorrected one, if that shows patches with clear edges.
+    """Compare a corrected start with the uncorrected one, if that has patches with clear edges."""
+    return overlap(start.owner, rival.owner) if _is_clearer(rival, start) else 1
 
-    Smooth shade has a high contrast too, since it is flat, but it leaves no valley.
-    """
-    if rival.score.contrast.min() <= start.score.contrast.min() or rival.without_valley:
-        return 1
-    return overlap(start.owner, rival.owner)
+
+def _is_clearer(one: Start, other: Start) -> bool:
+    """Smooth shade has a high contrast too, since it is flat, but it leaves no valley."""
+    return one.score.contrast.min() > other.score.contrast.min() and not one.without_valley
 
 
 def _by_classes(prepared: Prepared, modes: Array) -> Prepared:
     axes = prepared.discriminants(len(modes))  # A model's own may hold only once the field is gone.
-    return prepared.without(prepared.flat_pixels.fit(modes, axes, prepared.rough_bias.shifts))
+    rough = roughly_corrected(prepared, len(modes)).preparation.bias
+    return prepared.without(prepared.flat_pixels.fit(modes, axes, rough.shifts if rough else None))
 
 
 def _has_one_ground(prepared: Prepared, classes: int) -> bool:
@@ -70,11 +85,13 @@ def _has_one_ground(prepared: Prepared, classes: int) -> bool:
     if single.ground <= GROUND:
         return False
     # The halo of an absorbed object follows its edges too, but seldom in both of these splits.
-    owners = single.owner, _best(flattened, classes).owner
-    edges = min(_follows_edges(prepared, owner) for owner in owners)
-    if edges <= MARKS:
+    best = _best(flattened, classes)
+    edges = min(_follows_edges(prepared, owner) for owner in (single.owner, best.owner))
+    if edges <= MARKS or best.score.coherence.min() <= SPECKS:
         return False
-    corrected = _by_classes(prepared, _best(prepared.roughly_corrected, classes).modes.values)
+    corrected = _by_classes(
+        prepared, _best(roughly_corrected(prepared, classes), classes).modes.values
+    )
     usual = _Split.of(corrected, classes, axes)
     if edges * single.gap / usual.gap <= MARKS or single.scatter >= usual.scatter:
         return False

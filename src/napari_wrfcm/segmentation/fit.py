@@ -10,6 +10,7 @@ from napari_wrfcm.segmentation.bias_correction import (
     bias_corrected,
     overlap_if_corrected,
     overlap_if_uncorrected,
+    roughly_corrected,
 )
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
@@ -52,8 +53,8 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
     search, uncorrected = Search.of(request, prepared), None
     if request.bias_correction:
         uncorrected = rough = _best_unaided(search, options)
-        if not prepared.rough_bias.is_zero:
-            rough = _best_unaided(Search.of(request, prepared.roughly_corrected, search), options)
+        if (corrected := roughly_corrected(prepared, len(rough.prototypes))) is not prepared:
+            rough = _best_unaided(Search.of(request, corrected, search), options)
         search = Search.of(request, bias_corrected(prepared, rough.modes.values), like=search)
     given = search.padding_label, options, request.bias_correction
     if search.is_wholly_painted and options.may_use_texture:

@@ -134,7 +134,7 @@ class Prepared:
         return self.without(flat.fit(flat.x.mean(axis=1)[None]))
 
     @cached_property
-    def roughly_corrected(self) -> Self:
+    def without_rough_bias(self) -> Self:
         return self.without(self.rough_bias)
 
     @cached_property
