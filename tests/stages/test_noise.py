@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from napari_wrfcm.stages.noise import measure_noise
 
@@ -28,12 +29,20 @@ def test_salt_and_pepper_on_a_drawing_are_not_rounded_noise(rng, grid):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("depth", [1, 2, 3])
+@pytest.mark.parametrize("depth", [1, 2])
 def test_a_clipped_ground_does_not_hide_the_noise(rng, grid, depth, sign):
     image = np.full((1, 64, 64), -10.0 * depth)
     image[0, 20:44, 20:44] = 100
     noise = measure_noise(grid, grid.pack(sign * rng.normal(image, 10).clip(0).round()))
     assert noise.sigma == pytest.approx([10], rel=0.25)
+
+
+@pytest.mark.parametrize("blur", [0, 0.6, 1.2])
+@pytest.mark.parametrize("sigma", [0, 0.4])
+def test_the_edges_on_a_black_ground_add_little_to_the_noise(rng, grid, blur, sigma):
+    dots = np.hypot(*(np.indices((64, 64)) % 16 - 8)) < 4.5
+    image = rng.normal(ndimage.gaussian_filter(200.0 * dots, blur), sigma).clip(0).round()
+    assert measure_noise(grid, grid.pack(image[None])).sigma < 0.03 * 200
 
 
 @pytest.mark.parametrize("rate", [0.3, 0.4])

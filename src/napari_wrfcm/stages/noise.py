@@ -13,7 +13,7 @@ from napari_wrfcm.stages.units import robust_limits
 FEW_VALUES = 8  # An image with no more is a drawing, unless it has specks.
 MOST_SPECKS = 0.005  # of the flat pixels of a clean image
 MIN_RATE = 0.001  # Fewer impulses than this are taken for detail.
-CLIPPED = 0.01  # of the range: a pixel whose neighbours lie so near an end shows too little noise
+CLIPPED = 0.01  # of the range: a pixel whose neighbours lie so near an end may be clipped
 MEDIAN_VARIANCE = 1.35  # of the median of n Gaussian values, times n
 
 
@@ -61,11 +61,11 @@ def _measure(
     upward = median < (low + high) / 2 + 1e-4 * span
     deviation = (x - median) * (np.float32(2) * upward - 1)
     room = upward * (high - median) + ~upward * (median - low)
-    unclipped = deviation.compress(room < (1 - CLIPPED) * span)
-    ranked = _dequantized(np.sort(unclipped if len(unclipped) > 200 else deviation), x, span)
     # An impulse strikes whatever its neighbours are, but detail is absent where they agree.
     flat = spread <= np.partition(spread, len(x) // 4)[len(x) // 4] + 1e-5 * span
     flat_deviation, flat_room = deviation.compress(flat), room.compress(flat)
+    unclipped = _unclipped(deviation, flat_deviation, room, span)
+    ranked = _dequantized(np.sort(unclipped), x, span)
     typical_room = np.sort(flat_room)[np.linspace(0, len(flat_room) - 1, 64).astype(int)]
     extreme = flat_deviation >= flat_room - 1e-4 * span
 
@@ -91,6 +91,19 @@ def _measure(
         if uniform_rate + extreme_rate < MIN_RATE and width < widest:
             return width, 0, 0
     return width, uniform_rate + extreme_rate, extreme_rate
+
+
+def _unclipped(deviation: Array, flat_deviation: Array, room: Array, span: float) -> Array:
+    """Leave out a ground that may be clipped, where the noise shows as specks at most.
+
+    Strong noise would leave high specks. Without any, the rest is only the edges of a clean image.
+    """
+    is_clipped = room > (1 - CLIPPED) * span
+    if not 200 < np.count_nonzero(is_clipped) < len(deviation) - 200:
+        return deviation
+    rest, specks = deviation.compress(~is_clipped), flat_deviation.compress(flat_deviation > 0)
+    most = max(4 * specks.sum() / (len(specks) + 20), 0.025 * span)
+    return rest if np.abs(rest).mean() < most else deviation
 
 
 def _dequantized(deviations: Array, values: Array, span: float) -> Array:
