@@ -1,7 +1,7 @@
 """Measure what belongs to one image under a model: its bias field, its gain and its parameters."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class Clustered(NamedTuple):
 
     problem: Problem
     memberships: Array
-    estimate: Array  # x - r
+    residual: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,7 +189,7 @@ def adapt(
         diagnostics=Diagnostics(objective, change, bool(converged), shares, unlike, lost),
         halo=halo,
     )
-    return adapted, Clustered(problem, step.memberships, x - step.residual)
+    return adapted, Clustered(problem, step.memberships, cast(Array, step.residual))
 
 
 def _at_exposure(

@@ -1,6 +1,6 @@
 """Apply a model to any part of an image."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy  # Its submodules load on first use.
@@ -49,15 +49,15 @@ def predict(
     model: ClassModel, adapted: Adapted, tile: Scene, clustered: Clustered, prior_weight: float
 ) -> Prediction:
     """Label pixels by their values. ``tile`` has been read, with its halo."""
-    classes, options, (problem, u, estimate) = adapted.classes, adapted.options, clustered
+    classes, options, (problem, u, residual) = adapted.classes, adapted.options, clustered
     grid, prior = problem.grid, prior_of(problem.grid, tile, classes.labels, prior_weight)
     if not options.refine:
-        return Prediction(grid, weighted_by_prior(u, prior), estimate)
+        return Prediction(grid, weighted_by_prior(u, prior), problem.x - residual)
     if adapted.potts:
         u = adapted.potts.relabel(problem, u, prior)
         return Prediction(grid, u, weighted_rows(classes.prototypes.T, u))
 
-    denoised = _denoised(adapted, problem, estimate)
+    denoised = _denoised(adapted, problem, problem.x - residual)
     along, prototypes = weighted_rows(classes.axes, denoised), classes.prototypes @ classes.axes.T
     u = Boundaries.between(prototypes, classes.spreads).memberships(grid, along, options.m)
     unmix(grid, along, u, prototypes, model.each("is_thick")[classes.labels - 1])
@@ -92,8 +92,9 @@ def described(
         inputs = image, settings, adapted.classes.gain
         return cache.get(inputs, lambda: described(space, adapted, tile, core), tile.channels.size)
     reach = np.maximum(dilations(tile.spacing, space.levels - 1), adapted.method.reach)
-    problem, _, estimate = cluster(adapted, tile, reach, silent)
-    grid, denoised = problem.grid, _denoised(adapted, problem, estimate)
+    problem, _, residual = cluster(adapted, tile, reach, silent)
+    grid, estimate = problem.grid, problem.x - residual
+    denoised = _denoised(adapted, problem, estimate)
     core = with_margins(core, tile.halos(PASSES), tile.shape)
     is_described = np.zeros((1, grid.size), bool)
     grid.unpack(is_described)[0][core] = grid.mask[core]
@@ -112,7 +113,7 @@ def cluster(adapted: Adapted, tile: Scene, reach: int | Array, progress: Progres
     x = reject_outliers(grid, x, adapted.prototypes, adapted.outlier_threshold)
     problem = adapted.preparation.problem(grid, x, adapted.prototypes)
     u, _, residual, *_ = adapted.method.solve(problem, progress).last
-    return Clustered(problem, u, x - residual)
+    return Clustered(problem, u, cast(Array, residual))
 
 
 def _denoised(adapted: Adapted, problem: Problem, estimate: Array) -> Array:

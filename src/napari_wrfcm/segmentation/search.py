@@ -58,7 +58,7 @@ class Search:
         if padding:
             given = np.vstack([known.prototypes, *([] if init is None else [init])])
             value = calibration.from_image(padding.value)
-            named = (np.abs(given - value) <= 1e-4 + 1e-6 * np.abs(value)).all(axis=1)
+            named = np.isclose(given, value, rtol=1e-6, atol=1e-4).all(axis=1)
             if named[: len(known.numbers)].any():
                 label = int(known.numbers[named.argmax()])
                 known = known.part(known.numbers != label)

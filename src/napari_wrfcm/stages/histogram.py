@@ -81,8 +81,6 @@ class Histogram:
 
     def in_channels(self, prototypes: Array, owner: Array) -> Array:
         """Return ``(classes, channels)``. What the axes do not show is each class's mean."""
-        if self.axes.size == 1:
-            return np.asarray(prototypes / self.axes)
         members = (owner == np.arange(len(prototypes))[:, None]) * self.counts + 1e-30
         means = members @ self.values / members.sum(axis=1, keepdims=True)
         return np.asarray(means + (prototypes - means @ self.axes.T) @ np.linalg.pinv(self.axes).T)

@@ -37,12 +37,11 @@ class Modes(NamedTuple):
 
     def distances(self, histogram: Histogram) -> Array:
         """Return how far each bin is from each mode."""
-        offsets = (histogram.values - one for one in self.values)
-        return np.sqrt([np.einsum("bl,bl->b", offset, offset) for offset in offsets])
+        return np.array([np.linalg.norm(histogram.values - one, axis=1) for one in self.values])
 
     def outlier_fraction(self, histogram: Histogram) -> float:
         is_outlier = self.distances(histogram).min(axis=0) > self.outlier_threshold
-        return float(histogram.counts[is_outlier].sum() / histogram.counts.sum())
+        return float(np.average(is_outlier, weights=histogram.counts))
 
     def unlike_share(self, histogram: Histogram) -> float:
         """Return the share of an image's flat pixels that is unlike every class.

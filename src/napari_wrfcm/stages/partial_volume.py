@@ -78,5 +78,5 @@ def _mean(values: Array) -> float:
 
 
 def _is_pure(grid: Grid, x: Array, owner: Array, prototypes: Array) -> Array:
-    slope = np.sqrt(np.square(grid.ring.range(x)).sum(axis=0))
+    slope = np.linalg.norm(grid.ring.range(x), axis=0)
     return np.asarray(slope < np.float32(PURE * gaps(prototypes)).take(owner))

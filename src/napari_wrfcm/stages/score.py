@@ -30,7 +30,7 @@ class Score(NamedTuple):
         # A soft minimum: where two starts share their weakest boundary, the others decide.
         contrast = -np.log(np.exp(-4 * self.contrast).mean()) / 4
         # A small class is mostly boundary, so its coherence counts for less.
-        coherence = self.coherence @ self.sizes**0.5 / (self.sizes**0.5).sum()
+        coherence = np.average(self.coherence, weights=np.sqrt(self.sizes))
         return float(contrast + 2 * coherence + self.compactness)
 
 
