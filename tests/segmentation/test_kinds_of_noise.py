@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 from napari_wrfcm import add_noise, evaluate, segment
+from napari_wrfcm.phantoms import flat_phantom
 
 
 def smooth_field(rng, width):
@@ -20,6 +21,12 @@ def test_fibres_in_speckle(rng):
     truth = 1 + (np.abs(smooth_field(rng, 8)) > 0.2)
     image = np.array([0, 1, 3.5])[truth] * rng.gamma(2, 0.5, truth.shape)
     assert worst_dice(image, truth) > 0.65
+
+
+def test_wrong_labels_among_close_classes_are_not_learnt_as_skew():
+    clean, truth = flat_phantom(6, rng=2)
+    image = add_noise(clean, poisson=True, gaussian=30, impulse=0.2, rng=2)
+    assert evaluate(segment(image, 6).labels, truth).sa > 0.986
 
 
 def test_a_channel_of_few_photons_does_not_outweigh_the_others(rng):

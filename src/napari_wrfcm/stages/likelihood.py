@@ -10,6 +10,7 @@ from napari_wrfcm._types import Array
 from napari_wrfcm.stages.noise import Noise
 
 BINS = 256
+MISLABELLED = 0.005  # the misfit of a Gaussian that wrong labels alone can cause
 PRIOR_PIXELS = 50  # A class much smaller than this takes the pooled width of the noise.
 
 
@@ -107,4 +108,6 @@ def _fit(
         scipy.ndimage.gaussian_filter1d(one, 0.3 * width.min(), mode="constant") + 0.2
         for one in (genuine, gaussian * cumulative[:, -1:])
     )
-    return gaussian * seen / expected + impulses, mean[:, 0]
+    misfit = np.square(np.sqrt(seen) - np.sqrt(expected)).sum() / counts.sum()
+    trust = misfit**2 / (misfit**2 + MISLABELLED**2)
+    return gaussian * (seen / expected) ** trust + impulses, mean[:, 0]
