@@ -22,8 +22,8 @@ from napari_wrfcm.stages.partitions import overlap
 
 GROUND = 0.9  # of the flat pixels: a class with fewer is no ground
 MARKS = 0.45  # the least correlation of their boundaries with the image's slope
-SPECKS = 0.3  # the most coherence of marks that are only the noise of an absorbed class
 CLEAR = 0.65  # and that from which a split is trusted
+SPECKS = 0.3  # the most coherence of marks that are only the noise of an absorbed class
 
 
 def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
@@ -89,9 +89,8 @@ def _has_one_ground(prepared: Prepared, classes: int) -> bool:
     edges = min(_follows_edges(prepared, owner) for owner in (single.owner, best.owner))
     if edges <= MARKS or best.score.coherence.min() <= SPECKS:
         return False
-    corrected = _by_classes(
-        prepared, _best(roughly_corrected(prepared, classes), classes).modes.values
-    )
+    modes = _best(roughly_corrected(prepared, classes), classes).modes
+    corrected = _by_classes(prepared, modes.values)
     usual = _Split.of(corrected, classes, axes)
     if edges * single.gap / usual.gap <= MARKS or single.scatter >= usual.scatter:
         return False
