@@ -104,8 +104,9 @@ def _fit(
         pooled = scatter.sum() / size.sum()
         width = np.sqrt((scatter + PRIOR_PIXELS * pooled) / (size + PRIOR_PIXELS)).clip(0.25)
     # Speckle and photon counts are skewed, and their tails would pass for specks of another class.
-    seen, expected = (
-        scipy.ndimage.gaussian_filter1d(one, 0.3 * width.min(), mode="constant") + 0.2
+    bell = np.exp(-0.5 * (np.arange(-100, 101) / (0.3 * width.min())) ** 2)
+    seen, expected = (  # scipy.ndimage is slow to import.
+        np.apply_along_axis(np.convolve, 1, one, bell / bell.sum(), "same") + 0.2
         for one in (genuine, gaussian * cumulative[:, -1:])
     )
     misfit = np.square(np.sqrt(seen) - np.sqrt(expected)).sum() / counts.sum()
