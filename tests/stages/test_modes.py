@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_wrfcm.stages.modes import Modes, count_modes, rough_gain, without_valley
+from napari_wrfcm.stages.modes import Modes, count_modes, without_valley
 
 STRIPES = np.tile(np.arange(64), (64, 1))
 TWO = Modes(np.c_[[0.0, 20]], np.c_[[0.3, 0.3]])
@@ -27,8 +27,3 @@ def test_outliers_are_farther_than_the_classes_are_apart(rng, halves, histogram_
     image = rng.normal(20.0 * halves)
     image[:2], image[-2:] = 35, 60
     assert TWO.outlier_fraction(histogram_of(image)) == 2 / 64
-
-
-def test_the_gain_is_found(rng, halves, histogram_of):
-    histogram, modes = histogram_of(rng.normal(30 + 60 * halves)), np.array([[10, 30]])
-    assert rough_gain(histogram, lambda gains: modes[..., None] * gains) == pytest.approx(3, 0.03)

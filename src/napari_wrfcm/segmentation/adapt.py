@@ -1,66 +1,31 @@
 """Measure what belongs to one image under a model: its bias field, its gain and its parameters."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from napari_wrfcm._types import Array, Progress
 from napari_wrfcm.lattice.labels import nearest, strongest
-from napari_wrfcm.methods.base import Problem
+from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
 from napari_wrfcm.segmentation.bias_correction import bias_corrected, roughly_corrected
 from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.exposure import Classes, Exposure, at_exposure
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.preparation import Preparation
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.stages import partial_volume
-from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.edges import has_mixed_edges, leaves_only_noise
-from napari_wrfcm.stages.histogram import Histogram, gaps
-from napari_wrfcm.stages.modes import Modes, rough_gain
+from napari_wrfcm.stages.histogram import gaps
 from napari_wrfcm.stages.outliers import reject_outliers
 from napari_wrfcm.stages.potts import Potts
 from napari_wrfcm.stages.smoothing import measure_blend, passes_for, scatter_axes
 from napari_wrfcm.stages.tuning import tune
-from napari_wrfcm.stages.units import Calibration
 
 MOST_OUTLIERS = 0.05  # of the pixels. More are a class that was not asked for, and no noise.
 COMMON_VALUES = 4  # at least, for WRFCM to tell the impulses in a textured image by
-SAME_EXPOSURE = 0.03  # Gains nearer to 1 fade out, since a class's mode is no surer than this.
-
-
-class Classes(NamedTuple):
-    """A model's classes in one image's calibrated units, without one that is only its padding."""
-
-    labels: Array
-    prototypes: Array  # (classes, channels)
-    axes: Array  # (axes, channels)
-    spreads: Array  # (classes, axes)
-    modes: Modes
-    gain: Array  # of each channel, relative to the model's image
-
-    @classmethod
-    def of(
-        cls, model: ClassModel, labels: Array, calibration: Calibration, gain: Array
-    ) -> "Classes":
-        def each(name: str) -> Array:
-            return np.asarray(model.each(name)[labels - 1])
-
-        prototypes, modes = (
-            calibration.from_image((each(name) * gain).T).T.astype(float)
-            for name in ("prototype", "mode")
-        )
-        step = calibration.step / (1 if calibration.units.lab else gain)
-        axes, spreads = np.eye(len(step)), each("spread")
-        if model.axes:
-            size = np.linalg.norm(axes := np.multiply(model.axes, step), 2)
-            axes, spreads = axes / size, spreads / size
-        else:
-            spreads = spreads / step
-        widths = (each("width") / step).clip(0, 1e9)
-        return cls(labels, prototypes, axes, spreads.clip(0, 1e9), Modes(modes, widths), gain)
 
 
 class Diagnostics(NamedTuple):
@@ -81,6 +46,11 @@ class Clustered(NamedTuple):
     memberships: Array
     residual: Array
 
+    @classmethod
+    def of(cls, problem: Problem, step: Step) -> Self:
+        assert step.residual is not None
+        return cls(problem, step.memberships, step.residual)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Adapted:
@@ -99,7 +69,7 @@ class Adapted:
 
     def in_model_units(self, x: Array) -> Array:
         """Return calibrated ``(channels, pixels)`` as image values, at the model's exposure."""
-        return np.asarray(self.preparation.calibration.to_image(x) / self.classes.gain[:, None])
+        return self.classes.exposure.remove(self.preparation.calibration.to_image(x))
 
 
 def adapt(
@@ -117,14 +87,14 @@ def adapt(
         padding_label = int(distance.argmin()) + 1
         if model.classes[padding_label - 1].is_constant:
             labels = labels[labels != padding_label]
-    classes = Classes.of(model, labels, calibration, np.ones(len(calibration.scale)))
+    classes = Classes.of(model, labels, calibration, Exposure(np.ones(len(calibration.scale))))
     axes = classes.axes
     if bias_correction:
         progress("Fitting the bias field", 0)
         rough = roughly_corrected(prepared, len(labels)).histogram(axes)
-        modes = _at_exposure(model, classes, rough, calibration).modes
+        modes = at_exposure(model, labels, rough, calibration).modes
         prepared = bias_corrected(prepared, modes.values)
-        classes = _at_exposure(model, classes, prepared.histogram(axes), calibration)
+        classes = at_exposure(model, labels, prepared.histogram(axes), calibration)
     histogram = prepared.histogram(axes)
 
     grid, noise, prototypes = prepared.grid, prepared.preparation.noise, classes.prototypes
@@ -189,26 +159,4 @@ def adapt(
         diagnostics=Diagnostics(objective, change, bool(converged), shares, unlike, lost),
         halo=halo,
     )
-    return adapted, Clustered(problem, step.memberships, cast(Array, step.residual))
-
-
-def _at_exposure(
-    model: ClassModel, classes: Classes, histogram: Histogram, calibration: Calibration
-) -> Classes:
-    """Scale the classes by the gain at which their modes meet the image's."""
-    modes = model.each("mode")[classes.labels - 1]
-    rough = rough_gain(histogram, lambda gains: calibration.from_image(modes.T[..., None] * gains))
-    gain = np.full(modes.shape[1], rough)
-    axis = None if calibration.units.lab else 0  # CIELAB has one gain for all channels.
-    for _ in range(3):  # Least squares on the modes that the image has
-        classes = Classes.of(model, classes.labels, calibration, gain)
-        boundaries = Boundaries.between(classes.prototypes @ classes.axes.T, classes.spreads)
-        owner = boundaries.owners(histogram.points)
-        seen = Modes.of(histogram, owner, classes.modes.values)
-        weighted = np.bincount(owner, histogram.flat_counts, len(modes))[:, None] * modes
-        moment = (weighted * calibration.to_image(seen.values.T).T).sum(axis)
-        mass = (weighted * modes).sum(axis)
-        gain[:] = np.where(mass > 0, moment / np.maximum(mass, 1e-300), rough)
-        gain = gain.clip(0.8 * rough, 1.25 * rough)
-    gain **= np.clip(np.abs(np.log(gain)) / SAME_EXPOSURE - 1, 0, 1)
-    return Classes.of(model, classes.labels, calibration, gain)
+    return adapted, Clustered.of(problem, step)

@@ -130,13 +130,10 @@ def _kind(sample: Sample, is_corrected: bool) -> str:
 
 def _without_bias(sample: Sample, segmenter: Segmenter) -> Sample:
     scene, painted = sample.scene, sample.painted
-    pairs = zip(scene.positions, painted.positions, strict=True)
-    nearest = [axis.searchsorted(at).clip(0, len(axis) - 1) for axis, at in pairs]
-    gain = np.array([plane[*nearest] for plane in segmenter.bias_field(scene.positions)])
-    return sample._replace(
-        scene=replace(scene, channels=segmenter.corrected(scene)),
-        painted=replace(painted, channels=painted.channels / gain),
-    )
+    if painted.seeds.size:
+        painted = replace(painted, channels=segmenter.corrected(painted))
+    scene = replace(scene, channels=segmenter.corrected(scene))
+    return sample._replace(scene=scene, painted=painted)
 
 
 def _side_by_side(samples: Sequence[Sample]) -> Sample:

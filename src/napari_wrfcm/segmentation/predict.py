@@ -1,6 +1,6 @@
 """Apply a model to any part of an image."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # Its submodules load on first use.
@@ -89,7 +89,7 @@ def described(
     if cache:
         image = tile.channels, tile.mask, tile.positions, tile.spacing, core
         settings = space, adapted.preparation, adapted.options, adapted.method, adapted.prototypes
-        inputs = image, settings, adapted.classes.gain
+        inputs = image, settings, adapted.classes.exposure
         return cache.get(inputs, lambda: described(space, adapted, tile, core), tile.channels.size)
     reach = np.maximum(dilations(tile.spacing, space.levels - 1), adapted.method.reach)
     problem, _, residual = cluster(adapted, tile, reach, silent)
@@ -112,8 +112,7 @@ def cluster(adapted: Adapted, tile: Scene, reach: int | Array, progress: Progres
     grid, x = adapted.preparation.apply(tile, reach)
     x = reject_outliers(grid, x, adapted.prototypes, adapted.outlier_threshold)
     problem = adapted.preparation.problem(grid, x, adapted.prototypes)
-    u, _, residual, *_ = adapted.method.solve(problem, progress).last
-    return Clustered(problem, u, cast(Array, residual))
+    return Clustered.of(problem, adapted.method.solve(problem, progress).last)
 
 
 def _denoised(adapted: Adapted, problem: Problem, estimate: Array) -> Array:

@@ -80,6 +80,10 @@ class Prepared:
             noise=noise.in_units(calibration.centre, calibration.scale),
             std=np.maximum(grid.pick(x).std(axis=1, dtype=float), 1) * calibration.scale,
         )
+        return cls.from_field(sample, preparation, grid, x)
+
+    @classmethod
+    def from_field(cls, sample: Sample, preparation: Preparation, grid: Grid, x: Array) -> Self:
         repaired = remove_impulses(grid, x, preparation.noise)
         smoothed = smooth(grid, repaired, repaired, usual_passes(grid))
         slope = grid.pick(grid.neighbourhood.range(smoothed))  # A lone outlier is not flat.

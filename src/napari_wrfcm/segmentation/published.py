@@ -74,7 +74,8 @@ def run_as_published(
     adapted = replace(adapted, diagnostics=diagnostics)
     ranking = [one._replace(outlier_fraction=0) for one in segmenter.ranking[:1]]
     guidance = segmenter.guidance._replace(dabs=())  # Only the default knows when they do harm.
-    segmenter = Segmenter(model, adapted, ranking, segmenter.box, parameters, guidance)
+    box, mismatches = segmenter.box, segmenter.mismatches
+    segmenter = Segmenter(model, adapted, ranking, box, parameters, guidance, mismatches)
     return whole_result(Solved(segmenter, image, image.box, Prediction(grid, u, denoised / scale)))
 
 

@@ -4,6 +4,7 @@ An image in memory and a chunked one give the same sample, and so the same model
 """
 
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +52,21 @@ def draw_sample(request: Request) -> Sample:
 
 
 def lattice_of(scene: Scene, pixels: int | None = None) -> Sample:
-    occupied, count = _occupancy(scene)
+    return _lattice(scene, *_occupancy(scene), pixels or SAMPLE_PIXELS)
+
+
+def ends_of(scene: Scene, axis: int) -> Iterator[Sample]:
+    """Sample the first and the last of the planes along an axis that the mask reaches."""
+    (occupied, count), scene = _occupancy(scene), dataclasses.replace(scene, seeds=None)
+    for end in (occupied[axis][:1], occupied[axis][-1:]):
+        plane = [*occupied[:axis], end, *occupied[axis + 1 :]]
+        yield _lattice(scene, plane, count / len(occupied[axis]), SAMPLE_PIXELS)
+
+
+def _lattice(scene: Scene, occupied: list[Array], count: float, pixels: int) -> Sample:
     box = tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in occupied)
     volume = np.prod([float(len(axis)) for axis in occupied])
-    share = (pixels or SAMPLE_PIXELS) * min(1 / count, SPARSE_LIMIT / volume)
+    share = pixels * min(1 / count, SPARSE_LIMIT / volume)
     picks = list(occupied)
     for done, axis in enumerate(np.argsort([len(axis) for axis in occupied])):
         picks[axis] = _runs(occupied[axis], share ** (1 / (len(occupied) - done)))

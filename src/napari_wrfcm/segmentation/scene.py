@@ -39,6 +39,7 @@ class Scene:
     spacing: Spacing
     channel_axis: int | None
     lab: bool
+    time_axis: int | None  # of the shape
 
     @classmethod
     def of(
@@ -84,9 +85,8 @@ class Scene:
         seeds = _on_image_grid(seeds, "seeds", channels.shape[1:], frames)
         priors = _maps_on_image_grid(priors, channels.shape[1:], frames)
         positions = tuple(np.arange(size) for size in channels.shape[1:])
-        return cls(
-            channels, mask, seeds, priors, positions, steps, channel_axis, color_space == "lab"
-        )
+        lab = color_space == "lab"
+        return cls(channels, mask, seeds, priors, positions, steps, channel_axis, lab, frames)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.class_warnings import Guidance
 from napari_wrfcm.segmentation.fit import Candidate, fit
 from napari_wrfcm.segmentation.lesson import Lesson
+from napari_wrfcm.segmentation.mismatches import Mismatch, mismatches
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.predict import (
     Prediction,
@@ -43,6 +44,7 @@ class Segmenter:
     box: Box  # holds the mask
     parameters: dict[str, Any]  # the arguments of ``segment`` that repeat this
     guidance: Guidance
+    mismatches: list[Mismatch]
     clustered: Clustered | None = None  # by ``adapt``, if the sample was the whole image
 
     @classmethod
@@ -72,7 +74,8 @@ class Segmenter:
         parameters = request.parameters(len(model.classes), adapted.options)
         is_whole = sample.is_whole and sample.scene.shape == request.scene.shape
         guidance, clustered = Guidance.of([sample]), lesson.clustered if is_whole else None
-        return cls(model, adapted, ranking, sample.box, parameters, guidance, clustered)
+        found = list(mismatches(request, model, adapted, prepared))
+        return cls(model, adapted, ranking, sample.box, parameters, guidance, found, clustered)
 
     @property
     def texture(self) -> TextureModel | None:
@@ -97,21 +100,22 @@ class Segmenter:
         return predict_by_texture(self.texture, adapted, tile, seen, prior_weight)
 
     def corrected(self, tile: Scene) -> Array:
-        """Return ``(channels, *shape)`` without the bias field, at the model's exposure."""
-        preparation, gain = self.adapted.preparation, self.adapted.classes.gain
+        """Return a tile, or a row of pixels, without the bias field and at the model's exposure."""
+        preparation, exposure = self.adapted.preparation, self.adapted.classes.exposure
         image = tile.channels.astype(float_type(tile.channels))
         estimate, calibration = image, preparation.calibration
         if bias := preparation.bias:
             x = calibration.from_image(np.where(tile.mask, image, 0))
-            estimate = calibration.to_image(bias.remove(x, bias.on_lattice(tile.positions)))
+            at = bias.cells.on_lattice if len(tile.shape) > 1 else bias.cells.at_points
+            estimate = calibration.to_image(bias.remove(x, at(bias.shifts, tile.positions)))
         inside = foreground(tile.channels, tile.mask, preparation.padding)
-        np.divide(estimate, column(gain, image), out=image, where=inside)
+        np.copyto(image, exposure.remove(estimate), where=inside)
         return np.asarray(image)
 
     def bias_field(self, positions: tuple[Array, ...]) -> Array:
         """Return the gain of the brightest class, as ``(channels, *shape)``."""
         preparation, classes = self.adapted.preparation, self.adapted.classes
-        gain = np.ones((len(classes.gain), *map(len, positions)), np.float32)
+        gain = np.ones((len(classes.exposure.gain), *map(len, positions)), np.float32)
         if bias := preparation.bias:
             calibration, units = preparation.calibration, preparation.calibration.units
             top = classes.prototypes.max(axis=0)
@@ -122,7 +126,9 @@ class Segmenter:
             change = bias.on_lattice(positions) * column(rate.astype(np.float32), gain)
             gain += change[:1] if units.lab else change
             gain.clip(0.1, None, out=gain)
-        gain *= column(classes.gain.astype(np.float32), gain)
+        exposure, brightest = classes.exposure, self.model.prototypes.max(axis=0)
+        overall = exposure.apply(brightest) / brightest if exposure.zero else exposure.gain
+        gain *= column(overall.astype(np.float32), gain)
         return gain
 
 

@@ -19,7 +19,8 @@ LOST_SEEDS = 0.1  # of the painted pixels. Fewer are the edge of a brush.
 def warnings_of(segmenter: Segmenter, scene: Scene, sizes: Sequence[int] | None) -> list[str]:
     """``sizes`` counts the pixels with each label. Without them the sample is judged."""
     common = [*_about_axes(scene), *_about_padding(segmenter), *_about_resemblance(segmenter)]
-    common += [*_about_texture(segmenter, scene), *_about_lost_seeds(segmenter)]
+    common += [*_about_exposure(segmenter), *_about_texture(segmenter, scene)]
+    common += _about_lost_seeds(segmenter)
     if not segmenter.ranking:  # Given classes may well be empty or close.
         return common
     ranking = segmenter.ranking
@@ -50,12 +51,17 @@ def _about_padding(segmenter: Segmenter) -> Iterator[str]:
         )
 
 
+def _is_unlike(segmenter: Segmenter) -> bool:
+    usual = UNLIKE_TEXTURE if segmenter.texture else 1.5 * segmenter.model.unlike_share + UNLIKE
+    return segmenter.adapted.diagnostics.unlike_share > usual
+
+
 def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
-    unlike, gain = segmenter.adapted.diagnostics.unlike_share, segmenter.adapted.classes.gain
-    is_unlike = unlike > 1.5 * segmenter.model.unlike_share + UNLIKE
-    if segmenter.texture:
-        is_unlike = unlike > UNLIKE_TEXTURE
-    has_gain = _differ(gain, USUAL_GAIN)
+    unlike, gain = (
+        segmenter.adapted.diagnostics.unlike_share,
+        segmenter.adapted.classes.exposure.gain,
+    )
+    is_unlike, has_gain = _is_unlike(segmenter), _differ(gain, USUAL_GAIN)
     is_corrected = segmenter.parameters["bias_correction"]
     if segmenter.ranking:
         if is_corrected and (is_unlike or has_gain):
@@ -82,6 +88,28 @@ def _about_resemblance(segmenter: Segmenter) -> Iterator[str]:
         yield (
             f"The image was taken to be {_values(gain)} times as bright as the model's, which "
             "bias correction has made up for. Check that the classes are the same."
+        )
+
+
+def _about_exposure(segmenter: Segmenter) -> Iterator[str]:
+    # Classes that differ in texture may share one value, which the least gain would divide anew.
+    found = [
+        one
+        for one in segmenter.mismatches
+        if not segmenter.texture or _differ(one.gain, USUAL_GAIN)
+    ]
+    if not found or (worst := min(found, key=lambda one: one.overlap)).overlap >= DISAGREES:
+        return
+    if worst.time_point:
+        yield (
+            f"The {worst.time_point} time point seems {_values(worst.gain)} times as bright as the "
+            "classes, which changes their sizes. If the series bleaches or its light changes, "
+            "segment one time point, and give its classes to each other one with bias correction."
+        )
+    elif not _is_unlike(segmenter):  # That has been said.
+        yield (
+            f"The image seems {_values(worst.gain)} times as bright as the model's, which changes "
+            "the classes' sizes. If its exposure differs, turn bias correction on."
         )
 
 

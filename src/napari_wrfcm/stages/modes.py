@@ -1,6 +1,6 @@
 """The modes of the flat pixels: how many there are, and whether another image has the same."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -84,23 +84,3 @@ def without_valley(histogram: Histogram, prototypes: Array) -> Iterator[tuple[in
         depth = density[2:-2].min() / min(density[:3].max(), density[-3:].max())
         if depth > VALLEY or line @ line < 0.5:
             yield a, b
-
-
-def rough_gain(histogram: Histogram, modes_at: Callable[[Array], Array]) -> float:
-    """Return the gain at which some modes fit an image best.
-
-    ``modes_at`` gives ``(channels, classes, gains)``. One class alone would fit any mode at some
-    gain, so the gain nearest to 1 is preferred.
-    """
-    gains = np.exp(logs := np.linspace(-6, 6, 401))
-    # All pixels count, since the flat ones of a head are mostly air, which any gain would fit.
-    largest = np.argsort(-histogram.counts)[:500]
-    rows, weights = histogram.values[largest].T.astype(np.float32), histogram.counts[largest]
-    least = np.full((len(gains), len(weights)), np.inf, np.float32)
-    for mode in modes_at(gains).astype(np.float32).swapaxes(0, 1):
-        np.minimum(least, np.square(rows[:, None] - mode[..., None]).sum(axis=0), out=least)
-    # In a clean image, chance in the steps between the gains must not decide.
-    brightness = np.linalg.norm(rows - modes_at(np.zeros(1))[:, 0], axis=0)
-    misfits = (np.sqrt(least) + 0.01 * brightness + 1e-3) @ weights
-    penalty = 1 + np.sqrt(np.abs(logs).clip(0, 0.2)) + 0.05 * np.abs(logs)
-    return float(gains[np.argmin(misfits * penalty)])
