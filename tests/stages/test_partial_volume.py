@@ -40,3 +40,12 @@ def test_a_layer_that_thins_out_is_not_thick(grid):
     y, x = np.indices((64, 64))
     truth = (x > 30).astype(int) + (x > 32 + y // 11)
     assert is_thick(grid, truth) == [False, False, False]
+
+
+@pytest.mark.parametrize("has_dim_spots", [False, True])
+def test_spots_without_a_pure_pixel_are_thick_but_rings_alone_are_not(grid, has_dim_spots):
+    truth = np.zeros((64, 64))
+    for y in range(4, 60, 12):
+        truth[y : y + 4, 6:10] = truth[y : y + 4, 20:24] = 1.3 * has_dim_spots
+        truth[y : y + 5, 48:53] = 2
+    assert is_thick(grid, truth) == [False, has_dim_spots, False]
