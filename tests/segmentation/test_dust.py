@@ -72,3 +72,20 @@ def test_a_few_spots_on_a_mottled_ground_are_a_class(seed):
     ground = ndimage.gaussian_filter(rng.normal(size=spots.shape), 1.5)
     clean = 100 + 10 * ground / ground.std() + ndimage.gaussian_filter(150.0 * spots, 0.8)
     assert evaluate(segment(rng.normal(clean, 4), 2).labels, spots).class_sds.min() > 0.9
+
+
+@pytest.mark.parametrize("count", [5, 10])
+@pytest.mark.parametrize("values", [(4095, 4095), (900, 1000)], ids=["saturated", "varied"])
+def test_hot_pixels_take_no_class_from_overlapping_classes(rng, count, values):
+    cells, shade = (ndimage.gaussian_filter(rng.normal(size=SHAPE), width) for width in (4, 8))
+    image = rng.normal(ndimage.gaussian_filter(30 * (cells > 0) + 15 * shade / shade.std(), 1), 3)
+    image = ndimage.gaussian_filter(image, 1)
+    expected = segment(image, 2).labels
+    image[tuple(rng.integers(0, SHAPE[0], (2, count)))] = rng.uniform(*values, count)
+    assert (segment(image, 2).labels == expected).mean() > 0.97
+
+
+def test_a_few_single_pixels_on_plain_noise_are_a_class(rng):
+    stars = np.zeros(SHAPE, bool)
+    stars[20::50, 20::50] = True
+    np.testing.assert_array_equal(segment(rng.normal(100 + 300 * stars, 5), 2).labels == 2, stars)

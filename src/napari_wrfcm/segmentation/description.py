@@ -15,13 +15,15 @@ from napari_wrfcm.stages.guidance import KnownClasses, number_classes
 from napari_wrfcm.stages.histogram import Histogram, gaps
 from napari_wrfcm.stages.modes import Modes, without_valley
 from napari_wrfcm.stages.outliers import FEW
-from napari_wrfcm.stages.partial_volume import thick_classes
+from napari_wrfcm.stages.partial_volume import hold_only_edges, thick_classes
 from napari_wrfcm.stages.partitions import Partition
 from napari_wrfcm.stages.potts import GENTLE, Potts
 from napari_wrfcm.stages.score import Score, score
 from napari_wrfcm.stages.tuning import tune
 
 DRIFT = 0.25  # how far WRFCM may move a prototype, as a share of the way to the next one
+WEAK = 2.2  # A class's own score, under which it needs a valley to be sound
+SMOOTH = 0.75  # and its contrast alone: a smooth change is coherent, but has no edge
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,14 @@ class Start:
     @cached_property
     def without_valley(self) -> list[tuple[int, int]]:
         return list(without_valley(self.histogram, self.partition.prototypes))
+
+    @cached_property
+    def weak_pairs(self) -> list[tuple[int, int]]:
+        """Those without a valley of which one scores low, or is only the edge between others."""
+        is_weak = (self.score.of_each < WEAK) | (self.score.contrast < SMOOTH)
+        is_weak |= hold_only_edges(self.histogram, self.partition.prototypes)
+        pairs = self.without_valley if is_weak.any() else ()
+        return [(a, b) for a, b in pairs if is_weak[a] or is_weak[b]]
 
     @property
     def along(self) -> Array:

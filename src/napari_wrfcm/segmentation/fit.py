@@ -21,12 +21,9 @@ from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.search import Search
 from napari_wrfcm.stages.histogram import gaps
 from napari_wrfcm.stages.padding import MIN_SHARE
-from napari_wrfcm.stages.partial_volume import hold_only_edges
 from napari_wrfcm.stages.partitions import overlap
 
 SAME = 0.9  # the Dice of every class from which two partitions are one
-WEAK = 2.2  # A class's own score, under which it needs a valley to be sound
-SMOOTH = 0.75  # and its contrast alone: a smooth change is coherent, but has no edge
 NOISE_CONTRAST = 0.9  # the most that splitting noise or texture gives
 DRAWN = 0.9  # of a class's pixels have one value. A saturated object has more that are mixed.
 
@@ -70,7 +67,7 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         model,
         score,
         overlap=1,
-        weak_pairs=sorted(tuple(sorted(labels[[*pair]])) for pair in _weak_pairs(best)),
+        weak_pairs=sorted(tuple(sorted(labels[[*pair]])) for pair in best.weak_pairs),
         overruled=search.strokes.overruled(best.prototypes, histogram.axes, labels),
         is_partly_painted=search.is_partly_painted,
         drawn=sorted(labels[_drawn(best)]),
@@ -81,7 +78,7 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         first = first._replace(bias_overlap=overlap_if_uncorrected(best, uncorrected))
     elif is_unaided and not first.weak_pairs:  # Those advise correction anyway.
         first = first._replace(bias_overlap=overlap_if_corrected(best))
-    rivals = [one for one, _ in others if not one.is_tiny.any()]
+    rivals = [one for one, _ in others if one.is_tiny.sum() < best.is_tiny.sum()]
     if rivals and rivals[0].score.contrast.min() > NOISE_CONTRAST:
         first = first._replace(specks=sorted(labels[best.is_tiny]))
     ranking, distinct = [first], [best]
@@ -96,14 +93,6 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
 
 def _best_unaided(search: Search, options: DefaultOptions) -> Start:
     return ranked(search.unaided, options)[0][0]
-
-
-def _weak_pairs(start: Start) -> list[tuple[int, int]]:
-    """A class is weak if it scores low, or is only the edge between others."""
-    is_weak = (start.score.of_each < WEAK) | (start.score.contrast < SMOOTH)
-    is_weak |= hold_only_edges(start.histogram, start.partition.prototypes)
-    pairs = start.without_valley if is_weak.any() else ()
-    return [(a, b) for a, b in pairs if is_weak[a] or is_weak[b]]
 
 
 def _drawn(start: Start) -> list[int]:

@@ -12,6 +12,7 @@ from napari_wrfcm.segmentation.search import Search
 # A start must beat the plainest by this, if that one's classes are solid. Ragged ones, as where
 # it splits noise, yield to any better score.
 MARGIN = 0.5
+LONE = 0.05  # the most coherence of a class of single pixels
 FAINT = 1  # the contrast under which a split without a valley yields to remote values
 
 
@@ -27,7 +28,8 @@ def ranked(search: Search, options: DefaultOptions) -> list[tuple[Start, float]]
         if has_remote and (best.is_tiny.any() or best.outlier_fraction):
             others, theirs = _scored(replace(search, prepared=bulk), options)
             starts, scores = [*others, *starts], np.append(theirs, scores)
-        is_barred = _misjudge_outliers(starts, scores, has_remote)
+        is_barred = _keep_hot_pixels(starts, scores) & options.hot_pixels
+        is_barred |= _misjudge_outliers(starts, np.where(is_barred, -np.inf, scores), has_remote)
     totals = np.where(is_barred & ~is_barred.all(), -np.inf, [one.score.total for one in starts])
     return [(starts[index], totals[index]) for index in np.lexsort((-scores, is_barred))]
 
@@ -47,6 +49,13 @@ def _scored(search: Search, options: DefaultOptions) -> tuple[list[Start], Array
         gain = max(start.score.of_each[len(strokes.sizes) :].min() - weakest, 0)
         rivals.append(start.score.total - strokes.handicap + gain * strokes.coverage(start.owner))
     return [*named, *seeded], np.append(scores - misfits, rivals)
+
+
+def _keep_hot_pixels(starts: list[Start], scores: Array) -> Array:
+    """Lone pixels may be a class, as stars are, but never at the cost of a sound one."""
+    has_lone = np.array([(one.is_tiny & (one.score.coherence < LONE)).any() for one in starts])
+    best = starts[int(np.where(has_lone, -np.inf, scores).argmax())]
+    return has_lone & (has_lone.any() and not best.weak_pairs)
 
 
 def _misjudge_outliers(starts: list[Start], scores: Array, has_remote: bool) -> Array:

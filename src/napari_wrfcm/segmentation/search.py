@@ -18,7 +18,7 @@ from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.guidance import KnownClasses, number_classes, prior_classes
 from napari_wrfcm.stages.histogram import Histogram, distances, gaps
 from napari_wrfcm.stages.modes import MOST_MODES, count_modes, has_modes
-from napari_wrfcm.stages.padding import MIN_SHARE
+from napari_wrfcm.stages.padding import MIN_SHARE, Padding
 from napari_wrfcm.stages.partial_volume import are_between
 from napari_wrfcm.stages.partitions import Partition, from_start, overlap, partitions
 
@@ -67,7 +67,7 @@ class Search:
                 label, init = 0, np.delete(init, named.argmax() - len(known.numbers), axis=0)
             elif like:
                 label = like.padding_label
-            elif init is None and len(free) and _is_a_class(value, bulk, classes, seed):
+            elif init is None and len(free) and _is_a_class(padding, bulk, classes, seed):
                 label = 0
         return cls(prepared, classes, strokes, known, init, label, seed)
 
@@ -151,13 +151,18 @@ def _prior_classes(prepared: Prepared) -> KnownClasses:
     return prior_classes(values, flatness, priors)
 
 
-def _is_a_class(padding: Array, prepared: Prepared, classes: int, seed: int) -> bool:
+def _is_a_class(padding: Padding, prepared: Prepared, classes: int, seed: int) -> bool:
     """Judge the padding's value. It is none if it lies within the noise of an outer class, if the
     other pixels have a mode for every class, or if they scatter widely with one class fewer.
+    A little of it, such as saturated hot pixels, gets only a class that would be weak otherwise.
     """
+    starts = Search.by_count(prepared, classes).starts(DefaultOptions())
+    if padding.share <= MIN_SHARE and not max(starts, key=lambda one: one.score.total).weak_pairs:
+        return False
+    value = prepared.preparation.calibration.from_image(padding.value)
     histogram = prepared.histogram(prepared.axes(classes))
     fewer = histogram.k_means(histogram.counts, classes - 1, seed)
-    distance = np.linalg.norm(fewer - histogram.axes @ padding, axis=1)
+    distance = np.linalg.norm(fewer - histogram.axes @ value, axis=1)
     if ((distance < np.minimum(2.5, gaps(fewer) / 2)) & ~are_between(fewer)).any():
         return False
     left = np.square(histogram.points - fewer[histogram.owners(fewer)]).sum(axis=1)
