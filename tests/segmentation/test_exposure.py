@@ -95,3 +95,14 @@ def test_cells_that_multiply_are_not_taken_for_bleaching():
     assert segment(series, 2, time_axis=0).warnings == []
     series[0] = np.nan
     assert segment(series, 2, time_axis=0).warnings == []
+
+
+@pytest.mark.parametrize("method", ["wrfcm", "fcm", "wrfcm-paper"])
+def test_its_own_image_is_as_bright_as_any_model_of_it(rng, method):
+    shade = ndimage.gaussian_filter(rng.normal(size=LIGHT.shape), 12)
+    spots = RADIUS < 2
+    image = rng.normal(100 + 25 * (shade > shade.std()) + 120 * spots, 6)
+    result = segment(image, 2, method=method)
+    assert result.alternatives or method != "wrfcm"
+    for model in (result.model, *result.alternatives):
+        assert segment(image, model=model).warnings == []

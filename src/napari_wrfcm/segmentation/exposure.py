@@ -74,13 +74,21 @@ def at_exposure(
 ) -> Classes:
     """Return the classes at the exposure at which their modes meet the image's."""
     modes = model.each("mode")[labels - 1]
-    exposure = _rough_exposure(modes, histogram, calibration)
-    for _ in range(3):
+
+    def measured(exposure: Exposure) -> tuple[Array, Array]:
+        """Return the classes' modes in this image, and their shares of it."""
         classes = Classes.of(model, labels, calibration, exposure)
         owner = classes.owners(histogram)
         seen = calibration.to_image(Modes.of(histogram, owner, classes.modes.values).values.T).T
-        shares = np.bincount(owner, histogram.weights, len(modes)) / histogram.weights.sum()
-        exposure = _regressed(modes, seen, shares, exposure.gain.mean(), lab=calibration.units.lab)
+        return seen, np.bincount(owner, histogram.weights, len(modes)) / histogram.weights.sum()
+
+    # Seeds or a runner-up may have chosen classes that would fit better at another gain.
+    seen, shares = measured(exposure := Exposure(np.ones(modes.shape[1])))
+    if shares.all() and (np.abs(seen - modes) <= SAME_EXPOSURE * np.ptp(modes)).all():
+        return Classes.of(model, labels, calibration, exposure)
+    exposure, lab = _rough_exposure(modes, histogram, calibration), calibration.units.lab
+    for _ in range(3):
+        exposure = _regressed(modes, *measured(exposure), exposure.gain.mean(), lab=lab)
     fading = np.clip(np.abs(np.log(exposure.gain)) / SAME_EXPOSURE - 1, 0, 1)
     return Classes.of(model, labels, calibration, exposure._replace(gain=exposure.gain**fading))
 

@@ -9,8 +9,11 @@ from napari_wrfcm._arrays import masked_pixels
 from napari_wrfcm._types import Progress
 from napari_wrfcm.lattice.labels import weighted_rows
 from napari_wrfcm.methods.base import Method, Problem
+from napari_wrfcm.segmentation.class_model import ClassModel
+from napari_wrfcm.segmentation.exposure import Classes, Exposure
 from napari_wrfcm.segmentation.outputs import Solved, whole_result
 from napari_wrfcm.segmentation.predict import Prediction, prior_of
+from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.registry import configure
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
@@ -18,6 +21,7 @@ from napari_wrfcm.segmentation.sampling import Sample, draw_sample
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.segmenter import Segmenter
 from napari_wrfcm.stages.guidance import are_informative, number_classes, weighted_by_prior
+from napari_wrfcm.stages.modes import Modes
 from napari_wrfcm.stages.units import WHITE, Units
 
 
@@ -67,6 +71,8 @@ def run_as_published(
             for i in order
         )
         model, u = replace(model, classes=tuple(moved), axes=(), edges="unknown"), u[order]
+        field = adapted.preparation.apply(sample.scene, reach=2)
+        model = _with_its_modes(model, Prepared.from_field(sample, adapted.preparation, *field))
     diagnostics = adapted.diagnostics._replace(
         objective=objective, change=change, converged=bool(converged)
     )
@@ -77,6 +83,18 @@ def run_as_published(
     box, mismatches = segmenter.box, segmenter.mismatches
     segmenter = Segmenter(model, adapted, ranking, box, parameters, guidance, mismatches)
     return whole_result(Solved(segmenter, image, image.box, Prediction(grid, u, denoised / scale)))
+
+
+def _with_its_modes(model: ClassModel, prepared: Prepared) -> ClassModel:
+    """Those of the start would make the model's own image seem brighter or darker than it."""
+    calibration, labels = prepared.preparation.calibration, np.arange(len(model.classes)) + 1
+    classes = Classes.of(model, labels, calibration, Exposure(np.ones(len(prepared.x))))
+    histogram = prepared.histogram(classes.axes)
+    modes = Modes.of(histogram, classes.owners(histogram), classes.prototypes)
+    values, widths = calibration.to_image(modes.values.T).T, modes.widths * calibration.step
+    rows = zip(model.classes, values.tolist(), widths.tolist(), strict=True)
+    found = (one._replace(mode=tuple(mode), width=tuple(width)) for one, mode, width in rows)
+    return replace(model, classes=tuple(found), unlike_share=modes.unlike_share(histogram))
 
 
 def _paper_units(image: Scene, *, is_8_bit: bool) -> Units:
