@@ -22,7 +22,12 @@ def as_real_array(data: Any, name: str) -> LazyArray:
             if is_image
             else data.filled(0)
         )
-    array = data if hasattr(data, "dask") and not hasattr(data, "dims") else np.asarray(data)
+    try:
+        array = data if hasattr(data, "dask") and not hasattr(data, "dims") else np.asarray(data)
+    except ValueError as error:
+        if not isinstance(data, list | tuple):
+            raise
+        raise ValueError(f"The {name} must be one array, not a list of unequal ones.") from error
     if array.dtype.kind == "c":
         raise ValueError(f"The {name} is complex. Take its magnitude first, with numpy.abs.")
     if array.dtype.kind not in "buif":

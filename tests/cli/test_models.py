@@ -177,3 +177,9 @@ def test_small_files_run_at_once_and_are_reported_in_order(monkeypatch):
     monkeypatch.setattr(napari_wrfcm, "segment", waiting)
     lines = run("segment in -o out -c 2").splitlines()
     assert [line[:11] for line in lines] == ["[1/3] a.tif", "[2/3] b.tif", "[3/3] c.tif"]
+
+
+def test_no_other_split_is_advised_since_none_is_saved():
+    tifffile.imwrite("even.tif", stripes((1, 2, 3), 48)[0])
+    assert "try that split" in " ".join(segment(tifffile.imread("even.tif"), 2).warnings)
+    assert "that you want, paint seeds." in " ".join(run("segment even.tif -o out -c 2").split())

@@ -36,6 +36,8 @@ IMAGE = np.arange(120.0).reshape(10, 12)
         (IMAGE[None], {"slice_axis": 0, "channel_axis": -3}, "different axes"),
         (IMAGE, {"color_space": "lab"}, "needs 3 channels"),
         (IMAGE, {"rng": "x"}, "rng must be"),
+        (IMAGE, {"bias_correction": "no"}, "must be True or False"),
+        ([IMAGE, IMAGE[1:]], {}, "one array, not a list of unequal ones"),
         (IMAGE * 1j, {}, "complex"),
         (IMAGE.astype(str), {}, "real numbers"),
         (IMAGE[0], {}, "2 or 3 spatial axes"),

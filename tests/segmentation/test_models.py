@@ -238,9 +238,10 @@ def test_a_class_that_is_absent_does_not_line_the_edges_of_the_others(model):
     assert np.isin(segment(blurred, model=model).labels, [2, 3]).mean() < 0.002
 
 
-def test_padding_beyond_float32_squares_does_not_merge_the_classes():
-    image = picture()[0].astype(np.float32)
-    image[:2] = np.finfo(np.float32).min
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_lowest_float_as_padding_does_not_merge_the_classes(dtype):
+    image = (picture()[0] / 255).astype(dtype)
+    image[:2] = np.finfo(dtype).min
     first = segment(image, 4)
     assert np.mean(first.labels[2:] == picture()[1][2:]) > 0.995
     np.testing.assert_array_equal(segment(image, model=first.model).labels, first.labels)

@@ -153,6 +153,7 @@ def test_colour_taken_for_space():
     image = add_noise(colour_phantom(64)[0], gaussian=5)
     assert "Axis 2 has length 3 and may be colour" in said(image, 4)
     assert "colour" not in said(image, 4, channel_axis=2) + said(image, 4, slice_axis=2)
+    assert "64 x 3 pixels with 64 channels" in said(image, 4, channel_axis=0)
 
 
 def test_a_smooth_slope_is_not_two_classes(rng):

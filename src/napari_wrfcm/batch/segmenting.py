@@ -24,6 +24,7 @@ from napari_wrfcm.io.pixel_size import PixelSize
 from napari_wrfcm.io.settings import Settings
 from napari_wrfcm.io.tables import Row, rows_of, write_csv
 from napari_wrfcm.segmentation.class_model import are_same, load_model, names_by_label
+from napari_wrfcm.segmentation.class_warnings import without_alternatives
 from napari_wrfcm.segmentation.pooling import MOST_IMAGES, Pool
 from napari_wrfcm.segmentation.request import Request
 from napari_wrfcm.segmentation.result import Segmentation
@@ -154,7 +155,7 @@ class Batch:
             labels = replace(image.with_labels(result.labels), valid=result.labels > 0)
             rows, dropped = self._count(entry, image, labels, rows)
             notes += dropped
-        warnings = [*overruled, *result.warnings]
+        warnings = [*overruled, *map(without_alternatives, result.warnings)]
         entry.finish(result, classes=rows, notes=notes, warnings=warnings)
         self._of_other_data.discard(one.stem)
         outcome = f"{len(result.prototypes)} classes, in {next(iter(entry.outputs.values()))}"

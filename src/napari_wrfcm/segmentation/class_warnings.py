@@ -1,5 +1,6 @@
 """What the user should check about the classes that were found, in one image or in several."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
@@ -28,9 +29,12 @@ class Guidance(NamedTuple):
         return cls(bool(images), samples[0].scene.priors is not None, dabs)
 
 
-def about_classes(
-    ranking: Sequence[Candidate], guidance: Guidance, *, offers_alternatives: bool
-) -> Iterator[str]:
+def without_alternatives(warning: str) -> str:
+    """Drop the advice to try another split, where none is on offer."""
+    return re.sub("try (that|another) split, or ", "", warning)
+
+
+def about_classes(ranking: Sequence[Candidate], guidance: Guidance) -> Iterator[str]:
     best = ranking[0]
     for label, one in enumerate(best.model.classes, 1):
         if one.is_constant:
@@ -47,8 +51,8 @@ def about_classes(
         )
     if not best.model.texture:
         yield from _about_strokes(best)
-        yield from _about_outliers(best, offers_alternatives)
-        yield from _about_score(ranking, guidance, offers_alternatives)
+        yield from _about_outliers(best)
+        yield from _about_score(ranking, guidance)
 
 
 def _about_dabs(best: Candidate, guidance: Guidance) -> Iterator[str]:
@@ -77,13 +81,13 @@ def _about_strokes(best: Candidate) -> Iterator[str]:
         )
 
 
-def _about_outliers(best: Candidate, offers_alternatives: bool) -> Iterator[str]:
+def _about_outliers(best: Candidate) -> Iterator[str]:
     if best.outlier_fraction > MANY_OUTLIERS:
         yield (
             f"{percent(best.outlier_fraction)} of the pixels are outliers, far from every "
             "class. If they are a class, ask for one more, or paint seeds."
         )
-    remedy = f"{'try another split, or ' * offers_alternatives}mask those pixels."
+    remedy = "try another split, or mask those pixels."
     if best.drawn:
         yield (
             f"{_classes_are(best.drawn)} of one exact value, and may be only a scale bar or a "
@@ -96,9 +100,7 @@ def _about_outliers(best: Candidate, offers_alternatives: bool) -> Iterator[str]
         )
 
 
-def _about_score(
-    ranking: Sequence[Candidate], guidance: Guidance, offers_alternatives: bool
-) -> Iterator[str]:
+def _about_score(ranking: Sequence[Candidate], guidance: Guidance) -> Iterator[str]:
     best, *others = ranking
     remedies = ["paint more seeds" if guidance.has_seeds else "paint seeds"]
     if best.weak_pairs:
@@ -120,7 +122,7 @@ def _about_score(
     elif any(best.score - one.score < CLOSE and one.overlap < DISAGREES for one in others):
         yield (
             "Another split of the image fits about as well as this one. If these classes are not "
-            f"the ones that you want, {'try that split, or ' * offers_alternatives}{remedies[0]}."
+            f"the ones that you want, try that split, or {remedies[0]}."
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_wrfcm._types import Array, Progress, silent
 from napari_wrfcm.segmentation.class_model import ClassModel
-from napari_wrfcm.segmentation.class_warnings import Guidance, about_classes
+from napari_wrfcm.segmentation.class_warnings import Guidance, about_classes, without_alternatives
 from napari_wrfcm.segmentation.fit import fit
 from napari_wrfcm.segmentation.lesson import Lesson
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -93,7 +93,7 @@ class Pool:
             model, confused = teach(model, lessons, progress)
             best = best._replace(confused=confused)
         ranking = [best._replace(model=model), *others]
-        warnings = about_classes(ranking, Guidance.of(samples), offers_alternatives=False)
+        warnings = map(without_alternatives, about_classes(ranking, Guidance.of(samples)))
         return replace(model, warnings=tuple(warnings))
 
     def _corrected(self, progress: Progress) -> list[Sample]:

@@ -56,6 +56,8 @@ class Request:
     ) -> Self:
         given = {name: options.pop(name) for name in SCENE_ARGUMENTS if name in options}
         classes = check_class_count(n_classes)
+        if isinstance(bias_correction, str):  # "no" would be true.
+            raise ValueError(f"bias_correction must be True or False, not {bias_correction!r}.")
         if model is not None:
             model, image = as_model(model), as_real_array(image, "image")
             classes = _check_model(model, None if n_classes is DEFAULT_CLASSES else classes, init)

@@ -5,7 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_wrfcm._types import Array
-from napari_wrfcm.segmentation.class_warnings import DISAGREES, about_classes, percent
+from napari_wrfcm.segmentation.class_warnings import (
+    DISAGREES,
+    about_classes,
+    percent,
+    without_alternatives,
+)
 from napari_wrfcm.segmentation.scene import Scene
 from napari_wrfcm.segmentation.segmenter import Segmenter
 
@@ -23,12 +28,18 @@ def warnings_of(segmenter: Segmenter, scene: Scene, sizes: Sequence[int] | None)
     common += _about_lost_seeds(segmenter)
     if not segmenter.ranking:  # Given classes may well be empty or close.
         return common
-    ranking = segmenter.ranking
-    found = about_classes(ranking, segmenter.guidance, offers_alternatives=len(ranking) > 1)
+    found = about_classes(segmenter.ranking, segmenter.guidance)
+    if len(segmenter.ranking) == 1:
+        found = map(without_alternatives, found)
     return [*common, *_about_sizes(segmenter, sizes), *found]
 
 
 def _about_axes(scene: Scene) -> Iterator[str]:
+    if len(scene.shape) == 2 and min(scene.shape) in (3, 4) and len(scene.channels) > 4:
+        yield (
+            f"The image was taken to be {scene.shape[0]} x {scene.shape[1]} pixels with "
+            f"{len(scene.channels)} channels. If that is wrong, choose another channel axis."
+        )
     if scene.channel_axis is not None or len(scene.shape) < 3:
         return
     for axis, (size, step) in enumerate(zip(scene.shape, scene.spacing, strict=True)):

@@ -44,8 +44,9 @@ class Units:
         return np.ones(3) if self.lab else self.span / WHITE
 
     def stretch(self, planes: Array) -> Array:
-        stretched = planes - column(self.low, planes)
-        stretched *= column(WHITE / self.span, planes)
+        with np.errstate(over="ignore"):  # No-data may be the largest float.
+            stretched = planes - column(self.low, planes)
+            stretched *= column(WHITE / self.span, planes)
         return np.asarray(stretched.clip(-1e7, 1e7, out=stretched), np.float32)
 
     def convert(self, stretched: Array) -> Array:
