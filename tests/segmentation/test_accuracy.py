@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from scoring import worst_dice
 
 from napari_wrfcm import add_noise, evaluate, segment
 from napari_wrfcm.phantoms import brain_phantom, colour_phantom, flat_phantom
@@ -13,10 +14,6 @@ Y, X = np.mgrid[:256, :256]
 
 def paint(truth, *levels):
     return np.array(levels, np.uint8)[truth.astype(int)]
-
-
-def worst_dice(image, truth):
-    return evaluate(segment(image, len(np.unique(truth))).labels, truth).class_sds.min()
 
 
 def lines(width):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from scoring import worst_dice
 
 from napari_wrfcm import add_noise, evaluate, segment
 from napari_wrfcm.phantoms import flat_phantom
@@ -11,10 +12,6 @@ from napari_wrfcm.phantoms import flat_phantom
 def smooth_field(rng, width):
     field = ndimage.gaussian_filter(rng.normal(size=(256, 256)), width)
     return (field - field.mean()) / field.std()
-
-
-def worst_dice(image, truth, **options):
-    return evaluate(segment(image, truth.max(), **options).labels, truth).class_sds.min()
 
 
 def test_fibres_in_speckle(rng):

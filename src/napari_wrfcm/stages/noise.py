@@ -14,6 +14,8 @@ FEW_VALUES = 8  # An image with no more is a drawing, unless it has specks.
 MOST_SPECKS = 0.005  # of the flat pixels of a clean image
 MIN_RATE = 0.001  # Fewer impulses than this are taken for detail.
 CLIPPED = 0.01  # of the range: a pixel whose neighbours lie so near an end may be clipped
+QUIET = 0.025  # of the range: edges deviate by more on average
+ENOUGH = 200  # pixels, to measure noise in
 MEDIAN_VARIANCE = 1.35  # of the median of n Gaussian values, times n
 
 
@@ -99,11 +101,12 @@ def _unclipped(deviation: Array, flat_deviation: Array, room: Array, span: float
     Strong noise would leave high specks. Without any, the rest is only the edges of a clean image.
     """
     is_clipped = room > (1 - CLIPPED) * span
-    if not 200 < np.count_nonzero(is_clipped) < len(deviation) - 200:
+    if not ENOUGH < np.count_nonzero(is_clipped) < len(deviation) - ENOUGH:
         return deviation
     rest, specks = deviation.compress(~is_clipped), flat_deviation.compress(flat_deviation > 0)
-    most = max(4 * specks.sum() / (len(specks) + 20), 0.025 * span)
-    return rest if np.abs(rest).mean() < most else deviation
+    height = specks.sum() / (len(specks) + ENOUGH / 10)  # A few say little.
+    is_noise = np.abs(rest).mean() < max(4 * height, QUIET * span)
+    return rest if is_noise else deviation
 
 
 def _dequantized(deviations: Array, values: Array, span: float) -> Array:
