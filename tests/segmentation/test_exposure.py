@@ -24,7 +24,7 @@ def dice(labels):
     return 2 * np.sum((labels == 2) & CELLS) / (np.sum(labels == 2) + CELLS.sum())
 
 
-@pytest.mark.parametrize("offset", [0, 100, 2000])
+@pytest.mark.parametrize("offset", [-1000, 0, 100, 2000])
 @pytest.mark.parametrize("gain", [0.35, 0.7, 2])
 def test_bias_correction_finds_the_gain_above_a_cameras_offset(offset, gain):
     first = segment(photograph(1, offset), 2, bias_correction=True)
@@ -44,7 +44,7 @@ def test_the_corrected_image_has_the_models_values(offset, gain):
     assert (image / result.bias_field)[CELLS].mean() - offset == pytest.approx(200, abs=10)
 
 
-@pytest.mark.parametrize("offset", [0, 100, 2000])
+@pytest.mark.parametrize("offset", [-1000, 0, 100, 2000])
 def test_a_dimmer_image_is_warned_of(offset):
     model = segment(photograph(1, offset), 2).model
     result = segment(photograph(0.5, offset), model=model)

@@ -12,7 +12,7 @@ from napari_wrfcm.stages.modes import Modes
 from napari_wrfcm.stages.units import Calibration, column
 
 SAME_EXPOSURE = 0.03  # Gains nearer to 1 fade out, since a class's mode is no surer than this.
-DEPTHS = np.array([0, 0.1, 0.2, 0.35, 0.6, 1, 2, 4])  # of a zero under the modes, in their range
+DEPTHS = np.array([0, 0.1, 0.2, 0.35, 0.6, 1, 2, 4])  # of a zero under the classes, in their range
 RIDGE = 0.1  # the share of the pixels from which a class has a real say in the zero
 ENTROPY = 0.4  # Its weight keeps several classes from being pressed into one mode.
 
@@ -86,7 +86,8 @@ def at_exposure(
     seen, shares = measured(exposure := Exposure(np.ones(modes.shape[1])))
     if shares.all() and (np.abs(seen - modes) <= SAME_EXPOSURE * np.ptp(modes)).all():
         return Classes.of(model, labels, calibration, exposure)
-    exposure, lab = _rough_exposure(modes, histogram, calibration), calibration.units.lab
+    exposure = _rough_exposure(model.prototypes[labels - 1], histogram, calibration)
+    lab = calibration.units.lab
     for _ in range(3):
         exposure = _regressed(modes, *measured(exposure), exposure.gain.mean(), lab=lab)
     fading = np.clip(np.abs(np.log(exposure.gain)) / SAME_EXPOSURE - 1, 0, 1)
@@ -102,35 +103,40 @@ def _regressed(modes: Array, seen: Array, shares: Array, before: float, *, lab: 
     covariance = shares @ (away * (seen - shares @ seen))
     slope = (covariance + ridge * before).sum() / (shares @ away**2 + ridge).sum()
     zero = (shares @ (seen - slope * modes)).mean() / (1 - slope or 1)
-    zero = max(min(zero, modes.min()), 0)
-    heights, least = modes - zero, 1e-3 * ridge  # A class at the zero says nothing of the gain.
+    zero = np.clip(zero, _zeros(modes).min(), _zeros(modes).max())
+    heights, least = modes - zero, ridge / 10  # A class at the zero says nothing of the gain.
     moment, mass = shares @ (heights * (seen - zero)) + least * slope, shares @ heights**2 + least
     gain = np.full_like(mass, moment.sum() / mass.sum()) if lab else moment / mass
     return Exposure(gain.clip(before / 2, 2 * before), float(zero))
 
 
-def _rough_exposure(modes: Array, histogram: Histogram, calibration: Calibration) -> Exposure:
+def _zeros(values: Array) -> Array:
+    """Return 0, and offsets up to the darkest value. Only a negative one needs any below 0."""
+    offsets = values.min() - np.ptp(values) * DEPTHS
+    return np.append(0, offsets if values.min() < 0 else offsets[offsets > 0])
+
+
+def _rough_exposure(prototypes: Array, histogram: Histogram, calibration: Calibration) -> Exposure:
     """Try many, and return that at which ``(classes, channels)`` fit an image best.
 
-    One class alone would fit any mode at some gain, so the gain nearest to 1 is preferred.
+    One class alone would fit any prototype at some gain, so the gain nearest to 1 is preferred.
     """
-    offsets = modes.min() - np.ptp(modes) * DEPTHS
-    logs, zeros = np.meshgrid(np.linspace(-6, 6, 401), np.append(0, offsets[offsets > 0]))
+    logs, zeros = np.meshgrid(np.linspace(-6, 6, 401), _zeros(prototypes))
     is_tried = (zeros == 0) | (np.abs(logs) < 2)  # More is another bit depth, which scales all.
     logs, zeros = logs[is_tried], zeros[is_tried]
-    tried = calibration.from_image(zeros + np.exp(logs) * (modes.T[..., None] - zeros))
+    tried = calibration.from_image(zeros + np.exp(logs) * (prototypes.T[..., None] - zeros))
     # All pixels count, since the flat ones of a head are mostly air, which any gain would fit.
     largest = np.argsort(-histogram.counts)[:500]
     rows, weights = histogram.values[largest].T, histogram.counts[largest]
     rows, weights = rows.astype(np.float32), (weights / weights.sum()).astype(np.float32)
-    squares = np.zeros((len(modes), len(logs), len(weights)), np.float32)
+    squares = np.zeros((len(prototypes), len(logs), len(weights)), np.float32)
     for row, channel in zip(rows, tried, strict=True):
         squares += np.square(row - channel[..., None])
     least = squares.min(axis=0)
     shares = np.einsum("igb,b->ig", squares == least, weights)
     entropy = -(shares * np.log(shares + 1e-9)).sum(axis=0)
     # In a clean image, chance in the steps between the gains must not decide.
-    darkest = calibration.from_image(np.full((len(rows), 1), max(modes.min(), 0)))
+    darkest = calibration.from_image(np.full((len(rows), 1), prototypes.min()))
     floor = 0.01 * np.linalg.norm(rows - darkest, axis=0) @ weights + 1e-3
     misfit = np.einsum("gb,b->g", np.sqrt(least), weights) + floor
     penalty = 1 + np.sqrt(np.abs(logs).clip(0, 0.2)) + 0.05 * np.abs(logs)

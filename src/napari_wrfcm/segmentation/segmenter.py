@@ -127,7 +127,7 @@ class Segmenter:
             gain += change[:1] if units.lab else change
             gain.clip(0.1, None, out=gain)
         exposure, brightest = classes.exposure, self.model.prototypes.max(axis=0)
-        overall = exposure.apply(brightest) / brightest if exposure.zero else exposure.gain
+        overall = exposure.apply(brightest) / brightest if exposure.zero > 0 else exposure.gain
         gain *= column(overall.astype(np.float32), gain)
         return gain
 
