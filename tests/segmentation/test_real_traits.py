@@ -208,6 +208,16 @@ def test_a_mottled_cell_on_an_even_bright_ground_is_no_bias_field(seed):
     assert evaluate(result.labels, truth).class_sds.min() > 0.97
 
 
+@pytest.mark.parametrize("radius", [16, 20])
+@pytest.mark.parametrize(("grain", "sigma"), [(0.3, 3), (0.35, 4)])
+def test_bias_correction_does_not_hollow_out_grainy_nuclei(rng, radius, grain, sigma):
+    nuclei = np.hypot(*(np.indices((384, 384)) % 96 - 48)) < radius
+    texture = ndimage.gaussian_filter(rng.normal(size=nuclei.shape), 0.8)
+    clean = ndimage.gaussian_filter(40.0 * nuclei, 1.5) * (1 + grain * texture / texture.std())
+    labels = segment(rng.normal(2 + clean, sigma), 2, bias_correction=True).labels
+    assert evaluate(labels, nuclei).class_sds.min() > 0.9
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("levels", [(220, 140, 60), (110, 40, 190)])
 def test_a_strong_field_does_not_split_a_class_beside_a_small_one(seed, levels):

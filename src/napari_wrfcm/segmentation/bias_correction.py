@@ -95,7 +95,10 @@ def _has_one_ground(prepared: Prepared, classes: int) -> bool:
     if edges * single.gap / usual.gap <= MARKS or single.scatter >= usual.scatter:
         return False
     # Not by k-means, which may find the marks while the ranking prefers what is left of a stain.
-    return edges > _follows_edges(prepared, _best(corrected, classes).owner)
+    rival = _follows_edges(prepared, _best(corrected, classes).owner)
+    # Hollowing out solid objects adds a few edges too, but hardly tightens the ground.
+    solidity = best.score.coherence.min() * single.scatter / usual.scatter
+    return bool(edges > rival + solidity**4 / 2)
 
 
 def _best(prepared: Prepared, classes: int) -> Start:
