@@ -13,8 +13,9 @@ from napari_wrfcm.stages.histogram import Histogram, gaps
 REACH = 4  # pixels, from the middle of an edge to the pure classes on its sides
 PURE = 0.4  # of the gap to the next class: the most that a pure pixel's neighbours differ
 SOLID = 0.85  # in a region, the share of a pure pixel's neighbours that are pure too
-FEW_PURE = 0.1  # A class with a smaller share of pure pixels may be nothing but edges,
-ALONE = 0.3  # unless this share of it lacks a class on one side, as small spots do.
+FEW_PURE = 0.1  # A class with a smaller share of pure pixels may be nothing but edges.
+# It is specks if so much of it lacks a class on one side, and so much of the rest any pure pixel.
+ALONE, FAR = 0.3, 0.97
 
 
 def thick_classes(grid: Grid, x: Array, prototypes: Array) -> Array:
@@ -33,8 +34,8 @@ def thick_classes(grid: Grid, x: Array, prototypes: Array) -> Array:
         is_far = ~dilated(grid, members[i] & pure, REACH)[pixels]
         forms_spots = _mean(is_far[is_between]) > _mean(is_between[is_pure])
         forms_regions = _mean(alike[pixels[is_pure]]) > SOLID
-        is_more_than_edges = _mean(is_pure) > FEW_PURE or _mean(~is_between) > ALONE
-        thick[i] = forms_regions or (forms_spots and is_more_than_edges)
+        forms_specks = _mean(~is_between) > ALONE and _mean(is_far[is_between]) > FAR
+        thick[i] = forms_regions or (forms_spots and _mean(is_pure) > FEW_PURE) or forms_specks
     return thick
 
 
