@@ -44,6 +44,17 @@ def test_the_corrected_image_has_the_models_values(offset, gain):
     assert (image / result.bias_field)[CELLS].mean() - offset == pytest.approx(200, abs=10)
 
 
+@pytest.mark.parametrize("gain", [0.4, 0.8, 2])
+def test_a_model_of_another_exposure_does_not_change_the_bias_field(gain):
+    tissue = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=CELLS.shape), 2)
+    light = ndimage.gaussian_filter(np.select([tissue < -0.18, tissue < 0], [60.0, 110], 140), 1)
+    model = segment(photograph(1, 0, light), 3, bias_correction=True).model
+    image = photograph(gain, 0, light * np.linspace(0.7, 1.3, 256))
+    own, given = segment(image, 3, bias_correction=True), segment(image, model=model)
+    assert np.ptp(own.bias_field) > 0.3
+    assert np.corrcoef(own.corrected.ravel(), given.corrected.ravel())[0, 1] > 1 - 1e-9
+
+
 @pytest.mark.parametrize("offset", [-1000, 0, 100, 2000])
 def test_a_dimmer_image_is_warned_of(offset):
     model = segment(photograph(1, offset), 2).model

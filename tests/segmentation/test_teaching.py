@@ -195,15 +195,17 @@ def test_bad_arguments_to_fit_together(arguments, message):
         fit_together(**arguments)
 
 
-def test_another_stroke_repeats_only_the_fit(monkeypatch):
+@pytest.mark.parametrize("bias_correction", [False, True])
+def test_another_stroke_repeats_only_the_fit(monkeypatch, bias_correction):
+    image, given = IMAGE * np.linspace(0.5, 1.5, len(IMAGE)), {"bias_correction": bias_correction}
     made, make = [], predict.texture_features
     monkeypatch.setattr(predict, "texture_features", lambda *a: made.append(1) or make(*a))
-    first = Request.of(IMAGE, 3, seeds=SEEDS)
+    first = Request.of(image, 3, seeds=SEEDS, **given)
     more = np.maximum(SEEDS, strokes_on(TRUTH.T).T)
-    second = replace(Request.of(IMAGE, 3, seeds=more), cache=first.cache)
+    second = replace(Request.of(image, 3, seeds=more, **given), cache=first.cache)
     labels = [fulfil(request, lambda *_: None).labels for request in (first, second)]
     assert len(made) == 1
-    np.testing.assert_array_equal(labels[1], segment(IMAGE, 3, seeds=more).labels)
+    np.testing.assert_array_equal(labels[1], segment(image, 3, seeds=more, **given).labels)
 
 
 def test_a_pixel_of_each_class_or_half_the_image_will_do(rng):

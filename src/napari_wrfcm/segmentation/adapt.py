@@ -10,7 +10,7 @@ from napari_wrfcm.lattice.labels import nearest, strongest
 from napari_wrfcm.methods.base import Problem, Step
 from napari_wrfcm.methods.options import plain
 from napari_wrfcm.methods.wrfcm import Wrfcm
-from napari_wrfcm.segmentation.bias_correction import bias_corrected, roughly_corrected
+from napari_wrfcm.segmentation.bias_correction import bias_corrected
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.exposure import Classes, Exposure, at_exposure
 from napari_wrfcm.segmentation.options import DefaultOptions
@@ -91,9 +91,7 @@ def adapt(
     axes = classes.axes
     if bias_correction:
         progress("Fitting the bias field", 0)
-        rough = roughly_corrected(prepared, len(labels)).histogram(axes)
-        modes = at_exposure(model, labels, rough, calibration).modes
-        prepared = bias_corrected(prepared, modes.values)
+        prepared = bias_corrected(prepared, len(labels))
         classes = at_exposure(model, labels, prepared.histogram(axes), calibration)
     histogram = prepared.histogram(axes)
 

@@ -3,7 +3,9 @@
 On a stained ground, a stain can be darker than a mark elsewhere, and would be fitted as that class.
 But a field without classes absorbs any wide object, which brings classes together or leaves a halo
 that widens them. So it must leave one tighter ground, and marks that account for the image's edges.
-That test sees no model, so ``fit`` and ``adapt`` always agree on it.
+
+The field follows from the image and the class count alone. So ``fit`` and ``adapt`` have the same
+one, and a model from a brighter image cannot mislead it.
 """
 
 from typing import NamedTuple, Self
@@ -17,6 +19,7 @@ from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.prepared import Prepared
 from napari_wrfcm.segmentation.ranking import ranked
 from napari_wrfcm.segmentation.search import Search
+from napari_wrfcm.stages.bias_field import BiasField
 from napari_wrfcm.stages.histogram import gaps
 from napari_wrfcm.stages.partitions import overlap
 
@@ -26,22 +29,12 @@ CLEAR = 0.65  # and that from which a split is trusted
 SPECKS = 0.3  # the most coherence of marks that are only the noise of an absorbed class
 
 
-def bias_corrected(prepared: Prepared, modes: Array) -> Prepared:
-    if prepared.once(("ground", len(modes)), lambda: _has_one_ground(prepared, len(modes))):
-        return prepared.flattened
-    return _by_classes(prepared, modes)
+def bias_corrected(prepared: Prepared, classes: int) -> Prepared:
+    def find() -> BiasField:
+        field = _field_of_classes(prepared, _roughly_corrected(prepared, _best(prepared, classes)))
+        return prepared.ground_bias if _has_one_ground(prepared, classes, field) else field
 
-
-def roughly_corrected(prepared: Prepared, classes: int) -> Prepared:
-    """Remove the rough field, unless it absorbs objects, as where noise hides their edges."""
-
-    def absorbs() -> bool:
-        before, after = _best(prepared, classes), _best(prepared.without_rough_bias, classes)
-        return len(after.without_valley) > len(before.without_valley) or _is_clearer(before, after)
-
-    if prepared.rough_bias.is_zero or prepared.once(("absorbs", classes), absorbs):
-        return prepared
-    return prepared.without_rough_bias
+    return prepared.without(prepared.once(("bias", classes), find))
 
 
 def overlap_if_corrected(start: Start) -> float:
@@ -53,14 +46,13 @@ def overlap_if_corrected(start: Start) -> float:
     # Without a valley, a boundary can follow most edges and still cross a smooth shade.
     if (edges := _follows_edges(prepared, start.owner)) > CLEAR and not start.without_valley:
         return 1
+    rough = _roughly_corrected(prepared, start)
     marks = _Split.of(prepared.flattened, classes, start.histogram.axes)
     are_clear = marks.ground > GROUND and _follows_edges(prepared, marks.owner) > max(edges, CLEAR)
-    if are_clear and _has_one_ground(prepared, classes):
+    if are_clear and _has_one_ground(prepared, classes, _field_of_classes(prepared, rough)):
         return overlap(marks.owner, start.owner)
-    if (rough := roughly_corrected(prepared, classes)) is prepared:
-        return 1
-    rival = _best(rough, classes).owner
-    return overlap(rival, start.owner) if _follows_edges(prepared, rival) > edges else 1
+    is_better = _follows_edges(prepared, rough.owner) > edges
+    return overlap(rough.owner, start.owner) if is_better else 1
 
 
 def overlap_if_uncorrected(start: Start, rival: Start) -> float:
@@ -73,13 +65,21 @@ def _is_clearer(one: Start, other: Start) -> bool:
     return one.score.contrast.min() > other.score.contrast.min() and not one.without_valley
 
 
-def _by_classes(prepared: Prepared, modes: Array) -> Prepared:
-    axes = prepared.discriminants(len(modes))  # A model's own may hold only once the field is gone.
-    rough = roughly_corrected(prepared, len(modes)).preparation.bias
-    return prepared.without(prepared.flat_pixels.fit(modes, axes, rough.shifts if rough else None))
+def _roughly_corrected(prepared: Prepared, before: Start) -> Start:
+    """Start anew without the rough field, unless it absorbs objects whose edges noise hides."""
+    if prepared.rough_bias.is_zero:
+        return before
+    after = _best(prepared.without(prepared.rough_bias), len(before.prototypes))
+    absorbs = len(after.without_valley) > len(before.without_valley) or _is_clearer(before, after)
+    return before if absorbs else after
 
 
-def _has_one_ground(prepared: Prepared, classes: int) -> bool:
+def _field_of_classes(prepared: Prepared, rough: Start) -> BiasField:
+    axes, bias = prepared.discriminants(len(rough.prototypes)), rough.prepared.preparation.bias
+    return prepared.flat_pixels.fit(rough.modes.values, axes, bias.shifts if bias else None)
+
+
+def _has_one_ground(prepared: Prepared, classes: int, of_classes: BiasField) -> bool:
     axes, flattened = prepared.discriminants(classes), prepared.flattened
     single = _Split.of(flattened, classes, axes)
     if single.ground <= GROUND:
@@ -89,9 +89,7 @@ def _has_one_ground(prepared: Prepared, classes: int) -> bool:
     edges = min(_follows_edges(prepared, owner) for owner in (single.owner, best.owner))
     if edges <= MARKS or best.score.coherence.min() <= SPECKS:
         return False
-    modes = _best(roughly_corrected(prepared, classes), classes).modes
-    corrected = _by_classes(prepared, modes.values)
-    usual = _Split.of(corrected, classes, axes)
+    usual = _Split.of(corrected := prepared.without(of_classes), classes, axes)
     if edges * single.gap / usual.gap <= MARKS or single.scatter >= usual.scatter:
         return False
     # Not by k-means, which may find the marks while the ranking prefers what is left of a stain.

@@ -10,7 +10,6 @@ from napari_wrfcm.segmentation.bias_correction import (
     bias_corrected,
     overlap_if_corrected,
     overlap_if_uncorrected,
-    roughly_corrected,
 )
 from napari_wrfcm.segmentation.class_model import ClassModel
 from napari_wrfcm.segmentation.description import Start, describe
@@ -47,12 +46,9 @@ class Candidate(NamedTuple):
 
 def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[Candidate]:
     """Return the best model, and then the runners-up that differ from it."""
-    search, uncorrected = Search.of(request, prepared), None
+    search = uncorrected = Search.of(request, prepared)
     if request.bias_correction:
-        uncorrected = rough = _best_unaided(search, options)
-        if (corrected := roughly_corrected(prepared, len(rough.prototypes))) is not prepared:
-            rough = _best_unaided(Search.of(request, corrected, search), options)
-        search = Search.of(request, bias_corrected(prepared, rough.modes.values), like=search)
+        search = Search.of(request, bias_corrected(prepared, search.n_prototypes), like=search)
     given = search.padding_label, options, request.bias_correction
     if search.is_wholly_painted and options.may_use_texture:
         model = describe(start := next(search.starts(options)), *given, is_best=True)[0]
@@ -74,8 +70,9 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
         outlier_fraction=best.modes.outlier_fraction(histogram) * options.outliers,
     )
     is_unaided = not len(search.known.numbers) and search.init is None
-    if is_unaided and uncorrected:
-        first = first._replace(bias_overlap=overlap_if_uncorrected(best, uncorrected))
+    if is_unaided and request.bias_correction:
+        rival = ranked(uncorrected, options)[0][0]
+        first = first._replace(bias_overlap=overlap_if_uncorrected(best, rival))
     elif is_unaided and not first.weak_pairs:  # Those advise correction anyway.
         first = first._replace(bias_overlap=overlap_if_corrected(best))
     rivals = [one for one, _ in others if one.is_tiny.sum() < best.is_tiny.sum()]
@@ -89,10 +86,6 @@ def fit(request: Request, prepared: Prepared, options: DefaultOptions) -> list[C
             model = describe(start, *given, is_best=False)[0]
             ranking.append(Candidate(model, score, overlaps[0]))
     return ranking
-
-
-def _best_unaided(search: Search, options: DefaultOptions) -> Start:
-    return ranked(search.unaided, options)[0][0]
 
 
 def _drawn(start: Start) -> list[int]:

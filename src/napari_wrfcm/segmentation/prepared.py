@@ -133,13 +133,12 @@ class Prepared:
 
     @cached_property
     def flattened(self) -> Self:
-        """Without the bias field that it would have if it were all one class."""
-        flat = self.flat_pixels
-        return self.without(flat.fit(flat.x.mean(axis=1)[None]))
+        return self.without(self.ground_bias)
 
     @cached_property
-    def without_rough_bias(self) -> Self:
-        return self.without(self.rough_bias)
+    def ground_bias(self) -> BiasField:
+        """The field that it would have if it were all one class."""
+        return self.flat_pixels.fit(self.flat_pixels.x.mean(axis=1)[None])
 
     @cached_property
     def flat_pixels(self) -> FlatPixels:

@@ -79,14 +79,19 @@ class Search:
         return cls(prepared, classes, strokes, none, init=None, padding_label=None, seed=0)
 
     @property
+    def n_prototypes(self) -> int:
+        """How many classes are sought: the padding's is known."""
+        return self.classes - (self.padding_label is not None)
+
+    @property
     def is_wholly_painted(self) -> bool:
-        return len(self.strokes.sizes) == self.classes - (self.padding_label is not None) > 1
+        return len(self.strokes.sizes) == self.n_prototypes > 1
 
     @property
     def is_partly_painted(self) -> bool:
         """Whether strokes, and nothing else, say what some of the classes are."""
-        painted, classes = len(self.strokes.sizes), self.classes - (self.padding_label is not None)
-        return 0 < painted == len(self.known.numbers) < classes and self.init is None
+        painted = len(self.strokes.sizes)
+        return 0 < painted == len(self.known.numbers) < self.n_prototypes and self.init is None
 
     @property
     def unaided(self) -> Self:
@@ -114,7 +119,7 @@ class Search:
         return number_classes(np.append(padding.value.mean(), brightness), painted)[1:]
 
     def starts(self, options: DefaultOptions) -> Iterator[Start]:
-        classes, known = self.classes - (self.padding_label is not None), self.known
+        classes, known = self.n_prototypes, self.known
         given = known.prototypes if self.init is None else np.vstack([known.prototypes, self.init])
         for histogram in self._histograms(classes):
             found = partitions(
