@@ -108,6 +108,18 @@ def test_cells_that_multiply_are_not_taken_for_bleaching():
     assert segment(series, 2, time_axis=0).warnings == []
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_sharp_spots_have_their_own_models_exposure(seed):
+    rng = np.random.default_rng(seed)
+    shade = ndimage.gaussian_filter(rng.normal(size=CELLS.shape), 3)
+    spots = shade > np.quantile(shade, 0.95)
+    image = rng.normal((60 + 20 * spots) * np.linspace(0.9, 1.1, 256), 14)
+    result = segment(image, 2, bias_correction=True)
+    assert result.parameters["edges"] == "sharp"
+    assert result.corrected.std() == pytest.approx(image.std(), rel=0.1)
+    assert np.mean(result.labels == 2) == pytest.approx(0.05, abs=0.02)
+
+
 @pytest.mark.parametrize("method", ["wrfcm", "fcm", "wrfcm-paper"])
 def test_its_own_image_is_as_bright_as_any_model_of_it(rng, method):
     shade = ndimage.gaussian_filter(rng.normal(size=LIGHT.shape), 12)

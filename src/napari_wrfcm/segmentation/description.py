@@ -10,6 +10,7 @@ from napari_wrfcm.lattice.labels import one_hot, strongest, weighted_rows
 from napari_wrfcm.segmentation.class_model import ClassModel, LearntClass
 from napari_wrfcm.segmentation.options import DefaultOptions
 from napari_wrfcm.segmentation.prepared import Prepared
+from napari_wrfcm.stages.boundaries import Boundaries
 from napari_wrfcm.stages.edges import has_mixed_edges, leaves_only_noise
 from napari_wrfcm.stages.guidance import KnownClasses, number_classes
 from napari_wrfcm.stages.histogram import Histogram, gaps
@@ -106,6 +107,10 @@ def describe(
     if is_best:
         owner = grid.place(start.owner)
         prototypes, edges = _settled(prepared, prototypes, owner, len(known.numbers), options)
+    if is_best and edges != "gradual":
+        # The prototypes have moved. With the old modes, this image would have another exposure.
+        boundaries = Boundaries.between(prototypes @ axes.T, partition.spreads)
+        modes = Modes.of(histogram, boundaries.owners(histogram.points), prototypes)
     thick = thick_classes(grid, start.along, partition.prototypes)
 
     def in_image(values: Array) -> Array:

@@ -122,7 +122,7 @@ def _clusters(
 
 
 def _with_values(model: ClassModel, values: Array, clusters: Array) -> ClassModel:
-    """Give each class its cluster's value. The modes stay, since the bias field rests on them."""
+    """Give each class its cluster's value. The modes stay, since the exposure rests on them."""
     classes = [
         one._replace(prototype=tuple(np.median(values[:, clusters == label], axis=1).tolist()))
         if label in clusters
