@@ -75,8 +75,14 @@ def _roughly_corrected(prepared: Prepared, before: Start) -> Start:
 
 
 def _field_of_classes(prepared: Prepared, rough: Start) -> BiasField:
-    axes, bias = prepared.discriminants(len(rough.prototypes)), rough.prepared.preparation.bias
-    return prepared.flat_pixels.fit(rough.modes.values, axes, bias.shifts if bias else None)
+    """Start from the modes of a corrected image: without a rough field, by a first fit."""
+    classes, flat, modes = len(rough.prototypes), prepared.flat_pixels, rough.modes.values
+    axes = prepared.discriminants(classes)
+    if bias := rough.prepared.preparation.bias:
+        return flat.fit(modes, axes, bias.shifts)
+    if (first := flat.fit(modes, axes)).is_zero:
+        return first
+    return flat.fit(_best(prepared.without(first), classes).modes.values, axes)
 
 
 def _has_one_ground(prepared: Prepared, classes: int, of_classes: BiasField) -> bool:
