@@ -38,7 +38,7 @@ def print_scans(folder):
 
 
 def print_masks(folder):
-    print_header("Head", "Dice of the mask", "Likeness")
+    print_header("Head", "Dice of the mask", "Correlation with the atlas")
     for image, mask in pairs(folder):
         result = segment_brain(read_volume(image))
         overlap = dice(result.mask, np.squeeze(read_volume(mask).data) > 0)
