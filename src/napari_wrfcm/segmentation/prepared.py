@@ -174,7 +174,8 @@ def prepare(
     if not sample.painted.seeds.size:
         return Prepared.of(sample, options, units)
     scene = sample.scene  # Another stroke changes none of this.
-    inputs = scene.channels, scene.mask, scene.spacing, scene.lab, options, units
+    place = scene.positions, sample.box  # The bias field is kept too.
+    inputs = scene.channels, scene.mask, scene.spacing, scene.lab, place, options, units
     prepared = request.cache.get(
         inputs, lambda: Prepared.of(sample, options, units), scene.channels.size
     )
